@@ -1,0 +1,88 @@
+package fit
+
+import (
+	"math"
+	"slices"
+
+	"acqd/chip"
+)
+
+// maxLagReach bounds the samples in the gyration window, and so the memory: it allows 1.3 TS/s.
+const maxLagReach = 1 << 18
+
+// circulationLags places the gyration window on the sample grid.
+type circulationLags struct {
+	window float64 // in samples
+	skew   float64 // of the second signal behind the first, in samples
+	reach  int64   // samples needed on each side of an instant; 0 if gyration cannot be measured
+}
+
+func newCirculationLags(c *Capture) circulationLags {
+	if c.Signals < 2 {
+		return circulationLags{}
+	}
+	lags := circulationLags{window: chip.GyrationWindow * c.Rate, skew: (c.Skew[1] - c.Skew[0]) * c.Rate}
+	reach := math.Ceil(lags.window+math.Abs(lags.skew)) + 1
+	if lags.window < 1 || reach > maxLagReach || float64(c.segmentLength()) < 2.25*reach {
+		return circulationLags{}
+	}
+	lags.reach = int64(reach)
+	return lags
+}
+
+// circulator sums v1(t)·(mean of v2 over the window after t − its mean over the window before).
+// That is the window's average of X12 − X21, at a cost that does not grow with the window.
+type circulator struct {
+	lags     circulationLags
+	first    []float64
+	integral []float64 // of the second signal, by trapezoids
+}
+
+func (c *circulator) prepare(lags circulationLags, values [][]float64) {
+	if c.lags = lags; lags.reach == 0 {
+		return
+	}
+	second := values[1]
+	c.first, c.integral = values[0], slices.Grow(c.integral[:0], len(second))[:len(second)]
+	sum := 0.0
+	for i, v := range second {
+		c.integral[i] = sum + v/2
+		sum += v
+	}
+}
+
+func (c *circulator) add(sums *blockSums, from, to int) {
+	if c.lags.reach == 0 || to <= from {
+		return
+	}
+	// tap gives the integral at a fractional lag, as a slice and the weight of each value's successor.
+	tap := func(lag float64) ([]float64, float64) {
+		whole := math.Floor(lag)
+		return c.integral[from+int(whole):][:to-from+1], lag - whole
+	}
+	after, a := tap(c.lags.skew + c.lags.window)
+	middle, m := tap(c.lags.skew)
+	before, b := tap(c.lags.skew - c.lags.window)
+	var product, sum float64
+	for i, x := range c.first[from:to] {
+		contrast := after[i] + a*(after[i+1]-after[i]) - 2*(middle[i]+m*(middle[i+1]-middle[i])) + before[i] + b*(before[i+1]-before[i])
+		product, sum = product+x*contrast, sum+contrast
+	}
+	sums.lagCount += float64(to - from)
+	sums.lagProduct += product / c.lags.window
+	sums.lagSum += sum / c.lags.window
+}
+
+// circulation returns the mean of X12 − X21 over the window, and its variance from the blocks' scatter.
+// offset is the first signal's mean less its pivot.
+func circulation(blocks []blockSums, total *blockSums, offset float64) (mean, variance float64) {
+	mean = (total.lagProduct - offset*total.lagSum) / total.lagCount
+	used := 0.0
+	for _, b := range blocks {
+		if b.lagCount > 0 {
+			residual := (b.lagProduct - offset*b.lagSum - mean*b.lagCount) / total.lagCount
+			variance, used = variance+residual*residual, used+1
+		}
+	}
+	return mean, variance * used / (used - 1)
+}

@@ -1,0 +1,159 @@
+package fit
+
+import (
+	"math"
+	"math/cmplx"
+	"slices"
+	"sync"
+
+	"gonum.org/v1/gonum/floats"
+
+	"acqd/fit/internal/fft"
+)
+
+const (
+	maxWindow = 1 << 14
+	minWindow = 16
+)
+
+// welchWindow returns the longest window that gives at least seven half-overlapping pieces.
+func welchWindow(c *Capture) int {
+	window := int64(maxWindow)
+	for window >= minWindow && (window > c.segmentLength() || window > c.Samples/4) {
+		window /= 2
+	}
+	if window < minWindow {
+		return 0
+	}
+	return int(window)
+}
+
+var hannCache sync.Map // of []float64, by length
+
+func hann(length int) []float64 {
+	cached, ok := hannCache.Load(length)
+	if !ok {
+		taper := make([]float64, length)
+		for i := range taper {
+			taper[i] = (1 - math.Cos(2*math.Pi*float64(i)/float64(length))) / 2
+		}
+		cached, _ = hannCache.LoadOrStore(length, taper)
+	}
+	return cached.([]float64)
+}
+
+// welch sums the products of the transforms of Hann-tapered, half-overlapping pieces.
+type welch struct {
+	*layout
+	plan           *fft.Plan
+	taper          []float64
+	packRe, packIm []float64
+	re, im         [][]float64 // the present piece's transform, by signal
+	pieces         int
+	sumRe, sumIm   [][]float64     // of X_j·conj(X_k) for k ≥ j, at j·Signals + k
+	lowest         [][2]complex128 // sums of bins 0 and 1, which the mean leaks into
+}
+
+func newWelch(l *layout) *welch {
+	if l.window == 0 {
+		return nil
+	}
+	n, bins := l.Signals, l.window/2+1
+	w := &welch{
+		layout: l, plan: fft.New(l.window), taper: hann(l.window), packRe: make([]float64, l.window), packIm: make([]float64, l.window),
+		sumRe: make([][]float64, n*n), sumIm: make([][]float64, n*n), lowest: make([][2]complex128, n),
+	}
+	for range n + n%2 {
+		w.re, w.im = append(w.re, make([]float64, bins)), append(w.im, make([]float64, bins))
+	}
+	for j := range n {
+		for k := j; k < n; k++ {
+			w.sumRe[j*n+k], w.sumIm[j*n+k] = make([]float64, bins), make([]float64, bins)
+		}
+	}
+	return w
+}
+
+// add takes in the pieces that begin in from..to. One with more than a thousandth of its samples missing is left out.
+func (w *welch) add(values [][]float64, missing []bool, from, to int) {
+	for at := from; w != nil && at < to && at+w.window <= len(values[0]); at += w.window / 2 {
+		if missing != nil && countTrue(missing[at:at+w.window]) > w.window/1000 {
+			continue
+		}
+		for j := 0; j < w.Signals; j += 2 {
+			w.transformPair(values, j, at)
+		}
+		w.pieces++
+		for j := range w.Signals {
+			w.lowest[j][0] += complex(w.re[j][0], w.im[j][0])
+			w.lowest[j][1] += complex(w.re[j][1], w.im[j][1])
+			for k := j; k < w.Signals; k++ {
+				addCross(w.sumRe[j*w.Signals+k], w.sumIm[j*w.Signals+k], w.re[j], w.im[j], w.re[k], w.im[k])
+			}
+		}
+	}
+}
+
+func countTrue(marks []bool) int {
+	return len(slices.DeleteFunc(slices.Clone(marks), func(marked bool) bool { return !marked }))
+}
+
+// transformPair transforms signals j and j+1 as the two parts of one complex sequence.
+func (w *welch) transformPair(values [][]float64, j, at int) {
+	floats.MulTo(w.packRe, w.taper, values[j][at:at+w.window])
+	if clear(w.packIm); j+1 < w.Signals {
+		floats.MulTo(w.packIm, w.taper, values[j+1][at:at+w.window])
+	}
+	w.plan.Transform(w.packRe, w.packIm)
+	for bin := range w.re[j] {
+		mirror := -bin & (w.window - 1)
+		w.re[j][bin], w.im[j][bin] = (w.packRe[bin]+w.packRe[mirror])/2, (w.packIm[bin]-w.packIm[mirror])/2
+		w.re[j+1][bin], w.im[j+1][bin] = (w.packIm[bin]+w.packIm[mirror])/2, (w.packRe[mirror]-w.packRe[bin])/2
+	}
+}
+
+// addCross adds a·conj(b) to sum.
+func addCross(sumRe, sumIm, aRe, aIm, bRe, bIm []float64) {
+	for i := range sumRe {
+		sumRe[i] += aRe[i]*bRe[i] + aIm[i]*bIm[i]
+		sumIm[i] += aIm[i]*bRe[i] - aRe[i]*bIm[i]
+	}
+}
+
+func (w *welch) merge(other *welch) {
+	if w == nil {
+		return
+	}
+	w.pieces += other.pieces
+	for i := range w.sumRe {
+		floats.Add(w.sumRe[i], other.sumRe[i])
+		floats.Add(w.sumIm[i], other.sumIm[i])
+	}
+	for j := range w.lowest {
+		w.lowest[j][0] += other.lowest[j][0]
+		w.lowest[j][1] += other.lowest[j][1]
+	}
+}
+
+// finish scales the sums to a density. offset is each signal's mean less its pivot.
+func (w *welch) finish(offset []float64) *Spectrum {
+	if w == nil || w.pieces == 0 {
+		return nil
+	}
+	n, window, pieces := w.Signals, float64(w.window), float64(w.pieces)
+	s := &Spectrum{Rate: w.Rate, Window: w.window, Pieces: w.pieces, signals: n, re: w.sumRe, im: w.sumIm}
+	for j := range n {
+		for k := j; k < n; k++ {
+			re, im := s.re[j*n+k], s.im[j*n+k]
+			for bin, leak := range []float64{window / 2, -window / 4} {
+				a, b := complex(offset[j]*leak, 0), complex(offset[k]*leak, 0)
+				change := complex(pieces, 0)*a*b - w.lowest[j][bin]*b - a*cmplx.Conj(w.lowest[k][bin])
+				re[bin], im[bin] = re[bin]+real(change), im[bin]+imag(change)
+			}
+			scale := 2 / (pieces * w.Rate * window * 3 / 8)
+			floats.Scale(scale, re)
+			floats.Scale(scale, im)
+		}
+	}
+	return s
+}

@@ -1,0 +1,148 @@
+// Package jump simulates the chip's Markov jump process exactly, by uniformization.
+//
+// Each kind of jump has a bound on its rate that holds within a region around the operating point.
+// Attempts arrive as a Poisson stream at the sum of the bounds, and succeed with probability rate/bound.
+// Outside the region the direct method takes over, so the bounds affect only the speed.
+// plain.go defines the process; the other ways of stepping give the same result bit for bit.
+package jump
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"acqd/chip"
+	"acqd/sim/internal/random"
+)
+
+// Config describes a process. Mean, Deviation, ShiftDeviation and CorrelationTime are
+// estimates that tune the speed; the process is exact whatever they are.
+type Config struct {
+	Chip      *chip.Chip
+	Biases    []chip.Bias
+	Key       random.Key
+	Step      float64 // seconds
+	HoldShift uint    // threshold shifts change every 1<<HoldShift steps
+	Start     []float64
+
+	Mean, Deviation []float64 // of each node's voltage
+	ShiftDeviation  []float64 // of each transistor's threshold
+	CorrelationTime float64
+}
+
+// The region in which the bounds hold, in standard deviations.
+const (
+	voltageReach = 5
+	shiftReach   = 4
+)
+
+// A node has four kinds of jump, numbered 4·node + one of these. Kind k belongs to transistor k/2.
+const (
+	nmosDown = iota
+	nmosUp
+	pmosDown
+	pmosUp
+	kindsPerNode
+)
+
+// slots is how many equal shares the attempts are dealt into. Each kind owns at least one.
+const (
+	slotBits = 10
+	slots    = 1 << slotBits
+)
+
+// charges is the state: the excess of elementary charges on each node.
+type charges [chip.MaxNodes]int32
+
+// Process is a trajectory in progress.
+type Process struct {
+	Config
+	nodes     int
+	vt        float64
+	perCharge [][]float64 // q·C⁻¹
+	reach     []float64   // the region's half-width around each Mean
+	bound     []float64   // on each kind's rate
+	kindOf    [slots]uint8
+	attempts  *poisson
+	squeeze   *squeeze
+	state     charges
+}
+
+// New starts a process at the charges nearest to config.Start.
+func New(config Config) *Process {
+	p := &Process{Config: config, nodes: len(config.Biases), vt: config.Chip.ThermalVoltage()}
+	var inCharges, inverse mat.Dense
+	inCharges.Scale(1/chip.Charge, config.Chip.Maxwell())
+	_ = inverse.Inverse(&inCharges) // diagonally dominant, so never singular
+	for i := range p.nodes {
+		p.perCharge = append(p.perCharge, inverse.RawRowView(i))
+		p.state[i] = int32(math.Round(mat.Dot(inCharges.RowView(i), mat.NewVecDense(p.nodes, config.Start))))
+		p.reach = append(p.reach, voltageReach*config.Deviation[i]+p.perCharge[i][i])
+	}
+	p.dealSlots()
+	p.squeeze = newSqueeze(p)
+	return p
+}
+
+// rate returns how often a jump happens from voltage v. It is taken midway through the jump,
+// which makes detailed balance exact.
+func (p *Process) rate(kind int, v, shift float64) float64 {
+	i := kind / kindsPerNode
+	node, bias := &p.Chip.Nodes[i], p.Biases[i]
+	v += float64(direction(kind)) * p.perCharge[i][i] / 2
+	var up, down float64
+	if kind%kindsPerNode < pmosDown {
+		down, up = node.NMOS.Rates(bias.Vn-shift, v, p.vt)
+	} else {
+		up, down = node.PMOS.Rates(bias.Vdd-bias.Vp-shift, bias.Vdd-v, p.vt)
+	}
+	if direction(kind) > 0 {
+		return up
+	}
+	return down
+}
+
+func direction(kind int) int32 { return int32(kind&1)*2 - 1 }
+
+func (p *Process) voltage(state *charges, node int) float64 {
+	v := 0.0
+	for j, step := range p.perCharge[node] {
+		v += step * float64(state[j])
+	}
+	return v
+}
+
+// curvature bounds, relative to a rate, how far it strays from a straight line over the given span of voltage.
+// Rates are smooth on the scale of the thermal voltage.
+func (p *Process) curvature(span float64) float64 { return (span / p.vt) * (span / p.vt) }
+
+// dealSlots finds each kind's largest rate in the region, and gives it the slots to cover that.
+func (p *Process) dealSlots() {
+	const probes = 64
+	p.bound = make([]float64, kindsPerNode*p.nodes)
+	sum := 0.0
+	for kind := range p.bound {
+		i := kind / kindsPerNode
+		spacing := 2 * p.reach[i] / probes
+		for probe := range probes + 1 {
+			v := p.Mean[i] - p.reach[i] + float64(probe)*spacing
+			p.bound[kind] = max(p.bound[kind], p.rate(kind, v, -shiftReach*p.ShiftDeviation[kind/2]))
+		}
+		p.bound[kind] *= 1 + p.curvature(spacing)
+		sum += p.bound[kind]
+	}
+	perSlot := sum / float64(slots-len(p.bound)-1) // leaves room to round every kind up
+	dealt := 0
+	for kind := range p.bound {
+		count := int(p.bound[kind]/perSlot) + 1
+		if kind == len(p.bound)-1 {
+			count = slots - dealt
+		}
+		p.bound[kind] = float64(count) * perSlot
+		for range count {
+			p.kindOf[dealt] = uint8(kind)
+			dealt++
+		}
+	}
+	p.attempts = newPoisson(perSlot * slots * p.Step)
+}
