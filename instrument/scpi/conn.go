@@ -1,0 +1,134 @@
+package scpi
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"acqd/instrument"
+	"acqd/internal/clock"
+)
+
+const (
+	readBuffer    = 1 << 16 // also the longest line of text accepted
+	scpiInfinity  = 9.9e37  // and above: "could not measure"
+	maxBlankLines = 16
+)
+
+// conn exchanges IEEE 488.2 messages over a link.
+type conn struct {
+	link    instrument.Link
+	timeout time.Duration
+	bound   *instrument.Bound
+	reader  *bufio.Reader
+	// broken is set once an exchange has failed: a late reply would pass for the answer to the next query.
+	broken error
+}
+
+func newConn(link instrument.Link, timeout time.Duration) *conn {
+	c := &conn{link: link, timeout: timeout}
+	c.reader = bufio.NewReaderSize(readerFunc(func(p []byte) (int, error) { return c.bound.Read(p) }), readBuffer)
+	return c
+}
+
+type readerFunc func([]byte) (int, error)
+
+func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
+
+// exchange sends a message and lets receive, which may be nil, read its answer.
+func (c *conn) exchange(ctx context.Context, message string, receive func() error) error {
+	if c.broken != nil {
+		return c.broken
+	}
+	c.bound = instrument.Bind(ctx, c.link, c.timeout)
+	defer c.bound.Release()
+	_, err := io.WriteString(c.bound, message+"\n")
+	if err == nil && receive != nil {
+		err = receive()
+	}
+	if errors.Is(err, instrument.ErrSilent) {
+		err = fmt.Errorf("%w: check its cable and that no other program holds it, or raise timeout in [scope]", err)
+	}
+	if err != nil {
+		c.broken = fmt.Errorf("%s: %w", message, err)
+	}
+	return c.broken
+}
+
+// send sends commands that have no answer, each as a message of its own.
+func (c *conn) send(ctx context.Context, commands ...string) error {
+	for _, command := range commands {
+		if err := c.exchange(ctx, command, nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// query returns one line of answer. It passes over the line ends that follow a block.
+func (c *conn) query(ctx context.Context, query string) (answer string, err error) {
+	err = c.exchange(ctx, query, func() error {
+		for range maxBlankLines {
+			line, err := c.reader.ReadSlice('\n')
+			if errors.Is(err, bufio.ErrBufferFull) {
+				return errors.New("the answer has no line end in 64 KiB: check that this is the instrument's SCPI port")
+			}
+			if answer = strings.TrimSpace(string(line)); answer != "" || err != nil {
+				return err
+			}
+		}
+		return errors.New("the answer is empty")
+	})
+	return answer, err
+}
+
+// numbers asks each query in turn for one number.
+func (c *conn) numbers(ctx context.Context, queries ...string) ([]float64, error) {
+	values := make([]float64, len(queries))
+	for i, query := range queries {
+		answer, err := c.query(ctx, query)
+		if err != nil {
+			return nil, err
+		}
+		if values[i], err = parseNumber(answer); err != nil {
+			return nil, fmt.Errorf("%s: %w", query, err)
+		}
+	}
+	return values, nil
+}
+
+func parseNumber(text string) (float64, error) {
+	value, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
+	if err != nil || !(math.Abs(value) < scpiInfinity) {
+		return 0, fmt.Errorf("the answer %.60q is not a usable number", text)
+	}
+	return value, nil
+}
+
+// block streams the binary block that answers a query into w. It must hold exactly size bytes.
+func (c *conn) block(ctx context.Context, query string, w io.Writer, size int64) error {
+	return c.exchange(ctx, query, func() error { return copyBlock(w, c.reader, size) })
+}
+
+// poll calls done until it reports true, with pauses that grow but stay short beside the time waited.
+func poll(ctx context.Context, limit time.Duration, done func() (bool, error)) error {
+	start := time.Now()
+	for {
+		if finished, err := done(); finished || err != nil {
+			return err
+		}
+		waited := time.Since(start)
+		if waited > limit {
+			return fmt.Errorf("the acquisition did not finish within %v: check the trigger, or raise acquire_timeout in [scope]", limit)
+		}
+		if err := (clock.Real{}).Sleep(ctx, min(waited/50, 50*time.Millisecond)); err != nil {
+			return err
+		}
+	}
+}

@@ -1,0 +1,112 @@
+package instrument
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"go.bug.st/serial"
+)
+
+// serialPoll is how long a blocked call may take to notice a new deadline.
+const serialPoll = 20 * time.Millisecond
+
+// Serial returns a Dialer for a serial port at the given speed, 8N1.
+func Serial(device string, baud int) Dialer {
+	return func(ctx context.Context) (Link, error) {
+		if err := context.Cause(ctx); err != nil {
+			return nil, err
+		}
+		port, err := serial.Open(device, &serial.Mode{BaudRate: baud})
+		if err != nil {
+			return nil, fmt.Errorf("opening %s: %w: %s", device, err, serialAdvice(err))
+		}
+		// Opening keeps input that was already queued.
+		if err := errors.Join(port.ResetInputBuffer(), port.SetReadTimeout(serialPoll)); err != nil {
+			return nil, errors.Join(fmt.Errorf("setting up %s: %w", device, err), port.Close())
+		}
+		return &serialLink{port: port}, nil
+	}
+}
+
+func serialAdvice(err error) string {
+	portErr, _ := errors.AsType[*serial.PortError](err)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return "plug it in, or correct the port's name in the bench file"
+	case portErr != nil && portErr.Code() == serial.PortBusy:
+		return "close the other program that has it open"
+	case portErr != nil && portErr.Code() == serial.PermissionDenied:
+		return "join the group that owns it, usually dialout"
+	}
+	return "check that it is a serial port"
+}
+
+// serialLink adds deadlines to a port, whose own reads time out silently and whose writes never do.
+type serialLink struct {
+	port     serial.Port
+	deadline atomic.Pointer[time.Time]
+	stuck    bool // a write is still blocked, so later ones would pass it
+}
+
+func (s *serialLink) SetDeadline(t time.Time) error {
+	s.deadline.Store(&t)
+	return nil
+}
+
+func (s *serialLink) expired() bool {
+	deadline := s.deadline.Load()
+	return deadline != nil && !deadline.IsZero() && time.Now().After(*deadline)
+}
+
+func (s *serialLink) Read(p []byte) (int, error) {
+	for len(p) > 0 {
+		if n, err := s.port.Read(p); n > 0 || err != nil {
+			return max(n, 0), err
+		}
+		if s.expired() {
+			return 0, os.ErrDeadlineExceeded
+		}
+	}
+	return 0, nil
+}
+
+func (s *serialLink) Write(p []byte) (int, error) {
+	if s.stuck {
+		return 0, os.ErrDeadlineExceeded
+	}
+	done := make(chan error, 1)
+	go func(rest []byte) {
+		var err error
+		for n := 0; len(rest) > 0 && err == nil; rest = rest[max(n, 0):] {
+			n, err = s.port.Write(rest)
+		}
+		done <- err
+	}(bytes.Clone(p))
+	for {
+		select {
+		case err := <-done:
+			if err != nil {
+				return 0, err
+			}
+			return len(p), nil
+		case <-time.After(serialPoll):
+			if s.stuck = s.expired(); s.stuck {
+				return 0, os.ErrDeadlineExceeded
+			}
+		}
+	}
+}
+
+func (s *serialLink) Close() error {
+	if s.stuck {
+		// Queued bytes must not reach the instrument later, when nobody expects them.
+		_ = s.port.ResetOutputBuffer()
+	}
+	return s.port.Close()
+}

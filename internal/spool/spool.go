@@ -1,0 +1,66 @@
+// Package spool holds bytes that are written once and read later: in memory if they are few, else in a temporary file.
+package spool
+
+import (
+	"bytes"
+	"os"
+	"sync"
+)
+
+const memoryLimit = 8 << 20
+
+// Buffer is safe for concurrent use. After Close, reads fail.
+type Buffer struct {
+	mu     sync.RWMutex
+	memory []byte
+	file   *os.File
+}
+
+// New returns an empty buffer for about size bytes.
+func New(size int64) *Buffer {
+	if size > memoryLimit {
+		size = 0
+	}
+	return &Buffer{memory: make([]byte, 0, size)}
+}
+
+func (b *Buffer) Write(p []byte) (n int, err error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.file == nil && len(b.memory)+len(p) <= memoryLimit {
+		b.memory = append(b.memory, p...)
+		return len(p), nil
+	}
+	if b.file == nil {
+		if b.file, err = os.CreateTemp("", "acqd-spool-"); err != nil {
+			return 0, err
+		}
+		// Where an open file can be unlinked, not even a kill leaves it behind.
+		_ = os.Remove(b.file.Name())
+		if _, err := b.file.Write(b.memory); err != nil {
+			return 0, err
+		}
+		b.memory = nil
+	}
+	return b.file.Write(p)
+}
+
+// ReadAt reads what has been written.
+func (b *Buffer) ReadAt(p []byte, offset int64) (int, error) {
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+	if b.file != nil {
+		return b.file.ReadAt(p, offset)
+	}
+	return bytes.NewReader(b.memory).ReadAt(p, offset)
+}
+
+// Close frees the bytes.
+func (b *Buffer) Close() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.memory = nil; b.file != nil {
+		_ = b.file.Close() // nothing in it is wanted any more
+		_ = os.Remove(b.file.Name())
+	}
+}
