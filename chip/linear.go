@@ -136,8 +136,9 @@ func (l *Linear) Covariance() [][]float64 { return symmetric(l.atNodes(l.thermal
 
 // FlickerCovariance returns the covariance that threshold flicker adds, counted from lowest (Hz) upward.
 func (l *Linear) FlickerCovariance(lowest float64) [][]float64 {
-	// ∫ rate/(rate² + ω²) dω/ω from 2π·lowest.
-	tail := func(rate float64) float64 { return math.Log1p(math.Pow(rate/(2*math.Pi*lowest), 2)) / (2 * rate) }
+	omega := 2 * math.Pi * lowest
+	// ∫ rate/(rate² + ω²) dω/ω from omega upward.
+	tail := func(rate float64) float64 { return math.Log1p(rate*rate/(omega*omega)) / (2 * rate) }
 	weight := func(a, b float64) float64 { return a * b / (a + b) * (tail(a) + tail(b)) }
 	return symmetric(l.atNodes(l.modal(l.flickerNoise, weight), undecayed))
 }

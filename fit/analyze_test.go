@@ -39,6 +39,7 @@ func delayed(x, y []float64, lag int) float64 {
 }
 
 func TestAgreesWithDirectSums(t *testing.T) {
+	Heavy(t)
 	v := record(t, 300001, 1, true)
 	a := analyze(t, fit.FromSlices(v, 1e9))
 	s, n := a.Summary, float64(len(v[0]))
@@ -120,6 +121,7 @@ func TestNothingSpansASegmentBoundary(t *testing.T) {
 }
 
 func TestErrorBarsCover(t *testing.T) {
+	Heavy(t)
 	const seeds = 400
 	for _, flicker := range []bool{false, true} {
 		values, errors := map[string][]float64{}, map[string][]float64{}

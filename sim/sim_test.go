@@ -31,6 +31,7 @@ func analyze(t *testing.T, spec sim.Spec) *fit.Analysis {
 }
 
 func TestJumpEngineMatchesTheExactLawOfOneNode(t *testing.T) {
+	Heavy(t)
 	for _, want := range Golden(t).ExactOneNode {
 		// Independent records give the errors, with no assumption about the law.
 		const records = 40
@@ -67,6 +68,7 @@ func compareWithModel(t *testing.T, spec sim.Spec) {
 }
 
 func TestEnginesMatchTheLinearModel(t *testing.T) {
+	Heavy(t)
 	golden := Golden(t).Linear
 	for _, engine := range sim.Engines() {
 		for _, point := range []chip.Prediction{golden[1], golden[3], golden[6]} {
@@ -79,6 +81,7 @@ func TestEnginesMatchTheLinearModel(t *testing.T) {
 }
 
 func TestSixteenNodes(t *testing.T) {
+	Heavy(t)
 	c, controls := Ring(t, chip.MaxNodes)
 	for _, engine := range sim.Engines() {
 		compareWithModel(t, sim.Spec{Chip: c, Controls: controls, Engine: sim.Engine(engine), Rate: 1e9, Samples: 1 << 15, Seed: 1, NoFlicker: true})
@@ -86,6 +89,7 @@ func TestSixteenNodes(t *testing.T) {
 }
 
 func TestNoGyrationWithoutSupplies(t *testing.T) {
+	Heavy(t)
 	controls := chip.Controls{"vdd1": 0, "vdd2": 0, "vn1": 0.076, "vn2": 0.02, "vp1": 0, "vp2": 0.05}
 	for _, engine := range sim.Engines() {
 		s := analyze(t, sim.Spec{Chip: Chip(t, "neat2"), Controls: controls, Engine: sim.Engine(engine), Rate: 1e9, Samples: 1 << 19, Seed: 1}).Summary
@@ -94,6 +98,7 @@ func TestNoGyrationWithoutSupplies(t *testing.T) {
 }
 
 func TestFlickerGivesTheModelsSpectrum(t *testing.T) {
+	Heavy(t)
 	c, controls := Chip(t, "neat2"), PaperControls(0.1)
 	model, err := c.Linearize(controls)
 	Check(t, err)
@@ -112,6 +117,7 @@ func TestFlickerGivesTheModelsSpectrum(t *testing.T) {
 }
 
 func TestFlickerVarianceAtFastAndSlowRates(t *testing.T) {
+	Heavy(t)
 	c, controls := Chip(t, "neat2"), PaperControls(0.1)
 	model, err := c.Linearize(controls)
 	Check(t, err)

@@ -41,6 +41,7 @@ func table(rows, columns int, value func() float64) [][]float64 {
 func zero() float64 { return 0 }
 
 func TestQuickStepsEqualPlainSteps(t *testing.T) {
+	Heavy(t)
 	golden := Golden(t)
 	ring, ringControls := Ring(t, 5)
 	for _, c := range []struct {
@@ -86,6 +87,7 @@ func TestAWrongGuessIsRedone(t *testing.T) {
 
 // With a region of about one standard deviation, most steps cross its edge.
 func TestLeavingTheRegionIsExact(t *testing.T) {
+	Heavy(t)
 	want := Golden(t).ExactOneNode[0]
 	var variances, changes [2][]float64
 	const records = 30

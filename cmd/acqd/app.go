@@ -1,0 +1,125 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"acqd/chip"
+	"acqd/internal/invalid"
+	"acqd/internal/store"
+	"acqd/internal/units"
+)
+
+// app is what all commands share.
+type app struct {
+	stdout, stderr io.Writer
+	json           bool
+	data           string
+	started        bool // the command line was accepted
+}
+
+// action makes a command's RunE.
+func (a *app) action(do func(ctx context.Context, args []string) error) func(*cobra.Command, []string) error {
+	return func(command *cobra.Command, args []string) error {
+		a.started = true
+		return do(command.Context(), args)
+	}
+}
+
+// output prints a result: as JSON if that was asked for, and otherwise through text.
+func output[T any](a *app, result T, text func(io.Writer)) error {
+	out := bufio.NewWriter(a.stdout)
+	if !a.json {
+		text(out)
+	} else if err := json.NewEncoder(out).Encode(result); err != nil {
+		return err
+	}
+	return out.Flush()
+}
+
+// readRun opens the run that an argument names, for the length of use.
+func (a *app) readRun(name string, use func(*store.Run) error) error {
+	dir, err := store.Find(a.data, name)
+	if err != nil {
+		return err
+	}
+	run, err := store.Open(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(run), run.Close())
+}
+
+// attach keeps a result with a run that is not open in this process.
+func attach[T any](_ context.Context, _ *app, dir, name string, value T) error {
+	run, err := store.Options{}.OpenWritable(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(store.Attach(run, name, value), run.Close())
+}
+
+// require marks flags that must be given.
+func require(command *cobra.Command, flags ...string) {
+	for _, flag := range flags {
+		cobra.CheckErr(command.MarkFlagRequired(flag))
+	}
+}
+
+// parseSettings reads assignments such as vp1=100mV, each of which may hold several with commas between.
+func parseSettings(assignments []string) (chip.Controls, error) {
+	controls := chip.Controls{}
+	for assignment := range strings.SplitSeq(strings.Join(assignments, ","), ",") {
+		if strings.TrimSpace(assignment) == "" {
+			continue
+		}
+		name, text, ok := strings.Cut(assignment, "=")
+		name = strings.ToLower(strings.TrimSpace(name))
+		if _, twice := controls[name]; !ok || twice {
+			return nil, invalid.Errorf("%q: set each control once, as in vp1=100mV", assignment)
+		}
+		volts, err := units.Parse(text, units.Volt)
+		if err != nil {
+			return nil, invalid.Errorf("%s: %w", name, err)
+		}
+		controls[name] = volts
+	}
+	return controls, nil
+}
+
+// quantity is a flag's value that may carry a unit, as in 1GS/s.
+type quantity struct {
+	value float64
+	unit  units.Unit
+}
+
+func (q *quantity) Type() string   { return "quantity" }
+func (q *quantity) String() string { return units.FormatDigits(q.value, q.unit, 9) }
+
+func (q *quantity) Set(text string) (err error) {
+	q.value, err = units.Parse(text, q.unit)
+	return err
+}
+
+// count is a flag's value that is a whole number above zero, and may be written as in 2e7.
+type count int64
+
+func (c *count) Type() string   { return "count" }
+func (c *count) String() string { return strconv.FormatInt(int64(*c), 10) }
+
+func (c *count) Set(text string) error {
+	value, err := strconv.ParseFloat(text, 64)
+	if err != nil || value < 1 || value > 1e15 || value != math.Trunc(value) {
+		return errors.New("give a whole number above zero")
+	}
+	*c = count(value)
+	return nil
+}

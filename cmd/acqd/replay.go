@@ -1,0 +1,46 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"acqd/internal/store"
+	"acqd/internal/view"
+)
+
+var _ = register(replayCommand)
+
+func replayCommand(a *app) *cobra.Command {
+	return &cobra.Command{
+		Use:     "replay RUN",
+		Short:   "Recompute a run's results from its raw captures, with no instruments",
+		Example: "  acqd replay last",
+		Args:    cobra.ExactArgs(1),
+		RunE: a.action(func(ctx context.Context, args []string) error {
+			return a.readRun(args[0], func(run *store.Run) error {
+				replay, err := run.Replay(ctx)
+				if err != nil {
+					return err
+				}
+				return errors.Join(output(a, replay, func(w io.Writer) { printReplay(w, replay) }), problemsError(replay.Problems))
+			})
+		}),
+	}
+}
+
+func printReplay(w io.Writer, replay store.Replay) {
+	view.Run(w, replay.Document, 0)
+	if replay.NotKept > 0 {
+		fmt.Fprintf(w, "\n%d points have no raw samples, and are shown as stored.\n", replay.NotKept)
+	}
+	if len(replay.Changed) > 0 {
+		fmt.Fprintf(w, "\n%d points differ from the stored numbers, which acqd %s computed. Another kind of processor can change the last digits.\n",
+			len(replay.Changed), view.Plain(replay.Version))
+	} else if replayed := len(replay.Points) - replay.NotKept; replayed > 0 {
+		fmt.Fprintf(w, "\nAll %d replayed points equal the stored numbers exactly.\n", replayed)
+	}
+}

@@ -1,0 +1,68 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"acqd/internal/invalid"
+	"acqd/internal/version"
+	"acqd/internal/view"
+)
+
+// Exit statuses.
+const (
+	exitDone = iota
+	exitFailed
+	exitUsage
+)
+
+// commands holds the constructor of each command. Every command's file adds its own.
+var commands []func(*app) *cobra.Command
+
+func register(command func(*app) *cobra.Command) bool {
+	commands = append(commands, command)
+	return true
+}
+
+func newRoot(a *app) *cobra.Command {
+	root := &cobra.Command{
+		Use:   "acqd",
+		Short: "Sweep a test chip's gates, capture its noise, and fit a physical model to it",
+		Example: `  acqd run paper-sweep
+  acqd show last`,
+		Version: version.String(), SilenceUsage: true, SilenceErrors: true,
+	}
+	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON document, in SI units and radians")
+	root.PersistentFlags().StringVar(&a.data, "data", "runs", "the `folder` that holds the runs")
+	for _, command := range commands {
+		root.AddCommand(command(a))
+	}
+	return root
+}
+
+// execute runs one command line and returns its exit status.
+func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	a := &app{stdout: stdout, stderr: stderr}
+	root := newRoot(a)
+	root.SetArgs(args)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	command, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return exitDone
+	}
+	for line := range strings.Lines(strings.TrimSpace(err.Error())) {
+		fmt.Fprintln(stderr, strings.TrimSpace("acqd: "+view.Plain(line)))
+	}
+	if !a.started {
+		fmt.Fprintf(stderr, "usage: %s\nsee `%s --help`\n", command.UseLine(), command.CommandPath())
+	}
+	if !a.started || invalid.Is(err) {
+		return exitUsage
+	}
+	return exitFailed
+}

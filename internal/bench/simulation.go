@@ -1,0 +1,104 @@
+package bench
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"acqd/chip"
+	"acqd/instrument/dac"
+	"acqd/internal/record"
+	"acqd/internal/source"
+	"acqd/internal/suggest"
+	"acqd/internal/tomlfile"
+	"acqd/internal/units"
+	"acqd/sim"
+)
+
+// The simulated bench's instruments, where its file does not describe them.
+const (
+	simulatedFullScale = 0.175
+	simulatedGain      = 10
+	simulatedBandwidth = 1e9
+	simulatedNoise     = 1e-3
+	// A simulation takes far longer than the chip time that it covers.
+	simulatedAcquireTimeout = 12 * time.Hour
+)
+
+// Simulation is the [simulate] table.
+type Simulation struct {
+	Source    source.File
+	Chip      *chip.Chip
+	Engine    sim.Engine
+	Seed      uint64
+	NoFlicker bool
+	Noise     float64 // volts rms at the oscilloscope's input
+}
+
+func parseSimulation(table *tomlfile.Table, find func(string) (source.File, error)) *Simulation {
+	s := &Simulation{
+		Engine:    sim.Engine(table.Get("engine").Choice(string(sim.MJP), sim.Engines()...)),
+		Seed:      uint64(table.Get("seed").Int(1, 0, 1<<63-1)),
+		NoFlicker: !table.Get("flicker").Bool(true),
+		Noise:     table.Get("noise").Between(units.Volt, simulatedNoise, 0, 10),
+	}
+	value := table.Get("chip")
+	var err error
+	if s.Source, err = find(value.Text("neat2")); err == nil {
+		s.Chip, err = chip.Parse(s.Source.Name, []byte(s.Source.Text))
+	}
+	if err != nil {
+		value.Failf("%w", err)
+	}
+	return s
+}
+
+// completeSimulation wires up whatever the file leaves out, and checks the rest against the chip.
+func (c *Config) completeSimulation(root *tomlfile.Table) {
+	c.Scope.AcquireTimeout = cmp.Or(c.Scope.AcquireTimeout, simulatedAcquireTimeout)
+	model := c.Simulation.Chip
+	var signals []string
+	for _, i := range model.Visible() {
+		signals = append(signals, model.Nodes[i].Signal())
+	}
+	for _, signal := range c.Signals {
+		if !slices.Contains(signals, signal.Name) {
+			root.Get("signals").Failf("chip %s has no measurable signal %q: %s", model.Name, signal.Name, suggest.Hint(signal.Name, signals))
+		}
+	}
+	if len(c.Signals) == 0 {
+		const channels = 8
+		for i, name := range signals[:min(len(signals), channels)] {
+			c.Signals = append(c.Signals, Signal{Signal: record.Signal{Name: name, Channel: i + 1, Gain: simulatedGain, Bandwidth: simulatedBandwidth}})
+		}
+	}
+	for _, name := range c.Rules.Names() {
+		if !slices.Contains(model.ControlNames(), name) {
+			root.Get("controls").Failf("chip %s has no control %q: %s", model.Name, name, suggest.Hint(name, model.ControlNames()))
+		}
+	}
+	layout, _ := dac.Preset("ltc1665")
+	unwired := slices.DeleteFunc(model.ControlNames(), func(name string) bool { _, ok := c.Wiring[name]; return ok })
+	for names := range slices.Chunk(unwired, layout.Channels) {
+		converter := DACConfig{Name: fmt.Sprint("emulated", len(c.DACs)+1), Bus: "emulated", Layout: layout, FullScale: simulatedFullScale, Timeout: defaultDACTimeout}
+		c.DACs = append(c.DACs, converter)
+		for channel, name := range names {
+			c.Rules.Controls, c.Wiring[name] = append(c.Rules.Controls, converter.control(name)), Wire{converter.Name, channel}
+		}
+	}
+}
+
+// NewBoard returns the simulated chip, just powered on. Each stream has random numbers of its own.
+func (s *Simulation) NewBoard(stream uint64) *sim.Board {
+	return &sim.Board{Chip: s.Chip, Engine: s.Engine, NoFlicker: s.NoFlicker, Seed: s.Seed, Stream: stream}
+}
+
+// Readouts returns the simulated path of each signal.
+func (c *Config) Readouts() []sim.Readout {
+	var readouts []sim.Readout
+	for _, s := range c.Signals {
+		readouts = append(readouts, sim.Readout{Signal: s.Name, Gain: s.Gain, Offset: s.Offset, Bandwidth: s.Bandwidth, Skew: s.Skew, Noise: c.Simulation.Noise})
+	}
+	return readouts
+}

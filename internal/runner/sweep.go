@@ -1,0 +1,137 @@
+package runner
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"syscall"
+	"time"
+
+	"acqd/chip"
+	"acqd/internal/record"
+	"acqd/internal/sample"
+	"acqd/internal/store"
+)
+
+// Stop is a cause for cancelling Execute's context that names the state to leave the run in.
+// Any other cause leaves it interrupted.
+type Stop record.State
+
+func (s Stop) Error() string { return string(s) }
+
+// Execute takes the remaining points. However it ends, it parks the controls, commits every
+// capture that was complete, and records the run's state.
+func (j *Job) Execute(ctx context.Context) error {
+	begin := record.Event{Kind: "started", Instruments: j.bench.Instruments()}
+	if j.info.Starts > 0 {
+		begin.Kind = "resumed"
+	}
+	if err := j.Run.Log(begin, func(info *record.Info) { info.State, info.Error, info.Starts = record.Running, "", info.Starts+1 }); err != nil {
+		return err
+	}
+	working, abandon := context.WithCancelCause(ctx)
+	defer abandon(nil)
+	stages := j.startPipeline(ctx, abandon)
+	err := j.parkAfter(ctx, func() error { return j.takePoints(working, stages) })
+	if storing := stages.drain(); !errors.Is(err, storing) {
+		err = errors.Join(err, storing)
+	}
+	return errors.Join(err, j.flushEvents(), j.recordEnd(ctx, err))
+}
+
+// parkAfter parks even if work panics.
+func (j *Job) parkAfter(ctx context.Context, work func() error) (err error) {
+	defer func() {
+		if parking := j.bench.Guard.Park(ctx); parking != nil {
+			err = errors.Join(err, fmt.Errorf("not every control is parked: %w", parking))
+		}
+	}()
+	return work()
+}
+
+func (j *Job) recordEnd(ctx context.Context, err error) error {
+	state, message := record.Done, ""
+	if err != nil {
+		state, message = record.Failed, err.Error()
+	}
+	if errors.Is(err, syscall.ENOSPC) {
+		state = record.Paused // it goes on once there is room
+	}
+	if cause := context.Cause(ctx); cause != nil && errors.Is(err, cause) {
+		state = record.Interrupted
+		if stop, ok := errors.AsType[Stop](cause); ok {
+			state = record.State(stop)
+		}
+	}
+	return j.Run.Log(record.Event{Kind: string(state), Message: message}, func(info *record.Info) { info.State, info.Error = state, message })
+}
+
+func (j *Job) takePoints(ctx context.Context, stages *pipeline) error {
+	for index := j.next; index < j.Plan.Len(); index++ {
+		target := j.Plan.Target(index)
+		maps.Copy(target, j.info.Found)
+		taken, err := j.takePoint(ctx, index, target)
+		if err != nil && ctx.Err() != nil && errors.Is(err, context.Cause(ctx)) {
+			return context.Cause(ctx)
+		}
+		if err != nil {
+			return fmt.Errorf("point %d: %w", index, err)
+		}
+		stages.add(taken)
+		if err := j.flushEvents(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// takePoint moves the controls, lets them settle, and streams a capture to its file.
+func (j *Job) takePoint(ctx context.Context, index int, target chip.Controls) (store.Entry, error) {
+	before := j.bench.Guard.Applied()
+	if err := j.bench.Guard.Ramp(ctx, target); err != nil {
+		return store.Entry{}, err
+	}
+	point := record.Point{Index: index, Controls: j.bench.Guard.Applied()}
+	if index == j.next || !maps.Equal(before, point.Controls) {
+		if err := j.bench.Clock.Sleep(ctx, j.Plan.Capture.Settle); err != nil {
+			return store.Entry{}, err
+		}
+	}
+	file, err := j.Run.NewCapture(index)
+	if err != nil {
+		return store.Entry{}, err
+	}
+	if err := j.capture(ctx, &point, file); err != nil {
+		file.Discard()
+		return store.Entry{}, err
+	}
+	return store.Entry{Point: point, Samples: file}, nil
+}
+
+func (j *Job) capture(ctx context.Context, point *record.Point, file *store.CaptureWriter) error {
+	point.Time = time.Now().UTC()
+	taken, err := j.bench.Capture(ctx, codeSink{file})
+	if err != nil {
+		return err
+	}
+	traces := make([]record.Trace, len(taken.Traces))
+	for i, trace := range taken.Traces {
+		traces[i] = j.info.Readout[i].Refer(trace.Step, trace.Zero)
+		traces[i].Clipped, traces[i].Coarse = trace.Clipped, trace.Coarse
+	}
+	point.Samples, point.SampleRate = taken.Samples, taken.Rate
+	point.Capture, err = file.Finish(1, traces)
+	point.Capture.Takes = taken.Takes
+	return err
+}
+
+// codeSink lets the oscilloscope write ADC codes to a capture file.
+type codeSink struct{ *store.CaptureWriter }
+
+func (s codeSink) Begin(channels int, samples int64, bits int) error {
+	if bits == 8 {
+		return s.CaptureWriter.Begin(sample.Int8, channels, samples)
+	}
+	return s.CaptureWriter.Begin(sample.Int16, channels, samples)
+}

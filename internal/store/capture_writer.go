@@ -1,0 +1,80 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"os"
+	"path/filepath"
+
+	"acqd/internal/npy"
+	"acqd/internal/record"
+	"acqd/internal/sample"
+)
+
+func captureName(index int) string { return fmt.Sprintf("%s/%06d.npy", capturesName, index) }
+
+// CaptureWriter streams one point's samples to its file: all of the first signal, then all of the next.
+type CaptureWriter struct {
+	file       *os.File
+	name       string
+	sampleType sample.Type
+	left       int64 // bytes
+	crc        uint32
+}
+
+// NewCapture makes the file for a point that is not yet committed, replacing any that a crash left.
+func (r *Run) NewCapture(index int) (*CaptureWriter, error) {
+	committed, err := r.Len()
+	if err != nil {
+		return nil, err
+	}
+	if index < committed {
+		return nil, fmt.Errorf("point %d is committed, and cannot be captured again", index)
+	}
+	file, err := os.Create(filepath.Join(r.dir, captureName(index)))
+	if err != nil {
+		return nil, err
+	}
+	return &CaptureWriter{file: file, name: captureName(index)}, nil
+}
+
+// Begin starts the file, or starts it over.
+func (w *CaptureWriter) Begin(t sample.Type, signals int, samples int64) error {
+	if w.sampleType != "" {
+		if _, err := w.file.Seek(0, io.SeekStart); err != nil {
+			return err
+		}
+		if err := w.file.Truncate(0); err != nil {
+			return err
+		}
+	}
+	header := npy.Encode(t, int64(signals), samples)
+	w.sampleType, w.crc, w.left = t, 0, int64(len(header))+int64(signals)*samples*int64(t.Size())
+	_, err := w.Write(header)
+	return err
+}
+
+func (w *CaptureWriter) Write(p []byte) (int, error) {
+	n, err := w.file.Write(p)
+	w.crc, w.left = crc32.Update(w.crc, crc32.IEEETable, p[:n]), w.left-int64(n)
+	return n, err
+}
+
+// Finish checks that the samples are complete, and describes them. They can then be read, but are not yet durable.
+func (w *CaptureWriter) Finish(segments int, traces []record.Trace) (record.Capture, error) {
+	if w.left != 0 {
+		return record.Capture{}, fmt.Errorf("%s is off its declared length by %d bytes", w.name, -w.left)
+	}
+	return record.Capture{File: w.name, Type: w.sampleType, CRC32: w.crc, Segments: segments, Traces: traces}, nil
+}
+
+func (w *CaptureWriter) persist() error { return errors.Join(w.file.Sync(), w.file.Close()) }
+
+// Discard removes a file that will not be committed.
+func (w *CaptureWriter) Discard() {
+	// A file that stays is harmless: no point refers to it, and the next capture of its index replaces it.
+	_ = w.file.Close()
+	_ = os.Remove(w.file.Name())
+}

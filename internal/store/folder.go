@@ -1,0 +1,82 @@
+package store
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"acqd/internal/invalid"
+	"acqd/internal/record"
+)
+
+// Unreadable is the state shown in a list for a run that cannot be opened.
+const Unreadable record.State = "unreadable"
+
+func isRun(dir string) bool {
+	_, err := os.Stat(filepath.Join(dir, databaseName))
+	return err == nil
+}
+
+// IDs returns the names of the run folders in a data folder.
+func IDs(dataDir string) ([]string, error) {
+	entries, err := os.ReadDir(dataDir)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, invalid.Errorf("%w: name the data folder with --data", err)
+	}
+	var ids []string
+	for _, entry := range entries {
+		if !strings.HasPrefix(entry.Name(), ".") && isRun(filepath.Join(dataDir, entry.Name())) {
+			ids = append(ids, entry.Name())
+		}
+	}
+	return ids, nil
+}
+
+// List describes the runs in a data folder, oldest first. One that is locked or damaged is listed as such.
+func List(dataDir string) ([]record.Listing, error) {
+	ids, err := IDs(dataDir)
+	listings := make([]record.Listing, len(ids))
+	for i, id := range ids {
+		listings[i] = describe(filepath.Join(dataDir, id))
+	}
+	slices.SortStableFunc(listings, func(a, b record.Listing) int { return a.Created.Compare(b.Created) })
+	return listings, err
+}
+
+func describe(dir string) record.Listing {
+	var listing record.Listing
+	run, err := open(dir, options(true, time.Nanosecond))
+	if err == nil {
+		listing, err = run.Listing()
+		err = cmp.Or(err, run.Close())
+	}
+	if err == nil {
+		return listing
+	}
+	listing = record.Listing{Run: dir, ID: filepath.Base(dir), Info: record.Info{State: Unreadable, Error: err.Error()}}
+	if errors.Is(err, ErrBusy) {
+		listing.State, listing.Error = record.Running, ""
+	}
+	listing.Created, _ = time.ParseInLocation("20060102-150405", listing.ID[:min(15, len(listing.ID))], time.Local) // a renamed folder sorts first
+	return listing
+}
+
+// Find returns the folder of a run given as a path, as an id under dataDir, or as "last" for the newest there.
+func Find(dataDir, name string) (string, error) {
+	for _, dir := range []string{name, filepath.Join(dataDir, name)} {
+		if name != "" && isRun(dir) {
+			return filepath.Clean(dir), nil
+		}
+	}
+	if name == "last" {
+		if listings, err := List(dataDir); err == nil && len(listings) > 0 {
+			return listings[len(listings)-1].Run, nil
+		}
+	}
+	return "", invalid.Errorf("%q is neither a run's folder nor a run in %s: `acqd runs` lists them, and --data names another folder", name, dataDir)
+}

@@ -1,0 +1,88 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"go.etcd.io/bbolt"
+	"golang.org/x/sync/errgroup"
+
+	"acqd/fit"
+	"acqd/internal/durable"
+	"acqd/internal/record"
+)
+
+// bandsPerDecade is the resolution of the spectra that are kept beside the raw samples.
+const bandsPerDecade = 16
+
+// Entry is a point that is ready to be committed.
+type Entry struct {
+	Point    record.Point
+	Spectrum *fit.Bands
+	Samples  *CaptureWriter // nil if they are not kept
+}
+
+// NewEntry joins a point, its samples and their analysis.
+func NewEntry(point record.Point, samples *CaptureWriter, analysis *fit.Analysis) Entry {
+	point.SetSummary(analysis.Summary)
+	entry := Entry{Point: point, Samples: samples}
+	if analysis.Spectrum != nil {
+		entry.Spectrum = analysis.Spectrum.Bands(bandsPerDecade, nil)
+	}
+	return entry
+}
+
+// Commit makes the entries' samples durable and closes them, and then adds the points in one transaction.
+// They must be the run's next points, in order.
+func (r *Run) Commit(entries ...Entry) error {
+	var files errgroup.Group
+	for _, entry := range entries {
+		if entry.Samples != nil {
+			files.Go(entry.Samples.persist)
+		}
+	}
+	files.Go(func() error { return durable.SyncDir(filepath.Join(r.dir, capturesName)) })
+	if err := files.Wait(); err != nil {
+		return err
+	}
+	return r.update(func(tx *bbolt.Tx) error {
+		points, spectra := bucket(tx, pointsBucket), bucket(tx, spectraBucket)
+		points.FillPercent, spectra.FillPercent = 1, 1 // keys only ever rise
+		next := count(points)
+		for i, entry := range entries {
+			if entry.Point.Index != next+i {
+				return fmt.Errorf("point %d cannot follow %d others", entry.Point.Index, next+i)
+			}
+			if err := errors.Join(put(points, indexKey(next+i), entry.Point), put(spectra, indexKey(next+i), entry.Spectrum)); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// Log records an event, and with it any change to the run's description. change may be nil.
+func (r *Run) Log(event record.Event, change func(*record.Info)) error {
+	return r.update(func(tx *bbolt.Tx) error {
+		if change != nil {
+			info, err := decode[record.Info](bucket(tx, metaBucket).Get([]byte(infoKey)))
+			if err != nil {
+				return err
+			}
+			change(&info)
+			if err := put(bucket(tx, metaBucket), []byte(infoKey), info); err != nil {
+				return err
+			}
+		}
+		events := bucket(tx, eventsBucket)
+		event.Time, event.Point = time.Now().UTC(), count(bucket(tx, pointsBucket))
+		return put(events, indexKey(count(events)), event)
+	})
+}
+
+// Attach keeps a result, such as a fit, with the run. It replaces one of the same name.
+func Attach[T any](r *Run, name string, value T) error {
+	return r.update(func(tx *bbolt.Tx) error { return put(bucket(tx, attachmentsBucket), []byte(name), value) })
+}

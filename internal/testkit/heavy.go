@@ -1,0 +1,24 @@
+package testkit
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+// Heavy marks a test that is mostly arithmetic. The race detector would slow it twentyfold
+// and learn nothing that the small tests of the same code do not show, so it runs only without.
+func Heavy(t testing.TB) {
+	t.Helper()
+	if raceDetector {
+		t.Skip("arithmetic-heavy: runs without the race detector")
+	}
+}
+
+// WriteFile writes a file into a folder, and returns its path.
+func WriteFile(t testing.TB, dir, name, content string) string {
+	t.Helper()
+	path := filepath.Join(dir, name)
+	Check(t, os.WriteFile(path, []byte(content), 0o666))
+	return path
+}

@@ -1,0 +1,128 @@
+package view
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"acqd/fit"
+	"acqd/internal/record"
+	"acqd/internal/units"
+)
+
+func flagMeaning(flag string) string {
+	return map[string]string{
+		record.FlagClipped: "samples hit the ADC's rails, so the variance is too low",
+		record.FlagCoarse:  "the noise spans few ADC codes, so rounding inflates the variance",
+		fit.FlagFlat:       "a signal does not vary: check its cable and channel",
+		fit.FlagMissing:    "samples without a value were left out",
+		fit.FlagShort:      "too few correlation times for the error bars: take a longer record",
+	}[flag]
+}
+
+// Run prints a run's heading and points. If maxRows is above zero, an evenly spaced choice stands for a longer run.
+func Run(w io.Writer, d record.Document, maxRows int) {
+	origin := ""
+	if d.Simulated {
+		origin = ", SIMULATED"
+	}
+	fmt.Fprintf(w, "%s: %s, %d of %d points%s\n%s\n", Plain(d.Name), d.State, d.Committed, d.Planned, origin, Plain(d.Run))
+	if d.Error != "" && d.Error != string(d.State) {
+		fmt.Fprintf(w, "stopped by: %s\n", Plain(d.Error))
+	}
+	if len(d.Points) == 0 {
+		return
+	}
+	moving, held := splitControls(d.Points)
+	if len(held) > 0 {
+		fmt.Fprintf(w, "held: %s\n", strings.Join(held, ", "))
+	}
+	fmt.Fprintln(w)
+	shown := d.Points
+	if maxRows > 1 && len(shown) > maxRows {
+		shown = nil
+		for row := range maxRows {
+			shown = append(shown, d.Points[row*(len(d.Points)-1)/(maxRows-1)])
+		}
+	}
+	pointTable(shown, moving, d.Signals).Write(w)
+	if len(shown) < len(d.Points) {
+		fmt.Fprintf(w, "(%d of %d points shown)\n", len(shown), len(d.Points))
+	}
+	flagged := map[string]int{}
+	for _, point := range d.Points {
+		for _, flag := range point.Flags {
+			flagged[flag]++
+		}
+	}
+	for _, flag := range slices.Sorted(maps.Keys(flagged)) {
+		fmt.Fprintf(w, "%s (%d of the points): %s\n", Plain(flag), flagged[flag], flagMeaning(flag))
+	}
+}
+
+// splitControls returns the names of the controls that vary, and the settings of those that do not.
+func splitControls(points []record.Point) (moving, held []string) {
+	first := points[0].Controls
+	for _, name := range slices.Sorted(maps.Keys(first)) {
+		if slices.ContainsFunc(points, func(p record.Point) bool { return p.Controls[name] != first[name] }) {
+			moving = append(moving, name)
+		} else {
+			held = append(held, Plain(name)+" = "+units.Volts(first[name]))
+		}
+	}
+	return moving, held
+}
+
+func pointTable(points []record.Point, moving, signals []string) *Table {
+	heading := []string{"point"}
+	for _, name := range moving {
+		heading = append(heading, name+"/mV")
+	}
+	for _, name := range signals {
+		heading = append(heading, "mean "+name+"/mV")
+	}
+	if len(signals) == 1 {
+		heading = append(heading, "std/mV")
+	} else {
+		heading = append(heading, "aspect", "angle/rad", "gyration")
+	}
+	table := &Table{Rows: [][]string{append(heading, "flags")}}
+	for _, p := range points {
+		row := []string{strconv.Itoa(p.Index)}
+		for _, name := range moving {
+			row = append(row, fmt.Sprintf("%.1f", 1e3*p.Controls[name]))
+		}
+		for _, mean := range p.Mean {
+			row = append(row, fmt.Sprintf("%.2f", 1e3*mean))
+		}
+		if len(signals) == 1 {
+			row = append(row, fmt.Sprintf("%.3f", 1e3*math.Sqrt(p.Covariance[0][0])))
+		} else {
+			row = append(row, Measured(p.Aspect, p.AspectError, 3), Measured(p.Angle, p.AngleError, 3), Measured(p.Gyration, p.GyrationError, 4))
+		}
+		table.Add(append(row, strings.Join(p.Flags, ","))...)
+	}
+	return table
+}
+
+// Runs prints a line for each run.
+func Runs(w io.Writer, runs []record.Listing) {
+	table := &Table{Rows: [][]string{{"id", "state", "chip", "points", "name"}}, Text: 3}
+	for _, run := range runs {
+		origin, points := "real", fmt.Sprintf("%d/%d", run.Committed, run.Planned)
+		switch {
+		case run.Kind == "": // it could not be opened
+			origin, points, run.Name = "?", "?", run.Error
+		case run.Simulated:
+			origin = "simulated"
+		case run.Kind == record.Import:
+			origin = "imported"
+		}
+		table.Add(run.ID, string(run.State), origin, points, run.Name)
+	}
+	table.Write(w)
+}
