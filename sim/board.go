@@ -63,7 +63,7 @@ func (b *Board) Acquire(ctx context.Context, readouts []Readout, rate float64, s
 		if nodes[i] < 0 {
 			return fmt.Errorf("chip %s has no signal %q", b.Chip.Name, r.Signal)
 		}
-		amplifiers[i] = newAmplifier(r, spec.Rate, lead-r.Skew*spec.Rate, stride, samples, key.Sub(keyReadout).Sub(uint64(i)).Rand())
+		amplifiers[i] = newAmplifier(r, spec.Rate, lead-r.Skew*spec.Rate, stride, samples, key.Sub(keyReadout).Sub(uint64(i)))
 	}
 	return Stream(ctx, spec, func(block [][]float64) error {
 		for i, a := range amplifiers {

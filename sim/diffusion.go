@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"math"
-	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
 
 	"acqd/chip"
+	"acqd/sim/internal/random"
 )
 
 // diffusionStepsPerRelaxation is the least number of steps in the fastest relaxation time.
@@ -20,20 +20,21 @@ type diffusionEngine struct {
 	*simulation
 	volts       []float64
 	drift, kick square // volts a step, for each ampere and for each A/√Hz of two-sided noise
-	noise       *rand.Rand
+	noise       random.Key
 }
 
 func (s *simulation) newDiffusion() *diffusionEngine {
 	volts := s.means()
 	floats.Add(volts, s.startOffset())
 	kick := s.throughModes(func(rate float64) float64 { return math.Sqrt(-rate * math.Expm1(-2*rate*s.step) / 2) })
-	return &diffusionEngine{s, volts, flatten(s.stepResponse()), flatten(kick), s.key.Sub(keyThermal).Rand()}
+	return &diffusionEngine{s, volts, flatten(s.stepResponse()), flatten(kick), s.key.Sub(keyThermal)}
 }
 
 func (e *diffusionEngine) Advance(ctx context.Context, _ int64, shifts, volts [][]float64) error {
 	vt := e.Chip.ThermalVoltage()
 	current, shot := make([]float64, len(volts)), make([]float64, len(volts))
 	for t := range volts[0] {
+		e.noise.Normals(shot)
 		for i, v := range e.volts {
 			node, bias := &e.Chip.Nodes[i], e.biases[i]
 			gateN, gateP := bias.Vn, bias.Vdd-bias.Vp
@@ -44,7 +45,7 @@ func (e *diffusionEngine) Advance(ctx context.Context, _ int64, shifts, volts []
 			downN, upN := node.NMOS.Rates(gateN, v, vt)
 			upP, downP := node.PMOS.Rates(gateP, bias.Vdd-v, vt)
 			current[i] = chip.Charge * (upP + upN - downP - downN)
-			shot[i] = chip.Charge * math.Sqrt(upP+upN+downP+downN) * e.noise.NormFloat64()
+			shot[i] *= chip.Charge * math.Sqrt(upP+upN+downP+downN)
 		}
 		e.drift.addProduct(e.volts, current)
 		e.kick.addProduct(e.volts, shot)

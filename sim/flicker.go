@@ -2,9 +2,13 @@ package sim
 
 import (
 	"math"
-	"math/rand/v2"
+	"slices"
+	"sync"
+
+	"gonum.org/v1/gonum/floats"
 
 	"acqd/chip"
+	"acqd/sim/internal/random"
 )
 
 const (
@@ -20,7 +24,7 @@ const (
 // flicker makes each transistor's threshold noise, with the one-sided spectrum A²/f.
 type flicker struct {
 	holdShift uint      // a tick lasts 1<<holdShift steps
-	sources   []*octave // two for each node; nil for a quiet transistor
+	sources   []*octave // two for each node; nil without flicker
 	deviation []float64 // of each source
 	shifts    [][]float64
 }
@@ -28,38 +32,54 @@ type flicker struct {
 // octave is white noise at some spacing, plus the linear interpolation of an octave with twice that spacing.
 // Equal variances at all spacings sum to a 1/f spectrum, with a ripple of 0.4%.
 type octave struct {
-	deviation   float64
-	noise       *rand.Rand
-	coarser     *octave
-	left, right float64 // the coarser octave's values around this one's next
-	between     bool
+	deviation float64
+	noise     random.Key
+	coarser   *octave
+	last      float64 // the latest of the coarser octave's values
+	between   bool    // whether the next value lies between that and the one after
+	knots     []float64
 }
 
 // A line through white values of variance σ² has the spectrum 2σ²h·sinc⁴(fh).
 // Summed over spacings h = 2^k that is 2σ²/(3·ln2·f).
 const octaveVariance = 1.5 * math.Ln2
 
-func (o *octave) next() float64 {
-	base := o.right
-	if o.between {
-		o.left, o.right = o.right, o.coarser.next()
-		base = (o.left + o.right) / 2
+// fill writes the octave's next values.
+func (o *octave) fill(values []float64) {
+	floats.Scale(o.deviation, o.noise.Normals(values))
+	if o.coarser == nil || len(values) == 0 {
+		return
 	}
-	o.between = !o.between && o.coarser != nil
-	return base + o.deviation*o.noise.NormFloat64()
+	if !o.between {
+		values[0] += o.last
+		values = values[1:]
+	}
+	o.knots = resize(o.knots, (len(values)+1)/2)
+	o.coarser.fill(o.knots)
+	for i, knot := range o.knots {
+		if values[2*i] += (o.last + knot) / 2; 2*i+1 < len(values) {
+			values[2*i+1] += knot
+		}
+		o.last = knot
+	}
+	o.between = len(values)%2 == 0
 }
 
+func resize(values []float64, length int) []float64 { return slices.Grow(values[:0], length)[:length] }
+
 // newOctaves builds a source whose widest spacing is 2^depth ticks. A fraction of an octave gets that fraction of the variance.
-func newOctaves(amplitude, depth float64, noise *rand.Rand) *octave {
+func newOctaves(amplitude, depth float64, key random.Key) *octave {
 	var source *octave
 	for level := math.Ceil(depth); level >= 0; level-- {
 		weight := min(1, depth+1-level)
 		if level == 0 {
 			weight = 2 // it stands in for all finer octaves, which look white from here
 		}
-		source = &octave{deviation: amplitude * math.Sqrt(weight*octaveVariance), noise: noise, coarser: source}
+		source = &octave{deviation: amplitude * math.Sqrt(weight*octaveVariance), noise: key.Sub(uint64(level)), coarser: source}
 		if source.coarser != nil {
-			source.right = source.coarser.next()
+			first := make([]float64, 1)
+			source.coarser.fill(first)
+			source.last = first[0]
 		}
 	}
 	return source
@@ -91,7 +111,7 @@ func (s *simulation) newFlicker() *flicker {
 	depth := max(0, math.Log2(float64(s.Samples*s.perSample)/4)-float64(f.holdShift))
 	for i, node := range s.Chip.Nodes {
 		for kind, amplitude := range []float64{node.NMOS.Flicker, node.PMOS.Flicker} {
-			f.sources = append(f.sources, newOctaves(amplitude, depth, s.key.Sub(keyFlicker).Sub(uint64(2*i+kind)).Rand()))
+			f.sources = append(f.sources, newOctaves(amplitude, depth, s.key.Sub(keyFlicker).Sub(uint64(2*i+kind))))
 			f.deviation[2*i+kind] = amplitude * math.Sqrt(octaveVariance*(2+depth*2/3))
 		}
 	}
@@ -102,14 +122,11 @@ func (s *simulation) newFlicker() *flicker {
 // next returns each transistor's threshold shift for the ticks that cover the next steps.
 func (f *flicker) next(steps int) [][]float64 {
 	ticks := (steps-1)>>f.holdShift + 1
+	var group sync.WaitGroup
 	for i, source := range f.sources {
-		if cap(f.shifts[i]) < ticks {
-			f.shifts[i] = make([]float64, ticks)
-		}
-		f.shifts[i] = f.shifts[i][:ticks]
-		for t := range f.shifts[i] {
-			f.shifts[i][t] = source.next()
-		}
+		f.shifts[i] = resize(f.shifts[i], ticks)
+		group.Go(func() { source.fill(f.shifts[i]) })
 	}
+	group.Wait()
 	return f.shifts
 }

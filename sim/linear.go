@@ -2,9 +2,10 @@ package sim
 
 import (
 	"context"
-	"math/rand/v2"
 
 	"gonum.org/v1/gonum/mat"
+
+	"acqd/sim/internal/random"
 )
 
 // linearEngine is the Ornstein-Uhlenbeck process about the operating point. Its steps are exact at any length.
@@ -14,7 +15,7 @@ type linearEngine struct {
 	relax  square    // I − exp(−C⁻¹G·step): how far a step moves toward the resting point
 	kick   square    // root of the thermal noise that a step adds
 	fast   square    // root of the flicker that is too quick for the steps; usually nil
-	noise  *rand.Rand
+	noise  random.Key
 }
 
 func (s *simulation) newLinear() *linearEngine {
@@ -26,7 +27,7 @@ func (s *simulation) newLinear() *linearEngine {
 	twice.Mul(&once, relax.T())
 	added.Add(&once, once.T())
 	added.Sub(&added, &twice)
-	e := &linearEngine{simulation: s, offset: s.startOffset(), relax: flatten(relax), kick: root(&added), noise: s.key.Sub(keyThermal).Rand()}
+	e := &linearEngine{simulation: s, offset: s.startOffset(), relax: flatten(relax), kick: root(&added), noise: s.key.Sub(keyThermal)}
 	if s.flickerTickRate()*s.step > 1.001 {
 		const topOfBand = 0.8 // in cycles a step: where the octaves' variance leaves off
 		e.fast = root(dense(s.linear.FlickerCovariance(topOfBand / s.step)))
@@ -49,10 +50,10 @@ func (e *linearEngine) Advance(ctx context.Context, _ int64, shifts, volts [][]f
 			}
 		}
 		e.relax.addProduct(e.offset, pull)
-		e.kick.addProduct(e.offset, fillNormal(normal, e.noise))
+		e.kick.addProduct(e.offset, e.noise.Normals(normal))
 		if e.fast != nil {
 			copy(seen, e.offset)
-			e.fast.addProduct(seen, fillNormal(normal, e.noise))
+			e.fast.addProduct(seen, e.noise.Normals(normal))
 		}
 		for i, x := range seen {
 			volts[i][t] = e.linear.Nodes[i].Mean + x

@@ -2,7 +2,6 @@ package sim
 
 import (
 	"math"
-	"math/rand/v2"
 
 	"gonum.org/v1/gonum/mat"
 )
@@ -43,13 +42,6 @@ func root(covariance *mat.Dense) square {
 	return flatten(&vectors)
 }
 
-func fillNormal(dst []float64, noise *rand.Rand) []float64 {
-	for i := range dst {
-		dst[i] = noise.NormFloat64()
-	}
-	return dst
-}
-
 // means returns the voltages of the operating point.
 func (s *simulation) means() []float64 {
 	means := make([]float64, len(s.linear.Nodes))
@@ -62,8 +54,8 @@ func (s *simulation) means() []float64 {
 // startOffset draws the first deviation from the operating point, from the linear model's stationary law.
 func (s *simulation) startOffset() []float64 {
 	n := len(s.linear.Nodes)
-	offset := make([]float64, n)
-	root(dense(s.linear.Covariance())).addProduct(offset, fillNormal(make([]float64, n), s.key.Sub(keyStart).Rand()))
+	offset, noise := make([]float64, n), s.key.Sub(keyStart)
+	root(dense(s.linear.Covariance())).addProduct(offset, noise.Normals(make([]float64, n)))
 	return offset
 }
 

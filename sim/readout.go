@@ -2,7 +2,10 @@ package sim
 
 import (
 	"math"
-	"math/rand/v2"
+
+	"gonum.org/v1/gonum/floats"
+
+	"acqd/sim/internal/random"
 )
 
 // Readout is the path from a node to an oscilloscope's input: Gain·node + Offset, low-passed, delayed, plus noise.
@@ -45,12 +48,12 @@ type amplifier struct {
 	early         float64 // the sample lies this fraction of an input before then
 	stride        int64
 	left          int64 // samples still wanted
-	noise         *rand.Rand
-	samples       []float64
+	noise         random.Key
+	samples, hiss []float64
 }
 
 // newAmplifier takes its first sample at the given position, counted in inputs.
-func newAmplifier(r Readout, inputRate, position float64, stride, samples int64, noise *rand.Rand) *amplifier {
+func newAmplifier(r Readout, inputRate, position float64, stride, samples int64, noise random.Key) *amplifier {
 	a := &amplifier{Readout: r, wait: int64(math.Ceil(position)), early: math.Ceil(position) - position, stride: stride, left: samples, noise: noise}
 	if r.Bandwidth > 0 {
 		x := 2 * math.Pi * r.Bandwidth / inputRate
@@ -71,11 +74,13 @@ func (a *amplifier) pass(node []float64) []float64 {
 		output = a.decay*output + (v - a.decay*input - a.lag*(v-input))
 		input = v
 		if wait--; wait < 0 && a.left > 0 {
-			a.samples = append(a.samples, a.Gain*(output+a.early*(before-output))+a.Offset+a.Noise*a.noise.NormFloat64())
+			a.samples = append(a.samples, a.Gain*(output+a.early*(before-output))+a.Offset)
 			wait += a.stride
 			a.left--
 		}
 	}
 	a.input, a.output, a.wait = input, output, wait
+	a.hiss = a.noise.Normals(resize(a.hiss, len(a.samples)))
+	floats.AddScaled(a.samples, a.Noise, a.hiss)
 	return a.samples
 }

@@ -40,8 +40,7 @@ type Spec struct {
 
 const (
 	maxSamples = 1e11
-	maxSteps   = 1e11    // of an engine in one record: hours of computing
-	blockSteps = 1 << 18 // simulated at a time
+	maxSteps   = 1e11 // of an engine in one record: hours of computing
 )
 
 // Each use of randomness has its own child of the seed.
@@ -76,6 +75,7 @@ func Stream(ctx context.Context, spec Spec, emit func(block [][]float64) error) 
 		return err
 	}
 	engine := s.start()
+	blockSteps := s.blockSteps()
 	total := s.burnIn + spec.Samples*s.perSample
 	volts, block := make([][]float64, len(s.linear.Nodes)), make([][]float64, len(s.linear.Nodes))
 	for i := range volts {
@@ -100,6 +100,15 @@ func Stream(ctx context.Context, spec Spec, emit func(block [][]float64) error) 
 		}
 	}
 	return nil
+}
+
+// blockSteps is how many steps are simulated at a time: a whole number of flicker ticks.
+// The jump engine needs long blocks to cut into stretches. The others are quicker within the cache.
+func (s *simulation) blockSteps() int64 {
+	if s.Engine == Linear || s.Engine == Diffusion {
+		return 1 << 14
+	}
+	return int64(1<<21/max(len(s.biases), 2)) >> maxHoldShift << maxHoldShift
 }
 
 // thin keeps every stride-th value from start on, in place.

@@ -1,6 +1,7 @@
 package jump
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"testing"
@@ -13,7 +14,7 @@ import (
 )
 
 // newProcess makes a process whose region is the given share of its usual width.
-func newProcess(t *testing.T, c *chip.Chip, controls chip.Controls, width float64) *Process {
+func newProcess(t testing.TB, c *chip.Chip, controls chip.Controls, width float64) *Process {
 	linear, err := c.Linearize(controls)
 	Check(t, err)
 	config := Config{Chip: c, Key: 1, Step: 1e-9, HoldShift: 2, CorrelationTime: linear.CorrelationTime()}
@@ -51,9 +52,12 @@ func TestQuickStepsEqualPlainSteps(t *testing.T) {
 		{Chip(t, "tiny1"), golden.ExactOneNode[1].Controls}, {Chip(t, "neat2"), PaperControls(0.1)},
 		{Chip(t, "neat2"), PaperControls(0.06)}, {Chip(t, "neat3"), golden.Linear[6].Controls}, {ring, ringControls},
 	} {
-		for _, width := range []float64{1, 0.6} {
-			const steps, first = 6001, 1 << 33
+		for variant, width := range []float64{1, 0.6, 0.7} {
+			const steps, first = 4001, 1 << 33
 			p, noise := newProcess(t, c.chip, c.controls, width), random.Key(2).Rand()
+			if variant == 2 {
+				p.kernel = portableKernel
+			}
 			shifts := table(2*p.nodes, steps/4+1, func() float64 { return 1e-3 * noise.NormFloat64() })
 			volts, state := table(p.nodes, steps, zero), p.state
 			Check(t, p.Advance(t.Context(), first, shifts, volts))
@@ -62,7 +66,7 @@ func TestQuickStepsEqualPlainSteps(t *testing.T) {
 				for i := range shifts {
 					held[i] = shifts[i][step/4]
 				}
-				p.plainStep(&state, p.Key.Sub(uint64(first+step)), &held)
+				p.plainStep(&state, p.keyOfStep(first+int64(step)), &held)
 				for i := range volts {
 					if want := p.voltage(&state, i); volts[i][step] != want {
 						t.Fatalf("%d nodes, width %v: step %d gives %v, want %v", p.nodes, width, step, volts[i][step], want)
@@ -77,11 +81,11 @@ func TestAWrongGuessIsRedone(t *testing.T) {
 	var records [2][][]float64
 	for i, correlationTime := range []float64{1, 1e-12} {
 		p := newProcess(t, Chip(t, "neat2"), PaperControls(0.1), 1)
-		p.CorrelationTime, records[i] = correlationTime, table(2, 20000, zero)
+		p.CorrelationTime, records[i] = correlationTime, table(2, 5000, zero)
 		Check(t, p.Advance(t.Context(), 0, nil, records[i]))
 	}
 	if !slices.Equal(records[0][0], records[1][0]) {
-		t.Error("stretches that start too late change the record")
+		t.Error("stretches too short to merge change the record")
 	}
 }
 
@@ -103,6 +107,78 @@ func TestLeavingTheRegionIsExact(t *testing.T) {
 	}
 	// The law does not see a wrong clock; the correlation from one step to the next does.
 	Near(t, "correlation", stat.Mean(changes[0], nil), stat.Mean(changes[1], nil), 4.5*stat.StdDev(changes[1], nil)*math.Sqrt(2.0/records))
+}
+
+func TestEachKindOwnsItsShareOfTheWords(t *testing.T) {
+	ring, controls := Ring(t, 7)
+	for _, p := range []*Process{newProcess(t, Chip(t, "neat2"), PaperControls(0.06), 1), newProcess(t, ring, controls, 1)} {
+		// The pieces of each kind must tile its positions from 0, and reach its bound.
+		pieces, capacity := map[int][][2]int64{}, uint32(1)<<p.tables.restBits
+		for column := range uint32(1) << (32 - p.tables.restBits) {
+			for _, span := range [][2]uint32{{0, p.tables.cut[column]}, {p.tables.cut[column], capacity}} {
+				if kind, position := p.tables.locate(column*capacity + span[0]); span[1] > span[0] {
+					pieces[kind] = append(pieces[kind], [2]int64{int64(position), int64(span[1] - span[0])})
+				}
+			}
+		}
+		for kind, bound := range p.findBounds() {
+			slices.SortFunc(pieces[kind], func(a, b [2]int64) int { return cmp.Compare(a[0], b[0]) })
+			var end int64
+			for _, piece := range pieces[kind] {
+				Near(t, "start of a piece", float64(piece[0]), float64(end), 0)
+				end += piece[1]
+			}
+			Near(t, "words beyond the bound", float64(end)-bound/p.unitRate, maxKinds, maxKinds)
+		}
+	}
+}
+
+func TestSuccessiveWordsAreIndependent(t *testing.T) {
+	const steps, attempts, cells = 10000, 200, 64
+	for _, lag := range []uint32{1, 2, 3, 5, 8, 13} {
+		var counts [cells * cells]float64
+		key := random.Key(4)
+		for range steps {
+			start := key.Uint64()
+			for attempt := range uint32(attempts) {
+				counter, salt := uint32(start)+attempt*counterStride, uint32(start>>32)
+				counts[word(counter, salt)>>26*cells+word(counter+lag*counterStride, salt)>>26]++
+			}
+		}
+		const expected, freedom = steps * attempts / float64(len(counts)), float64(len(counts) - 1)
+		Near(t, "χ²", stat.MomentAbout(2, counts[:], expected, nil)*float64(len(counts))/expected, freedom, 4.5*math.Sqrt(2*freedom))
+	}
+}
+
+// An attempt is settled wrongly only if the surrogate misses by more than its margin.
+func TestMarginsCoverTheSurrogate(t *testing.T) {
+	golden, noise := Golden(t), random.Key(5).Rand()
+	points := append(golden.Linear, chip.Prediction{Chip: "tiny1", Controls: golden.ExactOneNode[0].Controls})
+	for _, point := range points {
+		p := newProcess(t, Chip(t, point.Chip), point.Controls, 1.3)
+		for range 20000 {
+			kind, x, s := noise.IntN(kindsPerNode*p.nodes), 2*noise.Float64()-1, math.Pow(2*noise.Float64()-1, 3)
+			node := kind / kindsPerNode
+			want := p.rate(kind, p.Mean[node]+x*p.reach[node], s*shiftReach*p.ShiftDeviation[kind/2]) / p.unitRate
+			margin := float64(p.tables.margin[0][kind]) + float64(p.tables.margin[1][kind])*math.Abs(s)
+			if got := float64(p.tables.estimate(kind, float32(x), float32(s))); !(math.Abs(got-want) <= margin) {
+				t.Fatalf("%v, kind %d at x = %v, s = %v: %v, want %v ± %v", point.Controls, kind, x, s, got, want, margin)
+			}
+		}
+	}
+}
+
+func BenchmarkKernels(b *testing.B) {
+	for name, k := range map[string]kernel{"portable": portableKernel, "best": bestKernel(2)} {
+		b.Run(name, func(b *testing.B) {
+			p, volts := newProcess(b, Chip(b, "neat2"), PaperControls(0.1), 1), table(2, 1<<19, zero)
+			p.kernel = k
+			for b.Loop() {
+				Check(b, p.Advance(b.Context(), 0, nil, volts))
+			}
+			b.ReportMetric(float64(b.N<<19)/b.Elapsed().Seconds(), "samples/s")
+		})
+	}
 }
 
 func TestPoissonMoments(t *testing.T) {

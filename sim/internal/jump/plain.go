@@ -12,12 +12,15 @@ import (
 // thresholds holds each transistor's threshold shift during one step.
 type thresholds [2 * chip.MaxNodes]float64
 
-// An attempt is 64 random bits: the top ones choose the slot, and the low 32 are compared with rate/bound.
-func slotOf(attempt uint64) uint64 { return attempt >> (64 - slotBits) }
+// succeeds decides an attempt that lies at the given position among its kind's words.
+func (p *Process) succeeds(kind int, position uint32, state *charges, shifts *thresholds) bool {
+	return (float64(position)+0.5)*p.unitRate < p.rate(kind, p.voltage(state, kind/kindsPerNode), shifts[kind/2])
+}
 
-func (p *Process) succeeds(attempt uint64, kind int, state *charges, shifts *thresholds) bool {
-	rate := p.rate(kind, p.voltage(state, kind/kindsPerNode), shifts[kind/2])
-	return (float64(uint32(attempt))+0.5)/(1<<32) < rate/p.bound[kind]
+// beginStep draws a step's number of attempts, and the start and salt of their words.
+func (p *Process) beginStep(key random.Key) (count int, counter, salt uint32) {
+	first, second := key.Uint64(), key.Uint64()
+	return p.attempts.draw(first), uint32(second), uint32(second >> 32)
 }
 
 // plainStep moves the state through one step, whose random numbers are key's.
@@ -26,12 +29,11 @@ func (p *Process) plainStep(state *charges, key random.Key, shifts *thresholds) 
 		p.direct(state, key.Sub(0), shifts, p.Step)
 		return
 	}
-	sequence := key
-	count := p.attempts.draw(sequence.Uint64())
+	count, counter, salt := p.beginStep(key)
 	for made := 1; made <= count; made++ {
-		attempt := sequence.Uint64()
-		kind := int(p.kindOf[slotOf(attempt)])
-		if !p.succeeds(attempt, kind, state, shifts) {
+		counter += counterStride
+		kind, position := p.tables.locate(word(counter, salt))
+		if !p.succeeds(kind, position, state, shifts) {
 			continue
 		}
 		if state[kind/kindsPerNode] += direction(kind); !p.inRegion(state) {
@@ -65,7 +67,7 @@ func (p *Process) shiftsInRegion(shifts *thresholds) bool {
 // direct runs Gillespie's direct method for the given time. It needs no bounds.
 func (p *Process) direct(state *charges, key random.Key, shifts *thresholds, duration float64) {
 	noise := key.Rand()
-	rates := make([]float64, len(p.bound))
+	rates := make([]float64, kindsPerNode*p.nodes)
 	for {
 		total := 0.0
 		for kind := range rates {
@@ -82,3 +84,6 @@ func (p *Process) direct(state *charges, key random.Key, shifts *thresholds, dur
 		state[kind/kindsPerNode] += direction(kind)
 	}
 }
+
+// keyOfStep spaces the steps' sequences two numbers apart, which is all that beginStep draws.
+func (p *Process) keyOfStep(step int64) random.Key { return p.Key.Skip(2 * uint64(step)) }

@@ -3,7 +3,7 @@
 // Each kind of jump has a bound on its rate that holds within a region around the operating point.
 // Attempts arrive as a Poisson stream at the sum of the bounds, and succeed with probability rate/bound.
 // Outside the region the direct method takes over, so the bounds affect only the speed.
-// plain.go defines the process; the other ways of stepping give the same result bit for bit.
+// plain.go defines the process. The rest runs it faster, with the same result bit for bit.
 package jump
 
 import (
@@ -33,7 +33,7 @@ type Config struct {
 // The region in which the bounds hold, in standard deviations.
 const (
 	voltageReach = 5
-	shiftReach   = 4
+	shiftReach   = 4.75
 )
 
 // A node has four kinds of jump, numbered 4·node + one of these. Kind k belongs to transistor k/2.
@@ -45,11 +45,7 @@ const (
 	kindsPerNode
 )
 
-// slots is how many equal shares the attempts are dealt into. Each kind owns at least one.
-const (
-	slotBits = 10
-	slots    = 1 << slotBits
-)
+const maxKinds = kindsPerNode * chip.MaxNodes
 
 // charges is the state: the excess of elementary charges on each node.
 type charges [chip.MaxNodes]int32
@@ -61,10 +57,10 @@ type Process struct {
 	vt        float64
 	perCharge [][]float64 // q·C⁻¹
 	reach     []float64   // the region's half-width around each Mean
-	bound     []float64   // on each kind's rate
-	kindOf    [slots]uint8
-	attempts  *poisson
-	squeeze   *squeeze
+	unitRate  float64     // the attempts a second that one of the 2³² words stands for
+	attempts  *poisson    // in a step
+	tables    *tables
+	kernel    kernel
 	state     charges
 }
 
@@ -79,8 +75,9 @@ func New(config Config) *Process {
 		p.state[i] = int32(math.Round(mat.Dot(inCharges.RowView(i), mat.NewVecDense(p.nodes, config.Start))))
 		p.reach = append(p.reach, voltageReach*config.Deviation[i]+p.perCharge[i][i])
 	}
-	p.dealSlots()
-	p.squeeze = newSqueeze(p)
+	p.tables, p.kernel = new(tables), bestKernel(p.nodes)
+	p.dealWords(p.findBounds())
+	p.fitSurrogate()
 	return p
 }
 
@@ -107,42 +104,7 @@ func direction(kind int) int32 { return int32(kind&1)*2 - 1 }
 func (p *Process) voltage(state *charges, node int) float64 {
 	v := 0.0
 	for j, step := range p.perCharge[node] {
-		v += step * float64(state[j])
+		v += float64(step * float64(state[j])) // not fused, so that every caller gets the same digits
 	}
 	return v
-}
-
-// curvature bounds, relative to a rate, how far it strays from a straight line over the given span of voltage.
-// Rates are smooth on the scale of the thermal voltage.
-func (p *Process) curvature(span float64) float64 { return (span / p.vt) * (span / p.vt) }
-
-// dealSlots finds each kind's largest rate in the region, and gives it the slots to cover that.
-func (p *Process) dealSlots() {
-	const probes = 64
-	p.bound = make([]float64, kindsPerNode*p.nodes)
-	sum := 0.0
-	for kind := range p.bound {
-		i := kind / kindsPerNode
-		spacing := 2 * p.reach[i] / probes
-		for probe := range probes + 1 {
-			v := p.Mean[i] - p.reach[i] + float64(probe)*spacing
-			p.bound[kind] = max(p.bound[kind], p.rate(kind, v, -shiftReach*p.ShiftDeviation[kind/2]))
-		}
-		p.bound[kind] *= 1 + p.curvature(spacing)
-		sum += p.bound[kind]
-	}
-	perSlot := sum / float64(slots-len(p.bound)-1) // leaves room to round every kind up
-	dealt := 0
-	for kind := range p.bound {
-		count := int(p.bound[kind]/perSlot) + 1
-		if kind == len(p.bound)-1 {
-			count = slots - dealt
-		}
-		p.bound[kind] = float64(count) * perSlot
-		for range count {
-			p.kindOf[dealt] = uint8(kind)
-			dealt++
-		}
-	}
-	p.attempts = newPoisson(perSlot * slots * p.Step)
 }

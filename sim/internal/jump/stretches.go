@@ -2,61 +2,61 @@ package jump
 
 import (
 	"context"
-	"math"
 	"runtime"
+	"slices"
 	"sync"
 )
 
-// mergeTimes is how many correlation times a stretch starts early. Two trajectories that are fed
-// the same attempts become one, as a rule well within that time.
-const mergeTimes = 24
+// Two trajectories that are fed the same attempts become one, as a rule within ten correlation times.
+// A stretch shorter than this many would mostly have to be done again.
+const shortestStretch = 8
 
-// stretch is a run of steps that is simulated by itself, from a guessed start.
+// stretch is a run of steps that is simulated by itself.
 type stretch struct {
 	from, to    int
 	entry, exit charges
+	recorded    bool // an earlier pass has filled its voltages, from another entry
+}
+
+// block is the arguments of Advance.
+type block struct {
+	first         int64
+	shifts, volts [][]float64
 }
 
 // Advance fills volts[node] with the voltages at the end of each step from first on.
-// Stretches run side by side, and one whose guess proves wrong is done again,
-// so the result is that of a single sequential pass.
+//
+// The block is cut into stretches that run side by side from a guessed state. Each whose guess was not the exit
+// of the one before runs again from there, until it merges with what it recorded.
+// So the result is that of a single sequential pass, however the block is cut.
 func (p *Process) Advance(ctx context.Context, first int64, shifts, volts [][]float64) error {
-	steps := len(volts[0])
-	lead := int(min(math.Ceil(mergeTimes*p.CorrelationTime/p.Step)+1, float64(steps)))
-	stretches := make([]stretch, max(1, min(runtime.GOMAXPROCS(0), steps/(2*lead))))
-	var group sync.WaitGroup
-	for i := range stretches {
-		s := &stretches[i]
-		s.from, s.to = i*steps/len(stretches), (i+1)*steps/len(stretches)
-		group.Go(func() {
-			s.entry = p.walk(ctx, p.state, first, max(0, s.from-lead), s.from, shifts, nil)
-			s.exit = p.walk(ctx, s.entry, first, s.from, s.to, shifts, volts)
-		})
-	}
-	group.Wait()
-	for _, s := range stretches {
-		if s.entry != p.state {
-			s.exit = p.walk(ctx, p.state, first, s.from, s.to, shifts, volts)
+	cores := runtime.GOMAXPROCS(0)
+	stretches := p.cut(len(volts[0]), cores*laneCount)
+	for pending := slices.Clone(stretches); len(pending) > 0 && ctx.Err() == nil; {
+		var group sync.WaitGroup
+		for share := range slices.Chunk(pending, min(laneCount, (len(pending)+cores-1)/cores)) {
+			group.Go(func() { newWalker(p, block{first, shifts, volts}, share).walk(ctx) })
 		}
-		p.state = s.exit
+		group.Wait()
+		pending = pending[:0]
+		for i, s := range stretches[1:] {
+			if before := stretches[i].exit; s.entry != before {
+				s.entry, s.recorded, pending = before, true, append(pending, s)
+			}
+		}
 	}
+	p.state = stretches[len(stretches)-1].exit
 	return context.Cause(ctx)
 }
 
-// walk takes the steps from..to of a block, and records them unless volts is nil.
-func (p *Process) walk(ctx context.Context, state charges, first int64, from, to int, shifts, volts [][]float64) charges {
-	s := stepper{Process: p}
-	for t := from; t < to; t++ {
-		if t%1024 == 0 && ctx.Err() != nil {
-			break
-		}
-		if t == from || shifts != nil && t&(1<<p.HoldShift-1) == 0 {
-			s.setShifts(shifts, t>>p.HoldShift)
-		}
-		s.step(&state, p.Key.Sub(uint64(first)+uint64(t)))
-		for i := range volts {
-			volts[i][t] = p.voltage(&state, i)
-		}
+// cut makes at most the given number of stretches. They begin on ticks, so that all lanes change their shifts together.
+func (p *Process) cut(steps, most int) []*stretch {
+	length := max((steps+most-1)/most, int(min(shortestStretch*p.CorrelationTime/p.Step, float64(steps))), 16)
+	// An odd number of ticks keeps the lanes' outputs out of each other's cache sets.
+	length = ((length-1)>>p.HoldShift + 1 | 1) << p.HoldShift
+	var stretches []*stretch
+	for from := 0; from < steps; from += length {
+		stretches = append(stretches, &stretch{from: from, to: min(from+length, steps), entry: p.state})
 	}
-	return state
+	return stretches
 }

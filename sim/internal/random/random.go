@@ -24,10 +24,15 @@ func mix(x uint64) uint64 {
 
 // Uint64 returns the next number of k's sequence and advances k. It is the wyrand generator.
 func (k *Key) Uint64() uint64 {
-	*k += 0xa0761d6478bd642f
+	*k += stride
 	high, low := bits.Mul64(uint64(*k), uint64(*k)^0xe7037ed1a0b428db)
 	return high ^ low
 }
+
+const stride = 0xa0761d6478bd642f
+
+// Skip returns the key whose sequence is k's without its first n numbers.
+func (k Key) Skip(n uint64) Key { return k + Key(n)*stride }
 
 // Rand returns a generator of k's sequence.
 func (k Key) Rand() *rand.Rand { return rand.New(&k) }

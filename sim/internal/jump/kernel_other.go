@@ -1,0 +1,5 @@
+//go:build !amd64
+
+package jump
+
+func bestKernel(int) kernel { return portableKernel }

@@ -1,0 +1,147 @@
+package jump
+
+import (
+	"context"
+	"math"
+	"math/bits"
+
+	"acqd/chip"
+	"acqd/sim/internal/random"
+)
+
+// walker takes up to laneCount stretches through their steps in lockstep.
+type walker struct {
+	lanes // first, so that its rows are aligned
+	*Process
+	block
+	stretches []*stretch
+	active    uint32                          // a bit for each lane that is still walking
+	strayed   uint32                          // and for each whose shifts lie outside the region
+	before    [chip.MaxNodes][laneCount]int32 // the charges when the step began
+	scale     [chip.MaxNodes]float64          // from volts to x
+}
+
+func newWalker(p *Process, b block, stretches []*stretch) *walker {
+	w := &walker{Process: p, block: b, stretches: stretches, active: math.MaxUint32 >> (laneCount - len(stretches))}
+	for i, reach := range p.reach {
+		w.scale[i] = 1 / reach
+	}
+	for lane, s := range stretches {
+		w.setState(lane, &s.entry)
+		for i := range p.nodes {
+			w.setVoltage(lane, i, p.voltage(&s.entry, i))
+		}
+	}
+	return w
+}
+
+// eachLane yields the lanes whose bits are set.
+func eachLane(set uint32) func(func(int) bool) {
+	return func(yield func(int) bool) {
+		for ; set != 0 && yield(bits.TrailingZeros32(set)%laneCount); set &= set - 1 {
+		}
+	}
+}
+
+func (w *walker) walk(ctx context.Context) {
+	for step := 0; w.active != 0 && (step%256 != 0 || ctx.Err() == nil); step++ {
+		if step&(1<<w.HoldShift-1) == 0 {
+			w.loadShifts(step)
+		}
+		copy(w.before[:w.nodes], w.charge[:w.nodes])
+		for lane := range eachLane(w.active &^ w.strayed) {
+			count, counter, salt := w.beginStep(w.stepKey(lane, step))
+			w.left[lane], w.counter[lane], w.salt[lane] = uint32(count), counter, salt
+		}
+		for unsettled := w.kernel(w.tables, &w.lanes, w.nodes); unsettled != 0; unsettled = w.kernel(w.tables, &w.lanes, w.nodes) {
+			for lane := range eachLane(unsettled) {
+				w.settle(lane, step)
+			}
+		}
+		for lane := range eachLane(w.active) {
+			if w.strayed>>lane&1 != 0 || w.farthest[lane] > edge || w.reach[0] < 0 {
+				w.redo(lane, step)
+			}
+			w.record(lane, step)
+		}
+	}
+}
+
+func (w *walker) stepKey(lane, step int) random.Key {
+	return w.keyOfStep(w.first + int64(w.stretches[lane].from+step))
+}
+
+func (w *walker) loadShifts(step int) {
+	w.strayed = 0
+	for i, shifts := range w.shifts {
+		farthest := shiftReach * w.ShiftDeviation[i]
+		scale := 1 / max(farthest, math.SmallestNonzeroFloat32)
+		for lane := range eachLane(w.active) {
+			shift := shifts[(w.stretches[lane].from+step)>>w.HoldShift]
+			if w.shift[i][lane] = float32(shift * scale); math.Abs(shift) > farthest {
+				w.strayed |= 1 << lane
+			}
+		}
+	}
+}
+
+// exact returns a lane's state and shifts as plainStep takes them.
+func (w *walker) exact(charge *[chip.MaxNodes][laneCount]int32, lane, step int) (state charges, shifts thresholds) {
+	for i := range w.nodes {
+		state[i] = charge[i][lane]
+	}
+	for i := range w.shifts {
+		shifts[i] = w.shifts[i][(w.stretches[lane].from+step)>>w.HoldShift]
+	}
+	return state, shifts
+}
+
+// settle puts a lane's last attempt to the transistor model.
+func (w *walker) settle(lane, step int) {
+	state, shifts := w.exact(&w.charge, lane, step)
+	if kind, position := w.tables.locate(word(w.counter[lane], w.salt[lane])); w.succeeds(kind, position, &state, &shifts) {
+		w.jump(w.tables, w.nodes, lane, kind, 1)
+	}
+}
+
+// redo takes a step that touched the region's edge again, the plain way.
+func (w *walker) redo(lane, step int) {
+	state, shifts := w.exact(&w.before, lane, step)
+	w.plainStep(&state, w.stepKey(lane, step), &shifts)
+	w.setState(lane, &state)
+}
+
+func (w *walker) setState(lane int, state *charges) {
+	for i := range w.nodes {
+		w.charge[i][lane] = state[i]
+	}
+}
+
+func (w *walker) setVoltage(lane, node int, v float64) {
+	x := float32((v - w.Mean[node]) * w.scale[node])
+	if w.x[node][lane] = x; magnitude(x) > edge {
+		w.farthest[lane] = magnitude(x)
+	}
+}
+
+// record stores a lane's voltages, which also clears x of its rounding. It ends a lane that has merged or reached its exit.
+func (w *walker) record(lane, step int) {
+	s := w.stretches[lane]
+	at, merged := s.from+step, s.recorded
+	w.farthest[lane] = 0
+	for i, row := range w.perCharge {
+		v := 0.0
+		for j, perCharge := range row {
+			v += float64(perCharge * float64(w.charge[j%chip.MaxNodes][lane]))
+		}
+		merged = merged && w.volts[i][at] == v
+		w.volts[i][at] = v
+		w.setVoltage(lane, i, v)
+	}
+	if at+1 == s.to {
+		s.exit, _ = w.exact(&w.charge, lane, step)
+	}
+	if merged || at+1 == s.to {
+		w.active &^= 1 << lane
+	}
+}
