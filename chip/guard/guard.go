@@ -1,9 +1,8 @@
-// Package guard is the one path by which a chip's controls change. It holds every output
-// to its limits, its largest step and its slew rate, and never moves one whose level it does not know.
+// Package guard is the one path by which a chip's controls change. It holds every output to its limits, its largest
+// step, its slew rate and its relations to the others, and never moves one whose level it does not know.
 package guard
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,24 +15,29 @@ import (
 	"acqd/chip"
 	"acqd/internal/clock"
 	"acqd/internal/invalid"
+	"acqd/internal/units"
 )
 
 // ErrUnknown is returned when a control would have to move from a level that is not known.
 var ErrUnknown = errors.New("the present voltage is not known")
+
+// maxRecoveries is how many failed writes one ramp goes on from.
+const maxRecoveries = 3
 
 // Clock paces the ramps.
 type Clock = clock.Clock
 
 // Memory keeps the levels across restarts, since most DACs cannot be read.
 type Memory interface {
-	// Save durably replaces what is remembered. A control that is left out is unknown.
+	// Save replaces what is remembered. A control that is left out is unknown, and once Save has returned,
+	// no crash may bring its old level back.
 	Save(Levels) error
 }
 
 // Config is what a Guard is made from.
 type Config struct {
 	Rules   Rules
-	Outputs map[string]Output // for every control
+	Outputs map[string]Output // for every control that is not manual
 	Known   Levels            // where the outputs are now; one that is left out is unknown
 	Clock   Clock             // nil for the wall clock
 	Memory  Memory            // nil to remember nothing
@@ -43,6 +47,7 @@ type Config struct {
 type Guard struct {
 	config    Config
 	levels    Levels
+	held      Levels // the manual controls that a Ramp has named
 	lastWrite map[string]time.Time
 }
 
@@ -51,115 +56,179 @@ func New(config Config) (*Guard, error) {
 	if config.Clock == nil {
 		config.Clock = clock.Real{}
 	}
-	g := &Guard{config, Levels{}, map[string]time.Time{}}
+	if err := config.Rules.Validate(); err != nil {
+		return nil, invalid.Mark(err)
+	}
+	g := &Guard{config, config.Rules.stated(), Levels{}, map[string]time.Time{}}
 	for _, c := range config.Rules.Controls {
-		if err := c.Validate(); err != nil {
-			return nil, invalid.Mark(err)
-		}
-		if config.Outputs[c.Name] == nil {
+		if config.Outputs[c.Name] == nil && !c.Manual {
 			return nil, fmt.Errorf("%s has no output", c.Name)
-		}
-		if level, ok := config.Known[c.Name]; ok && level >= 0 && level < len(c.Levels) {
-			g.levels[c.Name] = level
 		}
 		// Another process may have moved it a moment ago.
 		g.lastWrite[c.Name] = config.Clock.Now()
 	}
+	g.learn(config.Known)
 	return g, nil
+}
+
+func (g *Guard) learn(levels Levels) {
+	for name, level := range levels {
+		if c, ok := g.config.Rules.find(name); ok && c.has(level) {
+			g.levels[name] = level
+		}
+	}
 }
 
 // Applied returns the voltage on each control whose level is known.
 func (g *Guard) Applied() chip.Controls { return g.config.Rules.Volts(g.levels) }
 
-// RequireKnown returns an error that wraps ErrUnknown if any control's level is not known.
+// Breaches describes each limit that is broken now. Only outputs that were found that way can break one,
+// and a ramp can only bring them closer to it.
+func (g *Guard) Breaches() []string { return g.config.Rules.Breaches(g.levels) }
+
+// RequireKnown returns an error that wraps ErrUnknown if the level of any control that is not manual is not known.
 func (g *Guard) RequireKnown() error { return g.requireKnown(g.config.Rules.Names()) }
 
 func (g *Guard) requireKnown(names []string) error {
-	unknown := slices.DeleteFunc(names, func(name string) bool { _, ok := g.levels[name]; return ok })
+	unknown := slices.DeleteFunc(names, func(name string) bool { _, ok := g.levels[name]; return ok || g.config.Rules.Manual(name) })
 	if len(unknown) == 0 {
 		return nil
 	}
-	return fmt.Errorf("%s: %w, so any write could be a jump: power-cycle the DACs and pass --assume-power-on", strings.Join(unknown, ", "), ErrUnknown)
+	return fmt.Errorf("%s: %w, so any write could be a jump: power-cycle the DACs and pass --assume-power-on, or measure and pass --assume %s=VOLTS,...",
+		strings.Join(unknown, ", "), ErrUnknown, unknown[0])
 }
 
 // Ramp moves the named controls together to the levels nearest their targets, and leaves the others alone.
-// Nothing moves unless the whole target is allowed. If ctx ends, the ramp stops between two steps.
+// Nothing moves unless the whole target is allowed and can be reached. If ctx ends, the ramp stops between two steps.
+// The target of a manual control states where it is, and cannot change in a later Ramp.
 func (g *Guard) Ramp(ctx context.Context, target chip.Controls) error {
-	levels, err := g.config.Rules.Resolve(target)
+	levels, held, err := g.admit(target)
 	if err != nil {
-		return invalid.Mark(err)
-	}
-	if err := g.requireKnown(slices.Sorted(maps.Keys(levels))); err != nil {
 		return err
 	}
-	steps := g.schedule(levels)
-	if len(steps) == 0 {
+	maps.Copy(g.held, held)
+	maps.Copy(g.levels, held)
+	resting := g.resting(levels)
+	if len(resting) == len(g.levels) {
 		return nil
 	}
 	// A kill in mid-ramp must leave the moving controls unknown, not remembered where they were.
-	resting := maps.Clone(g.levels)
-	maps.DeleteFunc(resting, func(name string, level int) bool { to, ok := levels[name]; return ok && to != level })
 	if err := g.remember(resting); err != nil {
 		return err
 	}
-	for i := 0; i < len(steps) && err == nil; i++ {
-		err = g.take(ctx, steps[i])
+	return errors.Join(g.travel(ctx, levels, true), g.remember(g.levels))
+}
+
+// Check returns the error with which Ramp would refuse a target, and moves nothing.
+func (g *Guard) Check(target chip.Controls) error {
+	_, _, err := g.admit(target)
+	return err
+}
+
+// admit returns the levels of a target that is allowed from here, and those of its manual controls.
+func (g *Guard) admit(target chip.Controls) (levels, held Levels, err error) {
+	rules := g.config.Rules
+	if levels, err = rules.round(target); err != nil {
+		return nil, nil, invalid.Mark(err)
 	}
-	return errors.Join(err, g.remember(g.levels))
-}
-
-// Park ramps every control whose level is known to its park voltage. It goes on even if ctx has ended,
-// and if one output fails it still parks the others.
-func (g *Guard) Park(ctx context.Context) error {
-	var failures error
-	for {
-		target, known := g.config.Rules.Parked(), len(g.levels)
-		maps.DeleteFunc(target, func(name string, _ float64) bool { _, ok := g.levels[name]; return !ok })
-		failures = errors.Join(failures, g.Ramp(context.WithoutCancel(ctx), target))
-		if len(g.levels) == known {
-			return cmp.Or(g.RequireKnown(), failures)
-		}
-	}
-}
-
-// step is one write of a ramp.
-type step struct {
-	control  *Control
-	level    int
-	progress float64 // the share of its control's way that is done after it
-}
-
-// schedule interleaves the controls' steps so that they move along a straight line.
-func (g *Guard) schedule(target Levels) []step {
-	var steps []step
-	for i := range g.config.Rules.Controls {
-		c := &g.config.Rules.Controls[i]
-		if to, ok := target[c.Name]; ok {
-			from := g.levels[c.Name]
-			for _, level := range c.path(from, to) {
-				steps = append(steps, step{c, level, float64(level-from) / float64(to-from)})
+	names, held := slices.Sorted(maps.Keys(levels)), Levels{}
+	for _, name := range names {
+		if c, _ := rules.find(name); c.Manual {
+			if before, ok := g.held[name]; ok && before != levels[name] {
+				return nil, nil, invalid.Errorf("%s is set by hand, so it cannot go from %s to %s: hold it at one voltage", name, units.Volts(c.Volts(before)), units.Volts(target[name]))
 			}
+			held[name] = levels[name]
 		}
 	}
-	slices.SortStableFunc(steps, func(a, b step) int { return cmp.Compare(a.progress, b.progress) })
-	return steps
+	if err := rules.checkRelations(g.levels, levels); err != nil {
+		return nil, nil, invalid.Mark(err)
+	}
+	if err := g.requireKnown(names); err != nil || len(rules.Relations) == 0 {
+		return levels, held, err
+	}
+	present := maps.Clone(g.levels)
+	maps.Copy(present, held)
+	return levels, held, newRoute(rules, present, levels).rehearse()
 }
 
-// take waits until the slew limit allows a step, and writes it.
-func (g *Guard) take(ctx context.Context, s step) error {
-	name, clk := s.control.Name, g.config.Clock
-	size := math.Abs(s.control.Levels[s.level] - s.control.Levels[g.levels[name]])
-	if err := clk.Sleep(ctx, g.lastWrite[name].Add(clock.Seconds(size/s.control.Slew)).Sub(clk.Now())); err != nil {
+// Park ramps every control to its park voltage, or as near to it as is safe. It goes on even if ctx has ended,
+// if an output fails, or if the levels cannot be remembered. The error gives each cause.
+func (g *Guard) Park(ctx context.Context) error {
+	target, err := g.config.Rules.round(g.config.Rules.Parked())
+	if err != nil {
 		return err
 	}
-	// A frame that is cut off leaves the output in doubt, so a write is never cancelled. The bus has its own timeout.
-	err := g.config.Outputs[name].Write(context.WithoutCancel(ctx), s.level)
-	if g.lastWrite[name] = clk.Now(); err != nil {
-		delete(g.levels, name)
-		return fmt.Errorf("setting %s: %w", name, err)
+	resting := g.resting(target)
+	if len(resting) == len(g.levels) {
+		return g.RequireKnown()
 	}
-	g.levels[name] = s.level
-	return nil
+	// If the last Save works, the memory is right whatever became of the first.
+	_ = g.remember(resting)
+	return errors.Join(g.travel(context.WithoutCancel(ctx), target, false), g.RequireKnown(), g.remember(g.levels))
+}
+
+// resting returns the known levels that a move to target leaves alone.
+func (g *Guard) resting(target Levels) Levels {
+	resting := maps.Clone(g.levels)
+	maps.DeleteFunc(resting, func(name string, level int) bool { to, ok := target[name]; return ok && to != level })
+	return resting
+}
+
+// travel writes the steps to target. When an output is given up it stops, or else takes the others as far as they may go.
+func (g *Guard) travel(ctx context.Context, target Levels, stopAtFailure bool) (failures error) {
+	target = maps.Clone(target)
+	for recoveries := 0; ; recoveries++ {
+		failed, err := g.follow(ctx, newRoute(g.config.Rules, g.levels, target))
+		if failed == "" {
+			return errors.Join(failures, err)
+		}
+		_, recovered := g.levels[failed]
+		if !recovered || recoveries >= maxRecoveries {
+			delete(target, failed)
+			failures = errors.Join(failures, err)
+		} else if stopAtFailure && g.requireKnown(slices.Collect(maps.Keys(target))) != nil {
+			failures = err
+		}
+		if failures != nil && stopAtFailure {
+			return failures
+		}
+		// The failure may have changed outputs that were remembered as resting.
+		if err := g.remember(g.resting(target)); err != nil && stopAtFailure {
+			return err
+		}
+	}
+}
+
+// follow writes a route's steps until one fails, and then names that control.
+func (g *Guard) follow(ctx context.Context, r *route) (failed string, err error) {
+	clk := g.config.Clock
+	for t := r.advance(); t != nil; t = r.advance() {
+		size := math.Abs(t.Levels[t.at] - t.Levels[g.levels[t.Name]])
+		if err := clk.Sleep(ctx, g.lastWrite[t.Name].Add(clock.Seconds(size/t.Slew)).Sub(clk.Now())); err != nil {
+			return "", err
+		}
+		if err := g.write(ctx, t.Name, t.at); err != nil {
+			return t.Name, fmt.Errorf("setting %s: %w", t.Name, err)
+		}
+	}
+	return "", r.shortfall()
+}
+
+func (g *Guard) write(ctx context.Context, name string, level int) error {
+	delete(g.levels, name) // so that it stays unknown even if Write panics
+	// A frame that is cut off leaves the output in doubt, so a write is never cancelled. The bus has its own timeout.
+	err := g.config.Outputs[name].Write(context.WithoutCancel(ctx), level)
+	now := g.config.Clock.Now()
+	if g.lastWrite[name] = now; err == nil {
+		g.levels[name] = level
+	} else if detail, ok := errors.AsType[*WriteError](err); ok {
+		for _, other := range detail.Lost {
+			delete(g.levels, other)
+			g.lastWrite[other] = now
+		}
+		g.learn(detail.Found)
+	}
+	return err
 }
 
 func (g *Guard) remember(levels Levels) error {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"acqd/chip"
 	"acqd/chip/guard"
 	"acqd/internal/durable"
 )
@@ -123,4 +124,30 @@ func (c *Config) RememberPowerOn() error {
 		return err
 	}
 	return errors.Join(m.Save(c.powerOnLevels()), m.Close())
+}
+
+// Outputs is what is known of a bench's controls.
+type Outputs struct {
+	Controls chip.Controls `json:"controls"` // the voltages that are known
+	Unknown  []string      `json:"unknown"`  // the controls that acqd could drive, if it knew where they are
+}
+
+// Remembered reports where the bench's controls were left, without connecting or taking the bench's lock.
+// While another process ramps, the moving controls are unknown. A bench simulated in this process is at power-on.
+func (c *Config) Remembered() (Outputs, error) {
+	levels := c.powerOnLevels()
+	if c.Simulation == nil {
+		path, err := c.statePath()
+		if err != nil {
+			return Outputs{}, err
+		}
+		levels = (&memory{config: c, path: path}).load()
+	}
+	outputs := Outputs{Controls: c.Rules.Volts(levels), Unknown: []string{}}
+	for _, control := range c.Rules.Controls {
+		if _, known := levels[control.Name]; !known && !control.Manual {
+			outputs.Unknown = append(outputs.Unknown, control.Name)
+		}
+	}
+	return outputs, nil
 }
