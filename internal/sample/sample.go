@@ -83,8 +83,10 @@ func (t Type) Swap(raw []byte) {
 
 // AppendFloat64 appends values as Float64 samples.
 func AppendFloat64(raw []byte, values []float64) []byte {
-	for _, v := range values {
-		raw = binary.LittleEndian.AppendUint64(raw, math.Float64bits(v))
+	start := len(raw)
+	raw = slices.Grow(raw, 8*len(values))[:start+8*len(values)]
+	for i, v := range values {
+		binary.LittleEndian.PutUint64(raw[start+8*i:], math.Float64bits(v))
 	}
 	return raw
 }

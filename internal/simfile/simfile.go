@@ -2,9 +2,12 @@
 package simfile
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"path/filepath"
+
+	"golang.org/x/sync/errgroup"
 
 	"acqd/internal/durable"
 	"acqd/internal/invalid"
@@ -39,22 +42,34 @@ func Write(ctx context.Context, path string, spec sim.Spec) (Written, error) {
 		return written, invalid.Errorf("%s would take %s, and the disk has %s free: ask for fewer samples",
 			path, units.Format(float64(nodes*spec.Samples*size), units.Byte), units.Format(float64(free), units.Byte))
 	}
-	return written, durable.Write(path, 0o666, func(file *os.File) error {
-		header := npy.Encode(sample.Float64, nodes, spec.Samples)
-		if _, err := file.Write(header); err != nil {
+	return written, durable.Write(path, 0o666, func(file *os.File) error { return stream(ctx, file, spec) })
+}
+
+// stream writes and syncs each block while the next is simulated, so that the last sync has little left to do.
+func stream(ctx context.Context, file *os.File, spec sim.Spec) error {
+	header, size := npy.Encode(sample.Float64, int64(len(spec.Chip.Nodes)), spec.Samples), int64(sample.Float64.Size())
+	if _, err := file.Write(header); err != nil {
+		return err
+	}
+	var writing, syncing errgroup.Group
+	syncing.SetLimit(1)
+	var done int64
+	raw := make([][]byte, len(spec.Chip.Nodes))
+	err := sim.Stream(ctx, spec, func(block [][]float64) error {
+		if err := writing.Wait(); err != nil {
 			return err
 		}
-		var done int64
-		var raw []byte
-		return sim.Stream(ctx, spec, func(block [][]float64) error {
-			for node, volts := range block {
-				raw = sample.AppendFloat64(raw[:0], volts)
-				if _, err := file.WriteAt(raw, int64(len(header))+(int64(node)*spec.Samples+done)*size); err != nil {
-					return err
-				}
-			}
-			done += int64(len(block[0]))
-			return nil
-		})
+		for node, volts := range block {
+			raw[node] = sample.AppendFloat64(raw[node][:0], volts)
+			offset := int64(len(header)) + (int64(node)*spec.Samples+done)*size
+			writing.Go(func() error {
+				_, err := file.WriteAt(raw[node], offset)
+				syncing.TryGo(file.Sync)
+				return err
+			})
+		}
+		done += int64(len(block[0]))
+		return nil
 	})
+	return cmp.Or(err, writing.Wait(), syncing.Wait())
 }

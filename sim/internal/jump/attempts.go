@@ -2,6 +2,7 @@ package jump
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -69,9 +70,7 @@ func (p *Process) findBounds() []float64 {
 // dealWords shares out the words, in columns of which each holds at most two kinds.
 func (p *Process) dealWords(bounds []float64) {
 	t := p.tables
-	if t.restBits = 32 - 6; len(bounds) <= vectorKinds {
-		t.restBits = 32 - 4
-	}
+	t.restBits = uint32(32 - bits.Len(uint(len(bounds)-1)))
 	p.unitRate = floats.Sum(bounds) / (1<<32 - 2*maxKinds) // leaves room to round every share up
 	p.attempts = newPoisson(p.unitRate * (1 << 32) * p.Step)
 	capacity, left, spare := int64(1)<<t.restBits, make([]int64, 1<<(32-t.restBits)), int64(1)<<32

@@ -3,6 +3,9 @@ package jump
 import (
 	"cmp"
 	"math"
+	"path"
+	"reflect"
+	"runtime"
 	"slices"
 	"testing"
 
@@ -52,25 +55,26 @@ func TestQuickStepsEqualPlainSteps(t *testing.T) {
 		{Chip(t, "tiny1"), golden.ExactOneNode[1].Controls}, {Chip(t, "neat2"), PaperControls(0.1)},
 		{Chip(t, "neat2"), PaperControls(0.06)}, {Chip(t, "neat3"), golden.Linear[6].Controls}, {ring, ringControls},
 	} {
-		for variant, width := range []float64{1, 0.6, 0.7} {
+		for _, width := range []float64{1, 0.65} {
 			const steps, first = 4001, 1 << 33
 			p, noise := newProcess(t, c.chip, c.controls, width), random.Key(2).Rand()
-			if variant == 2 {
-				p.kernel = portableKernel
-			}
 			shifts := table(2*p.nodes, steps/4+1, func() float64 { return 1e-3 * noise.NormFloat64() })
-			volts, state := table(p.nodes, steps, zero), p.state
-			Check(t, p.Advance(t.Context(), first, shifts, volts))
+			want, start, state := table(p.nodes, steps, zero), p.state, p.state
 			for step := range steps {
 				var held thresholds
 				for i := range shifts {
 					held[i] = shifts[i][step/4]
 				}
 				p.plainStep(&state, p.keyOfStep(first+int64(step)), &held)
-				for i := range volts {
-					if want := p.voltage(&state, i); volts[i][step] != want {
-						t.Fatalf("%d nodes, width %v: step %d gives %v, want %v", p.nodes, width, step, volts[i][step], want)
-					}
+				for i := range want {
+					want[i][step] = p.voltage(&state, i)
+				}
+			}
+			for number, kernel := range kernels(p.nodes) {
+				got := table(p.nodes, steps, zero)
+				p.state, p.kernel = start, kernel
+				if Check(t, p.Advance(t.Context(), first, shifts, got)); !reflect.DeepEqual(got, want) || p.state != state {
+					t.Errorf("%d nodes, width %v: kernel %d differs from the plain steps", p.nodes, width, number)
 				}
 			}
 		}
@@ -169,8 +173,8 @@ func TestMarginsCoverTheSurrogate(t *testing.T) {
 }
 
 func BenchmarkKernels(b *testing.B) {
-	for name, k := range map[string]kernel{"portable": portableKernel, "best": bestKernel(2)} {
-		b.Run(name, func(b *testing.B) {
+	for _, k := range kernels(2) {
+		b.Run(path.Ext(runtime.FuncForPC(reflect.ValueOf(k).Pointer()).Name())[1:], func(b *testing.B) {
 			p, volts := newProcess(b, Chip(b, "neat2"), PaperControls(0.1), 1), table(2, 1<<19, zero)
 			p.kernel = k
 			for b.Loop() {

@@ -2,7 +2,6 @@ package jump
 
 import (
 	"math"
-	"math/bits"
 
 	"acqd/chip"
 )
@@ -13,8 +12,8 @@ const laneCount = 32
 // lanes is the state of each stretch within a step.
 type lanes struct {
 	counter, salt [laneCount]uint32
-	left          [laneCount]uint32  // attempts
-	farthest      [laneCount]float32 // the largest |x| so far
+	end           [laneCount]uint32  // the counter of the step's last attempt
+	farthest      [laneCount]float32 // above edge once any |x| has been
 	x             [chip.MaxNodes][laneCount]float32
 	charge        [chip.MaxNodes][laneCount]int32
 	shift         [2 * chip.MaxNodes][laneCount]float32
@@ -24,44 +23,46 @@ type lanes struct {
 // It stops early after a round with attempts that the surrogate cannot settle, and returns a bit for each such lane.
 type kernel func(t *tables, l *lanes, nodes int) (unsettled uint32)
 
-// portableKernel says what every kernel computes. It avoids branches on random outcomes.
+// portableKernel says what every kernel computes. Each stage of a round is a short loop over the lanes
+// with no branch on a random outcome, so that the processor can overlap the lanes.
 func portableKernel(t *tables, l *lanes, nodes int) (unsettled uint32) {
-	var active uint32
-	for lane, left := range l.left {
-		active |= min(left, 1) << lane
-	}
-	for active != 0 && unsettled == 0 {
-		for waiting := active; waiting != 0; waiting &= waiting - 1 {
-			lane := bits.TrailingZeros32(waiting) % laneCount
-			if l.left[lane]--; l.left[lane] == 0 {
-				active &^= 1 << lane
+	var which, kinds, jumps [laneCount]uint8
+	var positions [laneCount]float32
+	for unsettled == 0 {
+		active := 0
+		for lane := range uint8(laneCount) {
+			if l.counter[lane] != l.end[lane] {
+				l.counter[lane] += counterStride
+				kind, position := t.locate(word(l.counter[lane], l.salt[lane]))
+				which[active%laneCount], kinds[active%laneCount], positions[active%laneCount] = lane, uint8(kind), float32(int64(position))
+				active++
 			}
-			l.counter[lane] += counterStride
-			kind, position := t.locate(word(l.counter[lane], l.salt[lane]))
-			kind &= maxKinds - 1
-			s := l.shift[kind/2][lane]
-			room := t.estimate(kind, l.x[kind/kindsPerNode][lane], s) - float32(position)
-			if magnitude(room) <= t.margin[0][kind]+t.margin[1][kind]*magnitude(s) {
-				unsettled |= 1 << lane
-				continue
+		}
+		if active == 0 {
+			break
+		}
+		for i, lane := range which[:active] {
+			kind, lane := kinds[i]%maxKinds, lane%laneCount
+			x, s := l.x[kind/kindsPerNode][lane], l.shift[kind/2][lane]
+			room := t.steady(kind, x)*t.shifted(kind, x, s) - positions[i]
+			margin := t.margin[0][kind] + t.margin[1][kind]*float32(math.Abs(float64(s)))
+			if room*room <= margin*margin {
+				unsettled, room = unsettled|1<<lane, -1
 			}
-			l.jump(t, nodes, lane, kind, ^math.Float32bits(room)>>31)
+			jumps[i] = kind + noJump*uint8(math.Float32bits(room)>>31)
+		}
+		for node := range nodes {
+			x, charge, move, step := &l.x[node], &l.charge[node], &t.move[node], &t.charge[node]
+			for i, lane := range which[:active] {
+				lane, jump := lane%laneCount, jumps[i]%(2*noJump)
+				charge[lane] += step[jump]
+				if x[lane] += move[jump]; x[lane]*x[lane] > edge*edge {
+					l.farthest[lane] = 1
+				}
+			}
 		}
 	}
 	return unsettled
-}
-
-func magnitude(x float32) float32 { return math.Float32frombits(math.Float32bits(x) &^ (1 << 31)) }
-
-// jump makes a jump if made is 1, and nothing if it is 0.
-func (l *lanes) jump(t *tables, nodes, lane, kind int, made uint32) {
-	l.charge[kind/kindsPerNode][lane] += direction(kind) & -int32(made)
-	for i := range min(nodes, chip.MaxNodes) {
-		l.x[i][lane] += math.Float32frombits(math.Float32bits(t.move[i][kind]) & -made)
-		if x := magnitude(l.x[i][lane]); x > edge {
-			l.farthest[lane] = x
-		}
-	}
 }
 
 // edge is where a lane counts as leaving the region. It lies inside by more than x's rounding.

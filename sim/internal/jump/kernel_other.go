@@ -2,4 +2,4 @@
 
 package jump
 
-func bestKernel(int) kernel { return portableKernel }
+func kernels(int) []kernel { return []kernel{portableKernel} }

@@ -75,7 +75,7 @@ func New(config Config) *Process {
 		p.state[i] = int32(math.Round(mat.Dot(inCharges.RowView(i), mat.NewVecDense(p.nodes, config.Start))))
 		p.reach = append(p.reach, voltageReach*config.Deviation[i]+p.perCharge[i][i])
 	}
-	p.tables, p.kernel = new(tables), bestKernel(p.nodes)
+	p.tables, p.kernel = new(tables), kernels(p.nodes)[0]
 	p.dealWords(p.findBounds())
 	p.fitSurrogate()
 	return p

@@ -12,6 +12,8 @@ const (
 	polynomialTerms = 6
 	// vectorKinds is the size of a table that one vector register holds.
 	vectorKinds = 16
+	// noJump, added to a kind, gives entries of move and charge that are zero.
+	noJump = maxKinds
 )
 
 // tables is all that a kernel needs to know, indexed by kind or by column.
@@ -27,9 +29,9 @@ type tables struct {
 	polynomial         [polynomialTerms][maxKinds]float32
 	response           [3][maxKinds]float32
 	margin             [2][maxKinds]float32
-	move               [chip.MaxNodes][maxKinds]float32 // what a jump adds to each node's x
-	charge             [chip.MaxNodes][maxKinds]int32   // and to its charge
-	restBits           uint32                           // of a word, below its column
+	move               [chip.MaxNodes][2 * noJump]float32 // what a jump adds to each node's x
+	charge             [chip.MaxNodes][2 * noJump]int32   // and to its charge
+	restBits           uint32                             // of a word, below its column
 }
 
 func (p *Process) fitSurrogate() {
@@ -100,12 +102,20 @@ func (t *tables) fitMargins(kind int, words func(x, s float64) float64, attempts
 	}
 	slope += size * math.Abs(float64(t.response[1][kind]))
 	growth := 1 + math.Abs(float64(t.response[0][kind])) + math.Abs(float64(t.response[1][kind])) + math.Abs(float64(t.response[2][kind]))
-	t.margin[0][kind] = float32(2*steady + 0x1p-24*growth*(16*size+float64(attempts)*slope) + 2)
+	t.margin[0][kind] = float32(2*steady + 0x1p-24*growth*(16*size+float64(attempts)*slope) + 4)
 	t.margin[1][kind] = single(2 * shifted)
 }
 
 func (t *tables) estimate(kind int, x, s float32) float32 {
-	c, r := &t.polynomial, &t.response
-	return (c[0][kind] + x*(c[1][kind]+x*(c[2][kind]+x*(c[3][kind]+x*(c[4][kind]+x*c[5][kind]))))) *
-		(1 + s*(r[0][kind]+r[1][kind]*x+r[2][kind]*s))
+	return t.steady(uint8(kind), x) * t.shifted(uint8(kind), x, s)
+}
+
+func (t *tables) steady(kind uint8, x float32) float32 {
+	c := &t.polynomial
+	return c[0][kind] + x*(c[1][kind]+x*(c[2][kind]+x*(c[3][kind]+x*(c[4][kind]+x*c[5][kind]))))
+}
+
+func (t *tables) shifted(kind uint8, x, s float32) float32 {
+	r := &t.response
+	return 1 + s*(r[0][kind]+r[1][kind]*x+r[2][kind]*s)
 }

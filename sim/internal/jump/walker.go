@@ -11,7 +11,7 @@ import (
 
 // walker takes up to laneCount stretches through their steps in lockstep.
 type walker struct {
-	lanes // first, so that its rows are aligned
+	*lanes // by itself, where the allocator aligns it to cache lines
 	*Process
 	block
 	stretches []*stretch
@@ -22,15 +22,12 @@ type walker struct {
 }
 
 func newWalker(p *Process, b block, stretches []*stretch) *walker {
-	w := &walker{Process: p, block: b, stretches: stretches, active: math.MaxUint32 >> (laneCount - len(stretches))}
+	w := &walker{lanes: new(lanes), Process: p, block: b, stretches: stretches, active: math.MaxUint32 >> (laneCount - len(stretches))}
 	for i, reach := range p.reach {
 		w.scale[i] = 1 / reach
 	}
 	for lane, s := range stretches {
-		w.setState(lane, &s.entry)
-		for i := range p.nodes {
-			w.setVoltage(lane, i, p.voltage(&s.entry, i))
-		}
+		w.place(lane, &s.entry)
 	}
 	return w
 }
@@ -51,9 +48,9 @@ func (w *walker) walk(ctx context.Context) {
 		copy(w.before[:w.nodes], w.charge[:w.nodes])
 		for lane := range eachLane(w.active &^ w.strayed) {
 			count, counter, salt := w.beginStep(w.stepKey(lane, step))
-			w.left[lane], w.counter[lane], w.salt[lane] = uint32(count), counter, salt
+			w.counter[lane], w.salt[lane], w.end[lane] = counter, salt, counter+uint32(count)*counterStride
 		}
-		for unsettled := w.kernel(w.tables, &w.lanes, w.nodes); unsettled != 0; unsettled = w.kernel(w.tables, &w.lanes, w.nodes) {
+		for unsettled := w.kernel(w.tables, w.lanes, w.nodes); unsettled != 0; unsettled = w.kernel(w.tables, w.lanes, w.nodes) {
 			for lane := range eachLane(unsettled) {
 				w.settle(lane, step)
 			}
@@ -100,7 +97,8 @@ func (w *walker) exact(charge *[chip.MaxNodes][laneCount]int32, lane, step int) 
 func (w *walker) settle(lane, step int) {
 	state, shifts := w.exact(&w.charge, lane, step)
 	if kind, position := w.tables.locate(word(w.counter[lane], w.salt[lane])); w.succeeds(kind, position, &state, &shifts) {
-		w.jump(w.tables, w.nodes, lane, kind, 1)
+		state[kind/kindsPerNode] += direction(kind)
+		w.place(lane, &state)
 	}
 }
 
@@ -108,19 +106,20 @@ func (w *walker) settle(lane, step int) {
 func (w *walker) redo(lane, step int) {
 	state, shifts := w.exact(&w.before, lane, step)
 	w.plainStep(&state, w.stepKey(lane, step), &shifts)
-	w.setState(lane, &state)
+	w.place(lane, &state)
 }
 
-func (w *walker) setState(lane int, state *charges) {
+func (w *walker) place(lane int, state *charges) {
 	for i := range w.nodes {
 		w.charge[i][lane] = state[i]
+		w.setVoltage(lane, i, w.voltage(state, i))
 	}
 }
 
 func (w *walker) setVoltage(lane, node int, v float64) {
 	x := float32((v - w.Mean[node]) * w.scale[node])
-	if w.x[node][lane] = x; magnitude(x) > edge {
-		w.farthest[lane] = magnitude(x)
+	if w.x[node][lane] = x; x*x > edge*edge {
+		w.farthest[lane] = 1
 	}
 }
 
