@@ -4,8 +4,13 @@ import (
 	"context"
 	"math"
 	"runtime"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
+
+	"acqd/fit/internal/fft"
+	"acqd/fit/internal/vector"
+	"acqd/internal/invalid"
 )
 
 // Analysis is everything that one pass over a capture yields.
@@ -19,10 +24,12 @@ type Analysis struct {
 }
 
 const (
-	chunkLength = 1 << 16
+	chunkLength = 1 << 15
 	// A capture is cut into at most this many parts whatever the number of cores,
 	// so that sums are always formed in the same order.
 	maxParts = 4
+	// maxVariance keeps every product of the statistics finite.
+	maxVariance = 1e100
 )
 
 // Analyze computes a capture's statistics in one pass and in constant memory.
@@ -37,12 +44,14 @@ func Analyze(ctx context.Context, capture Capture) (*Analysis, error) {
 	}
 	chunksPerSegment := (capture.segmentLength()-1)/chunkLength + 1
 	chunks := chunksPerSegment * int64(capture.Segments)
-	parts := make([]*part, min(maxParts, (chunks+1)/2))
+	parts := make([]*part, min(maxParts, (chunks+3)/4))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i := range parts {
 		group.Go(func() error {
-			parts[i] = newPart(layout)
+			space := borrowScratch(layout)
+			defer scratchPool.Put(space)
+			parts[i] = newPart(layout, space)
 			for chunk := int64(i) * chunks / int64(len(parts)); chunk < int64(i+1)*chunks/int64(len(parts)); chunk++ {
 				if err := parts[i].add(chunk/chunksPerSegment, chunk%chunksPerSegment*chunkLength); err != nil {
 					return err
@@ -60,7 +69,15 @@ func Analyze(ctx context.Context, capture Capture) (*Analysis, error) {
 	for _, other := range parts[1:] {
 		parts[0].merge(other)
 	}
-	return parts[0].finish(), nil
+	space := borrowScratch(layout)
+	defer scratchPool.Put(space)
+	analysis := parts[0].finish(space.plan)
+	for j, row := range analysis.Summary.Covariance {
+		if !(row[j] < maxVariance) {
+			return nil, invalid.Errorf("signal %d has values far too large to be volts: check the data's type and scale", j+1)
+		}
+	}
+	return analysis, nil
 }
 
 // layout is what all parts of one analysis agree on beforehand.
@@ -108,19 +125,15 @@ func newLayout(c *Capture) (*layout, error) {
 // part accumulates a run of chunks.
 type part struct {
 	*layout
-	buffers, values [][]float64
-	sums            []blockSums
-	welch           *welch
-	histogram       *Histogram
-	circulation     circulator
+	*scratch
+	values    [][]float64
+	sums      []blockSums
+	welch     *welch
+	histogram *Histogram
 }
 
-func newPart(l *layout) *part {
-	p := &part{layout: l, values: make([][]float64, l.Signals), sums: newBlockSums(l.blocks, l.Signals), welch: newWelch(l), histogram: newHistogram(l)}
-	for range l.Signals {
-		p.buffers = append(p.buffers, make([]float64, min(l.segmentLength(), chunkLength+l.lags.reach+l.lookAhead())))
-	}
-	return p
+func newPart(l *layout, s *scratch) *part {
+	return &part{l, s, make([][]float64, l.Signals), newBlockSums(l.blocks, l.Signals), newWelch(l, s), newHistogram(l)}
 }
 
 func (l *layout) lookAhead() int64 { return max(l.lags.reach, int64(l.window/2)) }
@@ -152,11 +165,12 @@ func (p *part) add(segment, from int64) error {
 // is zeroed in all, and marked in the returned slice, which is nil if there is none.
 func (p *part) load(start int64, count int) (missing []bool, err error) {
 	for signal := range p.values {
+		p.buffers[signal] = slices.Grow(p.buffers[signal][:0], count)
 		values := p.buffers[signal][:count]
 		if err := p.Read(signal, start, values); err != nil {
 			return nil, err
 		}
-		if !finite(subtract(values, p.pivot[signal])) {
+		if !finite(vector.Subtract(values, p.pivot[signal])) {
 			if missing == nil {
 				missing = make([]bool, count)
 			}
@@ -182,11 +196,11 @@ func (p *part) merge(other *part) {
 	p.histogram.merge(other.histogram)
 }
 
-func (p *part) finish() *Analysis {
+func (p *part) finish(plan *fft.Plan) *Analysis {
 	summary, offset := summarize(p.layout, p.sums)
 	analysis := &Analysis{Summary: summary, Histogram: p.histogram.finish()}
 	if analysis.Spectrum = p.welch.finish(offset); analysis.Spectrum != nil {
-		analysis.Correlation = analysis.Spectrum.correlation()
+		analysis.Correlation = analysis.Spectrum.correlation(plan)
 	}
 	return analysis
 }

@@ -175,6 +175,11 @@ func TestAwkwardCaptures(t *testing.T) {
 	}
 }
 
+func TestAbsurdValuesAreRefused(t *testing.T) {
+	_, err := fit.Analyze(t.Context(), fit.FromSlices([][]float64{{1e200, -1e200, 0}}, 1))
+	Fails(t, err, "too large to be volts")
+}
+
 func BenchmarkAnalyze(b *testing.B) {
 	capture := fit.FromSlices(record(b, 1<<20, 1, true), 1e9)
 	for b.Loop() {

@@ -25,7 +25,7 @@ func (c *Correlation) Normalized(j, k, lag int) float64 {
 
 // correlation transforms the spectrum back. That gives the delayed covariance times the taper's
 // own autocorrelation, which is divided out.
-func (s *Spectrum) correlation() *Correlation {
+func (s *Spectrum) correlation(plan *fft.Plan) *Correlation {
 	lags := min(maxCorrelationLag, s.Window/8) + 1
 	c := &Correlation{Interval: 1 / s.Rate, Delayed: make([][][]float64, s.signals)}
 	for j := range c.Delayed {
@@ -37,15 +37,15 @@ func (s *Spectrum) correlation() *Correlation {
 		sin, cos := math.Sincos(2 * math.Pi * x)
 		scale[lag] = s.Frequency(1) / 2 / ((1-x)*(2+cos)/3 + sin/(2*math.Pi))
 	}
-	plan, re, im := fft.New(s.Window), make([]float64, s.Window), make([]float64, s.Window)
 	for j := range s.signals {
 		for k := j; k < s.signals; k++ {
+			re, im := plan.Input()
 			for bin := range s.Bins() {
 				density, mirror := s.At(j, k, bin), -bin&(s.Window-1)
 				re[mirror], im[mirror] = real(density), -imag(density)
 				re[bin], im[bin] = real(density), imag(density)
 			}
-			plan.Transform(re, im)
+			re, _ = plan.Transform()
 			forward, backward := make([]float64, lags), make([]float64, lags)
 			for lag := range lags {
 				forward[lag], backward[lag] = re[lag]*scale[lag], re[-lag&(s.Window-1)]*scale[lag]

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"acqd/chip"
+	"acqd/fit/internal/vector"
 )
 
 // maxLagReach bounds the samples in the gyration window, and so the memory: it allows 1.3 TS/s.
@@ -36,6 +37,7 @@ type circulator struct {
 	lags     circulationLags
 	first    []float64
 	integral []float64 // of the second signal, by trapezoids
+	contrast [1024]float64
 }
 
 func (c *circulator) prepare(lags circulationLags, values [][]float64) {
@@ -55,22 +57,19 @@ func (c *circulator) add(sums *blockSums, from, to int) {
 	if c.lags.reach == 0 || to <= from {
 		return
 	}
-	// tap gives the integral at a fractional lag, as a slice and the weight of each value's successor.
-	tap := func(lag float64) ([]float64, float64) {
-		whole := math.Floor(lag)
-		return c.integral[from+int(whole):][:to-from+1], lag - whole
-	}
-	after, a := tap(c.lags.skew + c.lags.window)
-	middle, m := tap(c.lags.skew)
-	before, b := tap(c.lags.skew - c.lags.window)
-	var product, sum float64
-	for i, x := range c.first[from:to] {
-		contrast := after[i] + a*(after[i+1]-after[i]) - 2*(middle[i]+m*(middle[i+1]-middle[i])) + before[i] + b*(before[i+1]-before[i])
-		product, sum = product+x*contrast, sum+contrast
+	// Short pieces keep the contrast in the fastest cache.
+	for at := from; at < to; at += len(c.contrast) {
+		contrast := c.contrast[:min(len(c.contrast), to-at)]
+		clear(contrast)
+		for _, tap := range []struct{ lag, weight float64 }{{c.lags.window, 1}, {0, -2}, {-c.lags.window, 1}} {
+			whole := math.Floor(c.lags.skew + tap.lag)
+			fraction, weight := c.lags.skew+tap.lag-whole, tap.weight/c.lags.window
+			vector.AddInterpolated(contrast, c.integral[at+int(whole):], weight*(1-fraction), weight*fraction)
+		}
+		sums.lagProduct += vector.Dot(contrast, c.first[at:])
+		sums.lagSum += vector.Subtract(contrast, 0)
 	}
 	sums.lagCount += float64(to - from)
-	sums.lagProduct += product / c.lags.window
-	sums.lagSum += sum / c.lags.window
 }
 
 // circulation returns the mean of X12 − X21 over the window, and its variance from the blocks' scatter.

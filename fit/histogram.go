@@ -1,9 +1,14 @@
 package fit
 
-import "math"
+import (
+	"math"
+
+	"acqd/fit/internal/vector"
+)
 
 const (
 	histogramBins  = 64
+	bordered       = histogramBins + 2
 	histogramReach = 5 // standard deviations on each side, at least
 )
 
@@ -16,14 +21,14 @@ type Histogram struct {
 	Outside int64      `json:"outside"`
 
 	origin [2]float64 // Low less the pivot
-	cells  []int64    // the last one counts what lies outside
+	cells  []int64    // with a border that counts what lies outside
 }
 
 func newHistogram(l *layout) *Histogram {
 	if l.Signals < 2 {
 		return nil
 	}
-	h := &Histogram{cells: make([]int64, histogramBins*histogramBins+1)}
+	h := &Histogram{cells: make([]int64, bordered*bordered)}
 	for j := range 2 {
 		width, step := 2*histogramReach*l.spread[j]/histogramBins, l.Step[j]
 		if step > 0 {
@@ -42,15 +47,16 @@ func (h *Histogram) add(values [][]float64, missing []bool, from, to int) {
 	if h == nil {
 		return
 	}
-	second, scale0, scale1 := values[1][from:to], 1/h.Width[0], 1/h.Width[1]
-	for t, x := range values[0][from:to] {
-		i, j := (x-h.origin[0])*scale0, (second[t]-h.origin[1])*scale1
-		switch {
-		case missing != nil && missing[from+t]:
-		case i >= 0 && i < histogramBins && j >= 0 && j < histogramBins:
-			h.cells[int(i)*histogramBins+int(j)]++
-		default:
-			h.cells[histogramBins*histogramBins]++
+	var bins [2][1024]int32
+	for at := from; at < to; at += len(bins[0]) {
+		count := min(len(bins[0]), to-at)
+		for j := range bins {
+			vector.Bin(bins[j][:count], values[j][at:], 1/h.Width[j], 1-h.origin[j]/h.Width[j], bordered-1)
+		}
+		for t, row := range bins[0][:count] {
+			if missing == nil || !missing[at+t] {
+				h.cells[row*bordered+bins[1][t]]++
+			}
 		}
 	}
 }
@@ -65,9 +71,14 @@ func (h *Histogram) finish() *Histogram {
 	if h == nil {
 		return nil
 	}
-	for i := range histogramBins {
-		h.Counts = append(h.Counts, h.cells[i*histogramBins:][:histogramBins:histogramBins])
+	for _, count := range h.cells {
+		h.Outside += count
 	}
-	h.Outside = h.cells[histogramBins*histogramBins]
+	for i := range histogramBins {
+		h.Counts = append(h.Counts, h.cells[(i+1)*bordered+1:][:histogramBins:histogramBins])
+		for _, count := range h.Counts[i] {
+			h.Outside -= count
+		}
+	}
 	return h
 }

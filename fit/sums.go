@@ -1,6 +1,10 @@
 package fit
 
-import "gonum.org/v1/gonum/floats"
+import (
+	"gonum.org/v1/gonum/floats"
+
+	"acqd/fit/internal/vector"
+)
 
 // Error bars come from the scatter between blocks of the capture.
 const (
@@ -20,9 +24,14 @@ type blockSums struct {
 }
 
 func newBlockSums(blocks int64, signals int) []blockSums {
-	sums := make([]blockSums, blocks)
+	sums, rows := make([]blockSums, blocks), make([][]float64, int(blocks)*(signals+3))
+	cells := make([]float64, len(rows)*signals)
+	for i := range rows {
+		rows[i] = cells[i*signals:][:signals]
+	}
 	for i := range sums {
-		sums[i] = blockSums{sum: make([]float64, signals), product: matrix(signals), cubes: make([]float64, signals), fourths: make([]float64, signals)}
+		own := rows[i*(signals+3):]
+		sums[i] = blockSums{sum: own[0], cubes: own[1], fourths: own[2], product: own[3:][:signals]}
 	}
 	return sums
 }
@@ -36,13 +45,13 @@ func (b *blockSums) add(values [][]float64, missing []bool, from, to int) {
 	}
 	for j := range values {
 		x := values[j][from:to]
-		powers := powerSums(x)
+		powers := vector.PowerSums(x)
 		b.sum[j] += powers[0]
 		b.product[j][j] += powers[1]
 		b.cubes[j] += powers[2]
 		b.fourths[j] += powers[3]
 		for k := j + 1; k < len(values); k++ {
-			b.product[j][k] += floats.Dot(x, values[k][from:to])
+			b.product[j][k] += vector.Dot(x, values[k][from:to])
 		}
 	}
 }
@@ -63,23 +72,4 @@ func (b *blockSums) merge(other *blockSums) {
 // covariance returns the covariance of signals j and k about the block's own means.
 func (b *blockSums) covariance(j, k int) float64 {
 	return (b.product[min(j, k)][max(j, k)] - b.sum[j]*b.sum[k]/b.count) / b.count
-}
-
-// subtract takes pivot from each value, and returns their sum.
-func subtract(values []float64, pivot float64) (sum float64) {
-	for i := range values {
-		values[i] -= pivot
-		sum += values[i]
-	}
-	return sum
-}
-
-// powerSums returns the sums of x, x², x³ and x⁴.
-func powerSums(values []float64) [4]float64 {
-	var first, second, third, fourth float64
-	for _, x := range values {
-		square := x * x
-		first, second, third, fourth = first+x, second+square, third+square*x, fourth+square*square
-	}
-	return [4]float64{first, second, third, fourth}
 }

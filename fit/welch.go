@@ -3,12 +3,11 @@ package fit
 import (
 	"math"
 	"math/cmplx"
-	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
-	"acqd/fit/internal/fft"
+	"acqd/fit/internal/vector"
 )
 
 const (
@@ -45,27 +44,19 @@ func hann(length int) []float64 {
 // welch sums the products of the transforms of Hann-tapered, half-overlapping pieces.
 type welch struct {
 	*layout
-	plan           *fft.Plan
-	taper          []float64
-	packRe, packIm []float64
-	re, im         [][]float64 // the present piece's transform, by signal
-	pieces         int
-	sumRe, sumIm   [][]float64     // of X_j·conj(X_k) for k ≥ j, at j·Signals + k
-	lowest         [][2]complex128 // sums of bins 0 and 1, which the mean leaks into
+	*scratch
+	taper        []float64
+	pieces       int
+	sumRe, sumIm [][]float64     // of X_j·conj(X_k) for k ≥ j, at j·Signals + k
+	lowest       [][2]complex128 // sums of bins 0 and 1, which the mean leaks into
 }
 
-func newWelch(l *layout) *welch {
+func newWelch(l *layout, s *scratch) *welch {
 	if l.window == 0 {
 		return nil
 	}
 	n, bins := l.Signals, l.window/2+1
-	w := &welch{
-		layout: l, plan: fft.New(l.window), taper: hann(l.window), packRe: make([]float64, l.window), packIm: make([]float64, l.window),
-		sumRe: make([][]float64, n*n), sumIm: make([][]float64, n*n), lowest: make([][2]complex128, n),
-	}
-	for range n + n%2 {
-		w.re, w.im = append(w.re, make([]float64, bins)), append(w.im, make([]float64, bins))
-	}
+	w := &welch{layout: l, scratch: s, taper: hann(l.window), sumRe: make([][]float64, n*n), sumIm: make([][]float64, n*n), lowest: make([][2]complex128, n)}
 	for j := range n {
 		for k := j; k < n; k++ {
 			w.sumRe[j*n+k], w.sumIm[j*n+k] = make([]float64, bins), make([]float64, bins)
@@ -88,36 +79,39 @@ func (w *welch) add(values [][]float64, missing []bool, from, to int) {
 			w.lowest[j][0] += complex(w.re[j][0], w.im[j][0])
 			w.lowest[j][1] += complex(w.re[j][1], w.im[j][1])
 			for k := j; k < w.Signals; k++ {
-				addCross(w.sumRe[j*w.Signals+k], w.sumIm[j*w.Signals+k], w.re[j], w.im[j], w.re[k], w.im[k])
+				vector.AddProducts(w.sumRe[j*w.Signals+k], w.re[j], w.re[k], w.im[j], w.im[k], 1)
+				if k > j {
+					vector.AddProducts(w.sumIm[j*w.Signals+k], w.im[j], w.re[k], w.re[j], w.im[k], -1)
+				}
 			}
 		}
 	}
 }
 
 func countTrue(marks []bool) int {
-	return len(slices.DeleteFunc(slices.Clone(marks), func(marked bool) bool { return !marked }))
+	count := 0
+	for _, marked := range marks {
+		if marked {
+			count++
+		}
+	}
+	return count
 }
 
-// transformPair transforms signals j and j+1 as the two parts of one complex sequence.
+// transformPair transforms signals j and j+1 as one complex sequence, and parts them by their symmetry. That doubles them.
 func (w *welch) transformPair(values [][]float64, j, at int) {
-	floats.MulTo(w.packRe, w.taper, values[j][at:at+w.window])
-	if clear(w.packIm); j+1 < w.Signals {
-		floats.MulTo(w.packIm, w.taper, values[j+1][at:at+w.window])
+	re, im := w.plan.Input()
+	vector.Multiply(re, w.taper, values[j][at:])
+	if j+1 < w.Signals {
+		vector.Multiply(im, w.taper, values[j+1][at:])
+	} else {
+		clear(im)
 	}
-	w.plan.Transform(w.packRe, w.packIm)
-	for bin := range w.re[j] {
-		mirror := -bin & (w.window - 1)
-		w.re[j][bin], w.im[j][bin] = (w.packRe[bin]+w.packRe[mirror])/2, (w.packIm[bin]-w.packIm[mirror])/2
-		w.re[j+1][bin], w.im[j+1][bin] = (w.packIm[bin]+w.packIm[mirror])/2, (w.packRe[mirror]-w.packRe[bin])/2
-	}
-}
-
-// addCross adds a·conj(b) to sum.
-func addCross(sumRe, sumIm, aRe, aIm, bRe, bIm []float64) {
-	for i := range sumRe {
-		sumRe[i] += aRe[i]*bRe[i] + aIm[i]*bIm[i]
-		sumIm[i] += aIm[i]*bRe[i] - aRe[i]*bIm[i]
-	}
+	re, im = w.plan.Transform()
+	w.re[j][0], w.im[j][0], w.re[j+1][0], w.im[j+1][0] = 2*re[0], 0, 2*im[0], 0
+	vector.Mirror(w.re[j][1:], w.im[j+1][1:], re[1:])
+	vector.Mirror(w.re[j+1][1:], w.im[j][1:], im[1:])
+	floats.Scale(-1, w.im[j+1])
 }
 
 func (w *welch) merge(other *welch) {
@@ -145,12 +139,12 @@ func (w *welch) finish(offset []float64) *Spectrum {
 	for j := range n {
 		for k := j; k < n; k++ {
 			re, im := s.re[j*n+k], s.im[j*n+k]
-			for bin, leak := range []float64{window / 2, -window / 4} {
+			for bin, leak := range []float64{window, -window / 2} {
 				a, b := complex(offset[j]*leak, 0), complex(offset[k]*leak, 0)
 				change := complex(pieces, 0)*a*b - w.lowest[j][bin]*b - a*cmplx.Conj(w.lowest[k][bin])
 				re[bin], im[bin] = re[bin]+real(change), im[bin]+imag(change)
 			}
-			scale := 2 / (pieces * w.Rate * window * 3 / 8)
+			scale := 2 / (pieces * w.Rate * window * 3 / 8) / 4 // one-sided, by the taper's power, and undoubled
 			floats.Scale(scale, re)
 			floats.Scale(scale, im)
 		}

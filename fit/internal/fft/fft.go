@@ -1,4 +1,5 @@
 // Package fft is a complex Fourier transform for powers of two, on separate real and imaginary parts.
+// Its assembly gives the same bits as its plain Go.
 package fft
 
 import (
@@ -9,51 +10,73 @@ import (
 // Plan transforms sequences of one length. It owns scratch space, so each goroutine needs its own.
 type Plan struct {
 	twiddles *twiddles
-	re, im   []float64
+	in, out  signal
 }
 
-// twiddles holds exp(−2πi·k/n).
-type twiddles struct{ re, im []float64 }
+type signal struct{ re, im []float64 }
+
+// twiddles[m−1] holds exp(−2πi·m·k/n) for k below n/4.
+type twiddles [3]signal
 
 var twiddleCache sync.Map // of *twiddles, by length
+
+// stagger keeps arrays whose lengths are powers of two out of each other's cache sets.
+const stagger = 136
+
+func newSignals(count, n int) []signal {
+	signals, cells := make([]signal, count), make([]float64, 2*count*(n+stagger))
+	for i := range signals {
+		signals[i] = signal{cells[2*i*(n+stagger):][:n], cells[(2*i+1)*(n+stagger):][:n]}
+	}
+	return signals
+}
 
 // New returns a plan for length n, which must be a power of two.
 func New(n int) *Plan {
 	cached, ok := twiddleCache.Load(n)
 	if !ok {
-		w := &twiddles{make([]float64, n), make([]float64, n)}
-		for k := range n {
-			w.im[k], w.re[k] = math.Sincos(-2 * math.Pi * float64(k) / float64(n))
+		w := (*twiddles)(newSignals(3, n/4))
+		for m := range w {
+			for k := range n / 4 {
+				w[m].im[k], w[m].re[k] = math.Sincos(-2 * math.Pi * float64((m+1)*k) / float64(n))
+			}
 		}
 		cached, _ = twiddleCache.LoadOrStore(n, w)
 	}
-	return &Plan{cached.(*twiddles), make([]float64, n), make([]float64, n)}
+	scratch := newSignals(2, n)
+	return &Plan{cached.(*twiddles), scratch[0], scratch[1]}
 }
 
-// Transform replaces x with X[k] = Σ x[t]·exp(−2πi·k·t/n), by Stockham's radix-4 algorithm.
-func (p *Plan) Transform(re, im []float64) {
-	n := len(p.re)
-	xr, xi, yr, yi := re[:n], im[:n], p.re, p.im
+// Input returns where the caller puts the sequence x before each Transform.
+func (p *Plan) Input() (re, im []float64) { return p.in.re, p.in.im }
+
+// Transform returns X[k] = Σ x[t]·exp(−2πi·k·t/n), by Stockham's radix-4 algorithm.
+// The result is valid until the input is written again.
+func (p *Plan) Transform() (re, im []float64) {
+	n, x, y := len(p.in.re), &p.in, &p.out
 	stride := 1
 	for ; stride*4 <= n; stride *= 4 {
-		p.radix4(xr, xi, yr, yi, stride)
-		xr, xi, yr, yi = yr, yi, xr, xi
+		if !vectorPass(x, y, p.twiddles, stride) {
+			radix4(x, y, p.twiddles, stride)
+		}
+		x, y = y, x
 	}
 	if stride < n {
-		for q := range stride {
-			yr[q], yr[q+stride] = xr[q]+xr[q+stride], xr[q]-xr[q+stride]
-			yi[q], yi[q+stride] = xi[q]+xi[q+stride], xi[q]-xi[q+stride]
+		for _, part := range [][]float64{x.re, x.im} {
+			low, high := part[:stride], part[stride:][:stride]
+			for q := range low {
+				low[q], high[q] = low[q]+high[q], low[q]-high[q]
+			}
 		}
-		xr, xi = yr, yi
 	}
-	copy(re, xr)
-	copy(im, xi)
+	return x.re, x.im
 }
 
-func (p *Plan) radix4(xr, xi, yr, yi []float64, stride int) {
-	quarter, w := len(xr)/4, p.twiddles
+// radix4 is one pass from x to y.
+func radix4(x, y *signal, w *twiddles, stride int) {
+	quarter, xr, xi, yr, yi := len(x.re)/4, x.re, x.im, y.re, y.im
 	for base := 0; base < quarter; base += stride {
-		w1r, w1i, w2r, w2i, w3r, w3i := w.re[base], w.im[base], w.re[2*base], w.im[2*base], w.re[3*base], w.im[3*base]
+		w1r, w1i, w2r, w2i, w3r, w3i := w[0].re[base], w[0].im[base], w[1].re[base], w[1].im[base], w[2].re[base], w[2].im[base]
 		for q := range stride {
 			a, b, c, d, out := base+q, base+q+quarter, base+q+2*quarter, base+q+3*quarter, 4*base+q
 			sumR, sumI, difR, difI := xr[a]+xr[c], xi[a]+xi[c], xr[a]-xr[c], xi[a]-xi[c]
@@ -66,4 +89,7 @@ func (p *Plan) radix4(xr, xi, yr, yi []float64, stride int) {
 	}
 }
 
-func multiply(ar, ai, br, bi float64) (re, im float64) { return ar*br - ai*bi, ar*bi + ai*br }
+// multiply's conversions forbid fused operations, which would round differently.
+func multiply(ar, ai, br, bi float64) (re, im float64) {
+	return float64(ar*br) - float64(ai*bi), float64(ar*bi) + float64(ai*br)
+}
