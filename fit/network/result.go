@@ -1,0 +1,86 @@
+// Package network fits a chip's model to the captures of a sweep. docs/fitting.md describes both methods.
+package network
+
+import (
+	"acqd/chip"
+	"acqd/fit/lorentz"
+)
+
+// Status says how far a parameter's value can be trusted.
+type Status string
+
+// The statuses of a parameter.
+const (
+	Fitted       Status = "fitted"       // the data determine it
+	Fixed        Status = "fixed"        // it was held at a given value
+	AtBound      Status = "at_bound"     // the data push it against a bound, so its error is one-sided
+	Undetermined Status = "undetermined" // the value is merely one that agrees with the data
+)
+
+// Parameter is one row of a fit's table.
+type Parameter struct {
+	// Name is c1 for node 1's capacitance to ground, c1-2 for a coupling, nmos1.vth and so on for a transistor,
+	// offset1 for what the readout adds to a mean, and flicker_exponent.
+	Name   string   `json:"name"`
+	Unit   string   `json:"unit"` // "F", "A", "V" or ""
+	Value  float64  `json:"value"`
+	Error  *float64 `json:"error"` // one standard error; nil if fixed or undetermined
+	Status Status   `json:"status"`
+	// For an undetermined parameter, Sweep names the controls that would determine it and Advice says how.
+	Sweep  []string `json:"sweep,omitempty"`
+	Advice string   `json:"advice,omitempty"`
+}
+
+// Goodness compares the residuals with the scatter that the captures' lengths explain.
+type Goodness struct {
+	ChiSquare        float64 `json:"chi_square"`
+	DegreesOfFreedom int     `json:"degrees_of_freedom"`
+	// ReducedChiSquare is near 1 if the model describes the data. Above 1, the errors have been widened by its root.
+	ReducedChiSquare float64 `json:"reduced_chi_square"`
+	// Good is false if the residuals are too large for the parameters to be taken at face value.
+	Good bool `json:"good"`
+}
+
+// Result is a fit that converged.
+type Result struct {
+	Chip       *chip.Chip  `json:"chip"` // the digital twin
+	Parameters []Parameter `json:"parameters"`
+	Goodness   Goodness    `json:"goodness"`
+	// Nonlinear is whether the joint fit averaged each inverter over its own noise, as real ones need.
+	// It is false for data that a linear simulation describes better.
+	Nonlinear bool `json:"nonlinear"`
+	// Stages is nil for the joint fit.
+	Stages *Stages `json:"stages,omitempty"`
+	// Points follows the order of the input.
+	Points []PointResult `json:"-"`
+}
+
+// PointResult is what the joint fit finds at one point. The paper's method leaves it empty.
+type PointResult struct {
+	Floor            []float64 `json:"floor"`              // by signal, V²/Hz
+	Spread           []float64 `json:"spread"`             // by node: the rms voltage that its inverter was averaged over
+	Speed            []float64 `json:"speed"`              // by node: the factor by which slow flicker scaled its currents
+	ReducedChiSquare float64   `json:"reduced_chi_square"` // of its spectra
+	Misfit           bool      `json:"misfit"`             // the model does not describe its spectra
+	Outlier          bool      `json:"outlier"`            // so much worse than the others that it was left out
+}
+
+// Stages holds what the paper's three stages find besides the chip's parameters.
+type Stages struct {
+	Inverters []InverterStages `json:"inverters"` // by signal
+	// Capacitances is the goodness of stage 3, which fits the Lorentzian variances and the covariances.
+	Capacitances Goodness `json:"capacitances"`
+}
+
+// InverterStages is stages 1 and 2 for one inverter.
+type InverterStages struct {
+	Signal string `json:"signal"`
+	// Stage 1 fits the transistors and C_eff to the mean, f0 and T_eff.
+	EffectiveCapacitance lorentz.Estimate `json:"effective_capacitance"`
+	Transistors          Goodness         `json:"transistors"`
+	// Stage 2 fits the flicker variance as gain_n²·Sn + gain_p²·Sp + S0, all in V².
+	Sn      lorentz.Estimate `json:"s_n"`
+	Sp      lorentz.Estimate `json:"s_p"`
+	S0      lorentz.Estimate `json:"s_0"`
+	Flicker Goodness         `json:"flicker"`
+}
