@@ -1,0 +1,172 @@
+package program
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"acqd/chip"
+	"acqd/chip/guard"
+	"acqd/internal/invalid"
+	"acqd/internal/suggest"
+	"acqd/internal/units"
+)
+
+// Wish is a Goal, and the terms on which it is wanted.
+type Wish struct {
+	Goal      Goal
+	Tolerance Tolerance // DefaultTolerance if zero
+	// MinTau and MaxTau bound the correlation time, in seconds. Zero is no bound.
+	MinTau, MaxTau float64
+	LowEnergy      bool // among the settings that reach the goal, prefer the cheapest sample
+	NoFlicker      bool // count thermal noise alone
+}
+
+// Request is a Wish put to a chip's model.
+type Request struct {
+	Wish
+	Chip *chip.Chip
+	// Rules gives the codes to choose from. The zero value means 8 bits over 175 mV for every control.
+	Rules guard.Rules
+	// Hold fixes controls. Every other control of the chip is free, supplies included.
+	Hold chip.Controls
+	// Signals names the goal's signals. Nil means the chip's visible ones, in order.
+	Signals []string
+}
+
+// Solution is the setting that comes closest, and what the model predicts there.
+type Solution struct {
+	Chip      string    `json:"chip"`
+	Target    Goal      `json:"target"`
+	Tolerance Tolerance `json:"tolerance"`
+	// Reached says that the prediction is within the tolerance, and Tau within its bounds.
+	Reached  bool          `json:"reached"`
+	Controls chip.Controls `json:"controls"` // all of them, rounded to codes
+	Codes    guard.Levels  `json:"codes"`    // of those that a DAC drives
+
+	Signals    []string    `json:"signals"`
+	Mean       []float64   `json:"mean"`
+	Covariance [][]float64 `json:"covariance"`
+	Flicker    bool        `json:"flicker"` // whether Covariance counts it
+	Aspect     *float64    `json:"aspect"`  // nil for a single signal
+	Angle      *float64    `json:"angle"`
+	KL         float64     `json:"kl"` // of the prediction from the target, in nats
+	Tau        float64     `json:"tau"`
+	Energy     float64     `json:"energy"` // per independent sample
+}
+
+// Validate reports what is wrong with a wish whatever the chip.
+func (w Wish) Validate() error {
+	switch t := w.Tolerance; {
+	case t != Tolerance{} && !(t.Aspect > 0 && t.Aspect <= 1 && t.Angle > 0 && t.Angle <= math.Pi/2):
+		return invalid.Errorf("tolerances of %g in aspect ratio and %g rad cannot be meant: give a share such as 0.02, and radians, both above zero", t.Aspect, t.Angle)
+	case !(w.MinTau >= 0 && w.MinTau <= 1 && w.MaxTau >= 0 && w.MaxTau <= 1):
+		return invalid.Errorf("a bound on the correlation time lies from 0 to 1 s: write it with its unit, as in 50ns")
+	case w.MaxTau > 0 && w.MinTau >= w.MaxTau:
+		return invalid.Errorf("the correlation time cannot be above %s and below %s: widen its bounds", units.Format(w.MinTau, units.Second), units.Format(w.MaxTau, units.Second))
+	}
+	return invalid.Mark(w.Goal.Validate())
+}
+
+// defaultRules are the test chip's own DACs. A held control may lie beyond them, since a supply can come from elsewhere.
+func defaultRules(c *chip.Chip, hold chip.Controls) guard.Rules {
+	const codes, fullScale = 256, 0.175
+	levels := make([]float64, codes)
+	for code := range levels {
+		levels[code] = math.Round(float64(code)*fullScale/codes*1e14) / 1e14 // so that it prints as the decimal that it is
+	}
+	var rules guard.Rules
+	for _, name := range c.ControlNames() {
+		if hold[name] <= fullScale {
+			rules.Controls = append(rules.Controls, guard.Control{Name: name, Levels: levels, Max: fullScale})
+		}
+	}
+	return rules
+}
+
+// sortControls rounds the held controls as the bench would, and finds the free ones.
+func (s *solver) sortControls() error {
+	all := chip.Controls{}
+	for _, name := range s.Chip.ControlNames() {
+		all[name] = 0
+	}
+	maps.Copy(all, s.Hold)
+	if _, err := s.Chip.Biases(all); err != nil {
+		return err
+	}
+	s.held = chip.Controls{}
+	for _, name := range s.Chip.ControlNames() {
+		volts, held := s.Hold[name]
+		control, err := s.Rules.Control(name)
+		switch driven := err == nil && len(control.Levels) > 0; {
+		case !driven && !held:
+			return invalid.Errorf("the bench cannot move %s of chip %s: hold it at the voltage that it has", name, s.Chip.Name)
+		case !driven:
+			s.held[name] = volts
+		case held:
+			level, err := control.Level(volts)
+			if err != nil {
+				return invalid.Mark(err)
+			}
+			s.held[name] = control.Levels[level]
+		default:
+			s.free = append(s.free, newDial(control))
+		}
+	}
+	return nil
+}
+
+func (s *solver) findSignals() error {
+	var visible []string
+	for _, i := range s.Chip.Visible() {
+		visible = append(visible, s.Chip.Nodes[i].Signal())
+	}
+	if s.Signals == nil {
+		s.Signals = visible
+	}
+	for _, name := range s.Signals {
+		i := slices.Index(visible, name)
+		if i < 0 {
+			return invalid.Errorf("chip %s has no measurable signal %q: %s", s.Chip.Name, name, suggest.Hint(name, visible))
+		}
+		s.nodes = append(s.nodes, s.Chip.Visible()[i])
+	}
+	if len(s.nodes) < s.Goal.Signals() {
+		return invalid.Errorf("the target needs %d signals, and chip %s offers %s: give a covariance of that size", s.Goal.Signals(), s.Chip.Name, fmt.Sprint(s.Signals))
+	}
+	return nil
+}
+
+// dial is a free control, seen as a position from 0 to 1 between its limits.
+type dial struct {
+	name   string
+	levels []float64 // the allowed ones
+}
+
+func newDial(c guard.Control) dial {
+	const rounding = 1e-12
+	return dial{c.Name, slices.DeleteFunc(slices.Clone(c.Levels), func(v float64) bool { return v < c.Min-rounding || v > c.Max+rounding })}
+}
+
+func (d dial) last() float64 { return float64(len(d.levels) - 1) }
+
+// volts interpolates between levels, so that a descent sees a smooth slope.
+func (d dial) volts(position float64) float64 {
+	at := position * d.last()
+	if nearest := math.Round(at); math.Abs(at-nearest) < 1e-9 {
+		return d.levels[int(nearest)]
+	}
+	below, share := math.Modf(at)
+	return d.levels[int(below)]*(1-share) + d.levels[int(below)+1]*share
+}
+
+func (d dial) position(volts float64) float64 {
+	level, _ := slices.BinarySearch(d.levels, volts)
+	return d.onLevel(float64(level)/max(d.last(), 1), 0)
+}
+
+// onLevel returns the position of the nearest level, moved by so many levels if there is room.
+func (d dial) onLevel(position float64, by int) float64 {
+	return min(max(math.Round(position*d.last())+float64(by), 0), d.last()) / max(d.last(), 1)
+}
