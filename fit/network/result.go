@@ -57,12 +57,19 @@ type Result struct {
 
 // PointResult is what the joint fit finds at one point. The paper's method leaves it empty.
 type PointResult struct {
-	Floor            []float64 `json:"floor"`              // by signal, V²/Hz
-	Spread           []float64 `json:"spread"`             // by node: the rms voltage that its inverter was averaged over
-	Speed            []float64 `json:"speed"`              // by node: the factor by which slow flicker scaled its currents
-	ReducedChiSquare float64   `json:"reduced_chi_square"` // of its spectra
-	Misfit           bool      `json:"misfit"`             // the model does not describe its spectra
-	Outlier          bool      `json:"outlier"`            // so much worse than the others that it was left out
+	Floor            []float64    `json:"floor"`              // by signal, V²/Hz
+	Adjustments      []Adjustment `json:"adjustments"`        // by node
+	ReducedChiSquare float64      `json:"reduced_chi_square"` // of its spectra
+	Misfit           bool         `json:"misfit"`             // the model does not describe its spectra
+	Outlier          bool         `json:"outlier"`            // so much worse than the others that it was left out
+}
+
+// Adjustment holds the factors by which an inverter differed from the twin's linear model during one capture,
+// because its noise spans the curvature of its currents, and slow flicker had moved its thresholds.
+type Adjustment struct {
+	Conductance float64 `json:"conductance"`
+	Thermal     float64 `json:"thermal"` // current noise
+	Flicker     float64 `json:"flicker"` // likewise
 }
 
 // Stages holds what the paper's three stages find besides the chip's parameters.

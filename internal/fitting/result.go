@@ -41,6 +41,12 @@ type Capture struct {
 // FlagSpurs marks a capture in which narrow lines were masked.
 const FlagSpurs = "spurs"
 
+// FlagDamaged marks a capture whose raw samples are missing or damaged, so that its stored bands were fitted.
+const FlagDamaged = "damaged"
+
+// FlagOutlier marks a capture that the joint fit left out, because it describes it far worse than the others.
+const FlagOutlier = "outlier"
+
 // Point is a capture with the fitted model's values at its controls.
 type Point struct {
 	Capture

@@ -1,0 +1,234 @@
+package network
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"acqd/fit/lorentz"
+)
+
+// The likelihood of one capture depends on the chip only through a few local values, on which it is nearly quadratic.
+// Each node has these. After all nodes come each coupling over the root of its nodes' totals, and the flicker's exponent.
+const (
+	localMean        = iota // in mV, as measured
+	localConductance        // logarithm
+	localThermal            // logarithm of the current noise
+	localFlicker            // over the thermal noise, at the pivot
+	localCapacitance        // logarithm of the node's total
+	localsPerNode
+)
+
+const (
+	// slowFlicker is the variance of a threshold's mean over a capture, in units of A², for flicker that reaches down to the capture's length.
+	slowFlicker = 0.5
+	// meanTolerance covers what the model neglects in a mean.
+	meanTolerance = 20e-6
+	// A floor may scatter below zero, since a bound would bias the fit where there is none,
+	// but hardly by more than this share of the lowest density.
+	negativeFloor = 0.03
+)
+
+func (l *layout) locals() int {
+	return localsPerNode*len(l.topology.Nodes) + len(l.topology.Couplings) + 1
+}
+
+func (l *layout) circuitOf(local []float64) *circuit {
+	nodes := len(l.topology.Nodes)
+	c := &circuit{maxwell: mat.NewSymDense(nodes, nil), exponent: local[len(local)-1]}
+	for i := range nodes {
+		v := local[i*localsPerNode:]
+		thermal := math.Exp(v[localThermal])
+		c.conductance, c.thermal, c.flicker = append(c.conductance, math.Exp(v[localConductance])), append(c.thermal, thermal), append(c.flicker, thermal*v[localFlicker]*flickerPivot)
+		c.maxwell.SetSym(i, i, math.Exp(v[localCapacitance]))
+	}
+	for i := range l.topology.Couplings {
+		p := &l.parameters[l.coupling(i)]
+		c.maxwell.SetSym(p.node, p.other, -local[nodes*localsPerNode+i]*math.Sqrt(c.maxwell.At(p.node, p.node)*c.maxwell.At(p.other, p.other)))
+	}
+	return c
+}
+
+// capture is a point during the joint fit.
+type capture struct {
+	*point
+	// own holds the unknowns of this capture alone: each signal's floor over its lowest density,
+	// and then each transistor's slow threshold shift over its standard deviation.
+	own    []float64
+	lowest []float64
+
+	// These follow the fit from one step to the next, and are held during a step.
+	shifts    [][]float64 // what each threshold's shift adds to the local values
+	meanError []float64   // by signal, in mV, given the shifts; infinite for a drifting one
+
+	// The expansion about the local values: half the Hessian and half the downhill gradient of the deviance,
+	// by the own unknowns and then the local values.
+	local     []float64
+	curvature *mat.SymDense
+	pull      []float64
+	deviance  float64
+	chiSquare float64 // of the spectra
+	// factor is the upper Cholesky factor of the damped curvature, and target is pull divided by its transpose.
+	factor mat.TriDense
+	target []float64
+}
+
+func newCapture(d *sweep, p *point) *capture {
+	c := &capture{point: p, own: make([]float64, len(d.signals)+2*len(d.topology.Nodes)), meanError: make([]float64, len(d.signals))}
+	for j := range d.signals {
+		c.lowest = append(c.lowest, slices.Min(p.Bands.Density[j][j]))
+		if !p.flagged(j, lorentz.FlagNoCorner) {
+			c.own[j] = min(p.Lorentzians[j].Floor.Value/c.lowest[j], 1)
+		}
+	}
+	for range 2 * len(d.topology.Nodes) {
+		c.shifts = append(c.shifts, make([]float64, d.locals()))
+	}
+	return c
+}
+
+func (c *capture) shifted(local, own []float64) []float64 {
+	local = slices.Clone(local)
+	for i, shift := range c.shifts {
+		floats.AddScaled(local, own[len(c.lowest)+i], shift)
+	}
+	return local
+}
+
+func (c *capture) floors(own []float64) []float64 {
+	return floats.MulTo(make([]float64, len(c.lowest)), c.lowest, own[:len(c.lowest)])
+}
+
+// priorWeight is one over the standard deviation of an own unknown about zero.
+func (c *capture) priorWeight(own []float64, i int) float64 {
+	switch {
+	case i >= len(c.lowest):
+		return 1
+	case own[i] < 0:
+		return 1 / negativeFloor
+	}
+	return 0
+}
+
+// evaluation is a capture's likelihood at one set of values.
+type evaluation struct {
+	*whittle
+	shifted             []float64
+	spectra             []complex128
+	residuals           []float64 // of the spectra, then of the means
+	deviance, chiSquare float64
+}
+
+func (c *capture) evaluate(d *sweep, local, own []float64) *evaluation {
+	e := &evaluation{whittle: newWhittle(d.signals, len(d.topology.Nodes), c.Bands), shifted: c.shifted(local, own)}
+	e.spectra, e.residuals = make([]complex128, e.size()), make([]float64, e.size()+len(d.signals))
+	e.model(d.circuitOf(e.shifted), e.spectra)
+	e.deviance, e.chiSquare = e.compare(e.spectra, c.floors(own), e.residuals)
+	for j, signal := range d.signals {
+		r := (c.Summary.Mean[j]/millivolt - e.shifted[signal.Node*localsPerNode+localMean]) / c.meanError[j]
+		e.residuals[e.size()+j], e.deviance = r, e.deviance+r*r
+	}
+	for i, x := range own {
+		e.deviance += math.Pow(x*c.priorWeight(own, i), 2)
+	}
+	return e
+}
+
+// expand finds the deviance's gradient and its expected curvature, which is Fisher's information.
+func (c *capture) expand(d *sweep, local []float64) {
+	e := c.evaluate(d, local, c.own)
+	c.local, c.deviance, c.chiSquare = slices.Clone(local), e.deviance, e.chiSquare
+	n, owns := len(d.signals), len(c.own)
+	jacobian, change := mat.NewDense(owns+len(local), len(e.residuals), nil), make([]complex128, e.size())
+	for i, value := range e.shifted {
+		if i < len(d.topology.Nodes)*localsPerNode && i%localsPerNode == localMean {
+			continue
+		}
+		const h = 1e-6
+		e.shifted[i] += h
+		e.model(d.circuitOf(e.shifted), change)
+		e.shifted[i] = value
+		for at := range change {
+			change[at] = scale(1/h, change[at]-e.spectra[at])
+		}
+		e.whiten(change, jacobian.RawRowView(owns+i))
+	}
+	for j, signal := range d.signals {
+		jacobian.Set(owns+signal.Node*localsPerNode+localMean, e.size()+j, 1/c.meanError[j])
+		clear(change)
+		for at := j*n + j; at < len(change); at += n * n {
+			change[at] = complex(c.lowest[j], 0)
+		}
+		e.whiten(change, jacobian.RawRowView(j))
+	}
+	for i, shift := range c.shifts {
+		for k, by := range shift {
+			if by != 0 {
+				floats.AddScaled(jacobian.RawRowView(n+i), by, jacobian.RawRowView(owns+k))
+			}
+		}
+	}
+	c.curvature, c.pull = mat.NewSymDense(owns+len(local), nil), make([]float64, owns+len(local))
+	for i := range c.pull {
+		row := jacobian.RawRowView(i)
+		c.pull[i] = floats.Dot(row, e.residuals)
+		for k := range i + 1 {
+			c.curvature.SetSym(k, i, floats.Dot(row, jacobian.RawRowView(k)))
+		}
+		if i < owns {
+			weight := c.priorWeight(c.own, i)
+			c.pull[i] -= weight * weight * c.own[i]
+			c.curvature.SetSym(i, i, c.curvature.At(i, i)+weight*weight)
+		}
+	}
+}
+
+// factorize prepares residuals and follow. Damping shortens the steps that they lead to.
+func (c *capture) factorize(damping float64) bool {
+	size := len(c.pull)
+	damped := mat.NewSymDense(size, nil)
+	damped.CopySym(c.curvature)
+	for i := range size {
+		const least = 1e-4 // for what a capture does not see, such as a latent node's mean
+		damped.SetSym(i, i, damped.At(i, i)*(1+1e-11+damping)+least+100*damping)
+	}
+	var cholesky mat.Cholesky
+	if !cholesky.Factorize(damped) {
+		return false
+	}
+	cholesky.UTo(&c.factor)
+	c.target = slices.Clone(c.pull)
+	for i := range size {
+		row := c.row(i)
+		c.target[i] /= row[0]
+		floats.AddScaled(c.target[i+1:], -c.target[i], row[1:])
+	}
+	return true
+}
+
+// row returns a row of the factor from its diagonal on.
+func (c *capture) row(i int) []float64 {
+	raw := c.factor.RawTriangular()
+	return raw.Data[i*raw.Stride+i : i*raw.Stride+raw.N]
+}
+
+// residuals gives the expansion as a sum of squares, with the own unknowns at their best for these local values.
+func (c *capture) residuals(local, r []float64) {
+	floats.SubTo(r, local, c.local)
+	for i := range r {
+		r[i] = floats.Dot(c.row(len(c.own)+i), r[i:]) - c.target[len(c.own)+i]
+	}
+}
+
+// follow returns those best own unknowns.
+func (c *capture) follow(local []float64) []float64 {
+	step := make([]float64, len(c.pull))
+	floats.SubTo(step[len(c.own):], local, c.local)
+	for i := len(c.own) - 1; i >= 0; i-- {
+		row := c.row(i)
+		step[i] = (c.target[i] - floats.Dot(row[1:], step[i+1:])) / row[0]
+	}
+	return floats.AddTo(make([]float64, len(c.own)), c.own, step[:len(c.own)])
+}

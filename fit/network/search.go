@@ -1,0 +1,208 @@
+package network
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"acqd/fit/internal/lsq"
+)
+
+// search varies some parameters of a state. The optimiser sees each on a scale on which it is of order one
+// and acts about linearly. In place of i0 it sees the current at the mean gate drive, which the data
+// determine whatever the threshold is.
+type search struct {
+	start  state
+	centre state // of the priors
+	free   []int
+	size   int // of the residuals of the data
+	// residuals fills r with those of the data.
+	residuals  func(s state, r []float64)
+	tolerance  float64
+	iterations int
+}
+
+const millivolt = 1e-3
+
+func (s *search) scaled(i int, value float64) float64 {
+	switch s.start.parameters[i].kind {
+	case specificCurrent, groundCapacitance:
+		return math.Log(value)
+	case flickerAmplitude, flickerBackground: // the variance, on which the data still depend at zero
+		return value * value / (millivolt * millivolt)
+	case couplingCapacitance:
+		return value / s.centre.couplingScale(i)
+	case meanOffset:
+		return value / millivolt
+	default:
+		return value
+	}
+}
+
+func (s *search) unscaled(i int, x float64) float64 {
+	switch s.start.parameters[i].kind {
+	case specificCurrent, groundCapacitance:
+		return math.Exp(x)
+	case flickerAmplitude, flickerBackground:
+		return math.Sqrt(x) * millivolt
+	case couplingCapacitance:
+		return x * s.centre.couplingScale(i)
+	case meanOffset:
+		return x * millivolt
+	default:
+		return x
+	}
+}
+
+// byDrive is whether the optimiser sees the current at the mean drive. Bounds on i0 itself rule that out.
+func (p *parameter) byDrive() bool { return p.kind == specificCurrent && !p.constrained }
+
+func (s *search) decode(x []float64) state {
+	at := s.start.clone()
+	for k, i := range slices.Backward(s.free) { // so that threshold and slope come before i0
+		p, value := &at.parameters[i], x[k]
+		if p.byDrive() {
+			value -= at.logDrive(i)
+		}
+		at.values[i] = min(max(s.unscaled(i, value), p.lower), p.upper)
+	}
+	return at
+}
+
+// prior returns the residual of parameter i's prior.
+func (s *search) prior(at state, i int) float64 {
+	return (s.scaled(i, at.values[i]) - s.scaled(i, s.centre.values[i])) / kinds[at.parameters[i].kind].prior
+}
+
+// found is the end of a search.
+type found struct {
+	*search
+	state    state
+	solution *lsq.Solution
+}
+
+func (s *search) run(ctx context.Context) (*found, error) {
+	problem := lsq.Problem{Size: s.size + len(s.free), Tolerance: s.tolerance, MaxIterations: s.iterations}
+	problem.Residuals = func(x, r []float64) {
+		at := s.decode(x)
+		s.residuals(at, r[:s.size])
+		for k, i := range s.free {
+			r[s.size+k] = s.prior(at, i)
+		}
+	}
+	var x []float64
+	for _, i := range s.free {
+		p := &s.start.parameters[i]
+		value, lower, upper := s.scaled(i, s.start.values[i]), s.scaled(i, p.lower), s.scaled(i, p.upper)
+		if p.byDrive() {
+			value, lower, upper = value+s.start.logDrive(i), math.Inf(-1), math.Inf(1)
+		}
+		x, problem.Lower, problem.Upper = append(x, value), append(problem.Lower, lower), append(problem.Upper, upper)
+	}
+	solution, err := lsq.Minimize(ctx, problem, x)
+	if err != nil {
+		return nil, err
+	}
+	return &found{s, s.decode(solution.X), solution}, nil
+}
+
+// goodness judges the residuals of the data.
+func (f *found) goodness() Goodness {
+	chiSquare := 0.0
+	for _, r := range f.solution.Residuals[:f.size] {
+		chiSquare += r * r
+	}
+	return newGoodness(chiSquare, f.size-len(f.free))
+}
+
+// goodChiSquare is the largest reduced χ² of a good fit, beyond its own scatter.
+// At that value the model's errors are as large as half the noise's variance.
+const goodChiSquare = 1.5
+
+func newGoodness(chiSquare float64, freedom int) Goodness {
+	freedom = max(freedom, 1)
+	reduced := chiSquare / float64(freedom)
+	return Goodness{chiSquare, freedom, reduced, reduced < goodChiSquare+4*math.Sqrt(2/float64(freedom))}
+}
+
+// rows describes the free parameters, by their index in the layout. Errors are widened by a reduced χ² above 1.
+func (f *found) rows(reducedChiSquare float64, d *sweep) map[int]Parameter {
+	rows, uncertainty := map[int]Parameter{}, f.solution.Uncertainty()
+	for _, i := range f.free {
+		p, value := &f.state.parameters[i], f.state.values[i]
+		x := f.scaled(i, value)
+		deviation, priorShare := uncertainty.Of(func(x []float64) float64 { return f.scaled(i, f.decode(x).values[i]) }, len(f.free))
+		deviation *= math.Sqrt(max(1, reducedChiSquare))
+		useful := kinds[p.kind].useful
+		if p.kind == flickerAmplitude || p.kind == couplingCapacitance {
+			useful = max(useful, 0.5*x)
+		}
+		row := Parameter{Name: p.name, Unit: kinds[p.kind].unit.Symbol(), Value: value, Status: Fitted}
+		// An error that comes mostly from the priors is not the data's, unless it is too small to matter.
+		if !(deviation <= useful) || priorShare > 0.5 && deviation > useful/4 {
+			row.Status = Undetermined
+			row.Sweep, row.Advice = d.advise(p)
+		} else {
+			spread := f.unscaled(i, x+deviation) - value
+			if p.kind == specificCurrent || p.kind == groundCapacitance {
+				spread = value * deviation
+			}
+			row.Error = &spread
+			if min(x-f.scaled(i, p.lower), f.scaled(i, p.upper)-x) < 1e-6*deviation {
+				row.Status = AtBound
+			}
+		}
+		rows[i] = row
+	}
+	return rows
+}
+
+// table puts rows in order, capacitances first, and adds the fixed parameters.
+func (s state) table(rows map[int]Parameter) []Parameter {
+	var capacitances, others []Parameter
+	for i, p := range s.parameters {
+		row, ok := rows[i]
+		if p.fixed() {
+			row, ok = Parameter{Name: p.name, Unit: kinds[p.kind].unit.Symbol(), Value: s.values[i], Status: Fixed}, true
+		}
+		switch {
+		case !ok || p.kind == flickerBackground:
+		case p.kind == groundCapacitance || p.kind == couplingCapacitance:
+			capacitances = append(capacitances, row)
+		default:
+			others = append(others, row)
+		}
+	}
+	return append(capacitances, others...)
+}
+
+// advise names the controls that would determine a parameter.
+func (d *sweep) advise(p *parameter) (controls []string, advice string) {
+	node := d.topology.Nodes[p.node]
+	names := node.ControlNames()
+	supply, gate, opposite := names[0], names[1], names[2]
+	if p.pmos {
+		gate, opposite = opposite, gate
+	}
+	switch {
+	case p.kind == flickerExponent:
+		return []string{gate, opposite}, fmt.Sprintf("little flicker shows: sweep %s or %s through the balance, where the gain is highest", gate, opposite)
+	case p.kind == meanOffset:
+		return []string{gate, opposite}, fmt.Sprintf("sweep %s or %s until %s reaches both rails", gate, opposite, node.Signal())
+	case p.kind == groundCapacitance || p.kind == couplingCapacitance:
+		if p.kind == couplingCapacitance && d.topology.Nodes[p.other].Latent {
+			node = d.topology.Nodes[p.other]
+			names = node.ControlNames()
+		}
+		return names[1:], fmt.Sprintf("sweep %s and %s so that the corner of node %s crosses the measured band", names[1], names[2], node.Name)
+	case p.kind == dibl:
+		return []string{supply, opposite}, fmt.Sprintf("sweep %s, or %s until %s reaches both rails", supply, opposite, node.Signal())
+	case !d.moves(p):
+		return []string{gate}, fmt.Sprintf("%s hardly moves: sweep it", gate)
+	case p.kind == specificCurrent || p.kind == threshold:
+		return []string{gate}, fmt.Sprintf("below threshold only i0·exp(−vth/(slope·V_T)) shows: sweep %s nearer to the threshold", gate)
+	default:
+		return []string{gate}, fmt.Sprintf("sweep %s further, and through the balance of node %s", gate, node.Name)
+	}
+}

@@ -1,0 +1,195 @@
+package network
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"acqd/chip"
+	"acqd/fit"
+	"acqd/fit/lorentz"
+	"acqd/internal/invalid"
+)
+
+// Input is a sweep to fit.
+type Input struct {
+	// Chip gives the topology and the temperature. Its values are the centres of weak priors, and a first guess
+	// for latent nodes. Assume makes one from nothing.
+	Chip        *chip.Chip
+	Signals     []Signal
+	Points      []Point
+	Constraints []Constraint
+}
+
+// Signal is the path by which a node is measured.
+type Signal struct {
+	Node      int     // index in the chip
+	Bandwidth float64 // of a single pole; 0 for no limit
+	Skew      float64 // delay in seconds
+}
+
+// Point is one capture. Its lists and matrices follow Input.Signals.
+type Point struct {
+	Controls    chip.Controls
+	Duration    float64 // seconds
+	Summary     fit.Summary
+	Bands       *fit.Bands // without spurs
+	Lorentzians []lorentz.Result
+}
+
+// Constraint keeps the parameter of that name within bounds, which may be infinite. Equal bounds fix it.
+type Constraint struct {
+	Name         string
+	Lower, Upper float64
+}
+
+// ErrNotConverged is wrapped by the error of a fit that found no minimum.
+var ErrNotConverged = errors.New("the fit did not converge")
+
+// minSettings is the fewest distinct settings that are fitted. Each gives three numbers for an inverter's nine or more unknowns.
+const minSettings = 5
+
+// minCorners is the fewest captures in which each signal must show thermal noise.
+const minCorners = 3
+
+// Assume returns a chip with an inverter of typical values for each name, all coupled.
+func Assume(nodes []string, temperature float64) *chip.Chip {
+	typical := chip.Transistor{I0: 1e-6, Vth: 0.25, Slope: 1.2, DIBL: 0.05, Flicker: 1e-4}
+	c := &chip.Chip{Temperature: temperature}
+	for i, name := range nodes {
+		c.Nodes = append(c.Nodes, chip.Node{Name: name, Capacitance: 1e-15, NMOS: typical, PMOS: typical})
+		for _, earlier := range nodes[:i] {
+			c.Couplings = append(c.Couplings, chip.Coupling{Between: [2]string{earlier, name}, Capacitance: 1e-16})
+		}
+	}
+	return c
+}
+
+// sweep is an Input that has been checked.
+type sweep struct {
+	*layout
+	signals []Signal
+	points  []point
+}
+
+type point struct {
+	Point
+	biases []chip.Bias
+}
+
+func (p *point) flagged(signal int, flag string) bool {
+	return slices.Contains(p.Lorentzians[signal].Flags, flag)
+}
+
+func newSweep(in Input) (*sweep, error) {
+	topology, err := in.topology()
+	if err != nil {
+		return nil, err
+	}
+	d := &sweep{signals: in.Signals}
+	if d.layout, err = newLayout(topology, in.Constraints); err != nil {
+		return nil, err
+	}
+	settings := map[string]bool{}
+	for i, p := range in.Points {
+		if n := len(in.Signals); p.Bands == nil || len(p.Bands.First) == 0 || len(p.Bands.Density) != n || len(p.Lorentzians) != n || len(p.Summary.Mean) != n || !(p.Duration > 0) {
+			return nil, fmt.Errorf("point %d needs a duration, and a mean, a spectrum and a Lorentzian for each of the %d signals", i, n)
+		}
+		biases, err := topology.Biases(p.Controls)
+		if err != nil {
+			return nil, err
+		}
+		d.points, settings[fmt.Sprint(biases)] = append(d.points, point{p, biases}), true
+	}
+	if len(settings) < minSettings {
+		return nil, invalid.Errorf("too few points: a fit needs usable captures at %d or more different settings, and has %d: sweep a gate over more points", minSettings, len(settings))
+	}
+	for i := range d.parameters {
+		for k := range d.points {
+			d.parameters[i].drive += d.points[k].drive(&d.parameters[i]) / float64(len(d.points))
+		}
+	}
+	return d, d.checkSignals()
+}
+
+// topology returns a copy of the chip in which exactly the nodes without a signal are latent.
+func (in *Input) topology() (*chip.Chip, error) {
+	if in.Chip == nil {
+		return nil, errors.New("no chip to fit: load one, or make one with Assume")
+	}
+	c := *in.Chip
+	c.Nodes = slices.Clone(c.Nodes)
+	for i := range c.Nodes {
+		c.Nodes[i].Latent = true
+	}
+	for j, signal := range in.Signals {
+		if signal.Node < 0 || signal.Node >= len(c.Nodes) || !c.Nodes[signal.Node].Latent {
+			return nil, fmt.Errorf("signal %d needs a node of its own", j)
+		}
+		c.Nodes[signal.Node].Latent = false
+	}
+	return &c, invalid.Mark(c.Validate())
+}
+
+func (d *sweep) checkSignals() error {
+	var dead []string
+	for j, signal := range d.signals {
+		if len(d.withCorner(j)) < minCorners {
+			dead = append(dead, d.topology.Nodes[signal.Node].Signal())
+		}
+	}
+	switch {
+	case len(dead) == len(d.signals):
+		return invalid.Errorf("the captures hold only white noise, or flicker with no thermal corner: check that the chip is powered and connected, and sample faster than its corner frequency")
+	case len(dead) > 0:
+		return invalid.Errorf("%s looks like a dead channel: it shows white noise with no thermal corner at nearly every point: check its probe and amplifier, or sample faster if its node is that quick", dead[0])
+	}
+	return nil
+}
+
+// withCorner lists the points at which a signal shows thermal noise.
+func (d *sweep) withCorner(signal int) (points []*point) {
+	for i := range d.points {
+		if !d.points[i].flagged(signal, lorentz.FlagNoCorner) {
+			points = append(points, &d.points[i])
+		}
+	}
+	return points
+}
+
+// drive returns the gate drive of the transistor that a parameter belongs to.
+func (p *point) drive(of *parameter) float64 {
+	bias := p.biases[of.node]
+	if of.pmos {
+		return bias.Vdd - bias.Vp
+	}
+	return bias.Vn
+}
+
+// moves is whether the sweep changes a transistor's gate drive by more than a few DAC codes.
+func (d *sweep) moves(p *parameter) bool {
+	for i := range d.points {
+		if math.Abs(d.points[i].drive(p)-p.drive) > 2*millivolt {
+			return true
+		}
+	}
+	return false
+}
+
+// thinned returns a sweep of at most limit points. The golden ratio spreads them over every axis of a grid.
+func (d *sweep) thinned(limit int) *sweep {
+	if len(d.points) <= limit {
+		return d
+	}
+	thin, taken := &sweep{layout: d.layout, signals: d.signals}, map[int]bool{}
+	for k := 0.0; len(thin.points) < limit; k++ {
+		if i := int(math.Mod(k*math.Phi, 1) * float64(len(d.points))); !taken[i] {
+			thin.points, taken[i] = append(thin.points, d.points[i]), true
+		}
+	}
+	if thin.checkSignals() != nil {
+		return d
+	}
+	return thin
+}
