@@ -24,15 +24,15 @@ const (
 // conn exchanges IEEE 488.2 messages over a link.
 type conn struct {
 	link    instrument.Link
-	timeout time.Duration
+	session *session
 	bound   *instrument.Bound
 	reader  *bufio.Reader
 	// broken is set once an exchange has failed: a late reply would pass for the answer to the next query.
 	broken error
 }
 
-func newConn(link instrument.Link, timeout time.Duration) *conn {
-	c := &conn{link: link, timeout: timeout}
+func newConn(link instrument.Link, s *session) *conn {
+	c := &conn{link: link, session: s}
 	c.reader = bufio.NewReaderSize(readerFunc(func(p []byte) (int, error) { return c.bound.Read(p) }), readBuffer)
 	return c
 }
@@ -46,7 +46,7 @@ func (c *conn) exchange(ctx context.Context, message string, receive func() erro
 	if c.broken != nil {
 		return c.broken
 	}
-	c.bound = instrument.Bind(ctx, c.link, c.timeout)
+	c.bound = instrument.Bind(ctx, c.link, c.session.timeout)
 	defer c.bound.Release()
 	_, err := io.WriteString(c.bound, message+"\n")
 	if err == nil && receive != nil {
@@ -101,6 +101,14 @@ func (c *conn) numbers(ctx context.Context, queries ...string) ([]float64, error
 		}
 	}
 	return values, nil
+}
+
+func (c *conn) number(ctx context.Context, query string) (float64, error) {
+	values, err := c.numbers(ctx, query)
+	if err != nil {
+		return 0, err
+	}
+	return values[0], nil
 }
 
 func parseNumber(text string) (float64, error) {

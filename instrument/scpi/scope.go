@@ -25,6 +25,10 @@ type Config struct {
 	Timeout  time.Duration // without progress on the wire
 	// AcquireTimeout is the wait for a record, beyond twice its duration. 0 means four times Timeout.
 	AcquireTimeout time.Duration
+	// Retries is how often one call may start again after a passing fault, on a new connection and a fresh set-up.
+	Retries int
+	// OnFault, if not nil, is told of each fault that is retried.
+	OnFault func(error)
 }
 
 // Channel is one input in use.
@@ -93,7 +97,7 @@ func Open(ctx context.Context, dial instrument.Dialer, config Config) (*Scope, e
 	if err != nil {
 		return nil, err
 	}
-	s := &Scope{config: config, conn: newConn(link, config.Timeout), ranger: newRanger(config.Channels)}
+	s := &Scope{config: config, conn: newConn(link, &session{timeout: config.Timeout}), ranger: newRanger(config.Channels)}
 	if err := s.setUp(ctx); err != nil {
 		return nil, errors.Join(err, link.Close())
 	}

@@ -1,17 +1,18 @@
 package scopeemu
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"strconv"
 	"strings"
+	"sync"
 	"unicode"
 )
 
 // command is one header of a dialect, written as in a manual: the capitals are its short form,
-// and # stands for a number. Either function may be nil.
+// # stands for a number, and | parts synonyms. Either function may be nil.
 type command struct {
 	header string
 	set    func(call) error
@@ -20,16 +21,17 @@ type command struct {
 
 // call is a command as it was received.
 type call struct {
+	ctx      context.Context
 	number   int // in place of the header's #; 1 if left out
 	argument string
 }
 
 // answer writes the reply to a query, without its line end.
-type answer func(io.Writer) error
+type answer func(*reply) error
 
 func text(format string, args ...any) (answer, error) {
-	reply := fmt.Sprintf(format, args...)
-	return func(w io.Writer) error { _, err := io.WriteString(w, reply); return err }, nil
+	line := fmt.Appendf(nil, format, args...)
+	return func(r *reply) error { _, err := r.Write(line); return err }, nil
 }
 
 // commandError is an entry of the error queue, with its SCPI number.
@@ -41,86 +43,178 @@ type commandError struct {
 func (e commandError) Error() string { return e.message }
 
 var (
-	errUndefined = commandError{-113, "Undefined header"}
-	errArgument  = commandError{-224, "Illegal parameter value"}
-	errNoData    = commandError{-230, "No waveform data"}
+	errUndefined   = commandError{-113, "Undefined header"}
+	errConflict    = commandError{-221, "Settings conflict"}
+	errRange       = commandError{-222, "Data out of range"}
+	errArgument    = commandError{-224, "Illegal parameter value"}
+	errNoData      = commandError{-230, "No waveform data"}
+	errInterrupted = commandError{-410, "Query INTERRUPTED"}
 )
 
-const maxErrors = 32
+const (
+	maxErrors = 32
+	maxKnown  = 1024
+)
 
-// Execute carries out one message, and writes its answers, if there are any, as one line.
+// parser is the part of an instrument that takes messages apart and keeps the errors.
+type parser struct {
+	mu        sync.Mutex
+	table     []command
+	known     map[string]match // headers that have been looked up
+	headers   bool             // answers begin with the header of their query
+	flat      bool             // there are no subsystems
+	errors    []commandError
+	eventBits int
+}
+
+type match struct {
+	command *command
+	number  int
+}
+
+// run carries out one message, and writes its answers, if there are any, as one line.
 // As on a real instrument, a rejected query gets no answer. The error is that of writing.
-func (s *Scope) Execute(message string, out io.Writer) error {
+func (p *parser) run(ctx context.Context, message string, out *reply) error {
 	path, answered := "", false
-	for unit := range strings.SplitSeq(message, ";") {
+	for message != "" {
+		var unit string
+		unit, message = cutUnit(message)
 		header, argument, _ := strings.Cut(strings.TrimSpace(unit), " ")
 		if header == "" {
 			continue
 		}
 		// After a semicolon, a header stays in the subsystem of the one before unless it begins with a colon.
-		if header[0] != '*' {
+		if header[0] != '*' && !p.flat {
 			if header[0] != ':' {
 				header = path + header
 			}
 			header = strings.TrimPrefix(header, ":")
 			path = header[:strings.LastIndexByte(header, ':')+1]
 		}
-		reply, label := s.dispatch(header, strings.TrimSpace(argument))
-		if reply == nil {
+		write, label := p.dispatch(call{ctx, 0, strings.TrimSpace(argument)}, header)
+		if write == nil {
 			continue
 		}
 		if answered {
 			label = ";" + label
 		}
-		answered = true
+		answered, out.bare = true, false
 		if _, err := io.WriteString(out, label); err != nil {
 			return err
 		}
-		if err := reply(out); err != nil {
+		if err := write(out); err != nil {
 			return err
 		}
 	}
 	if !answered {
 		return nil
 	}
-	_, err := io.WriteString(out, "\n")
-	return err
+	return out.end()
 }
 
-func (s *Scope) dispatch(header, argument string) (reply answer, label string) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+// cutUnit splits at the first semicolon or line end that is not within quotes.
+func cutUnit(message string) (unit, rest string) {
+	var quote byte
+	for i := range len(message) {
+		switch b := message[i]; {
+		case b == quote:
+			quote = 0
+		case quote == 0 && (b == '"' || b == '\''):
+			quote = b
+		case quote == 0 && (b == ';' || b == '\n'):
+			return message[:i], message[i+1:]
+		}
+	}
+	return message, ""
+}
+
+func (p *parser) dispatch(c call, header string) (write answer, label string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	header, isQuery := strings.CutSuffix(header, "?")
 	var err error = errUndefined
-	for _, c := range s.dialect.commands() {
-		number, ok := matchHeader(c.header, header)
-		switch {
-		case !ok || number < 1 || number > channelCount:
-			continue
-		case isQuery && c.query != nil:
-			reply, err = c.query(call{number, argument})
-		case !isQuery && c.set != nil:
-			err = c.set(call{number, argument})
-		}
-		break
+	found := p.lookUp(header)
+	switch c.number = found.number; {
+	case found.command == nil:
+	case isQuery && found.command.query != nil:
+		write, err = found.command.query(c)
+	case !isQuery && found.command.set != nil:
+		err = found.command.set(c)
 	}
-	if err != nil {
-		s.report(fmt.Errorf("%w; %.60s", err, header))
+	switch {
+	case err != nil:
+		p.report(fmt.Errorf("%w; %.60s", err, header))
 		return nil, ""
+	case p.headers && p.flat:
+		label = strings.ToUpper(header) + " "
+	case p.headers && header[0] != '*':
+		label = ":" + strings.ToUpper(header) + " "
 	}
-	return reply, s.dialect.label(header)
+	return write, label
+}
+
+func (p *parser) lookUp(header string) match {
+	if found, ok := p.known[header]; ok {
+		return found
+	}
+	for i := range p.table {
+		for pattern := range strings.SplitSeq(p.table[i].header, "|") {
+			if number, ok := matchHeader(pattern, header); ok && number >= 1 && number <= channelCount {
+				if p.known == nil || len(p.known) == maxKnown {
+					p.known = map[string]match{}
+				}
+				p.known[strings.Clone(header)] = match{&p.table[i], number}
+				return p.known[header]
+			}
+		}
+	}
+	return match{}
 }
 
 // report queues an error and sets its bit in the event status register.
-func (s *Scope) report(err error) {
+func (p *parser) report(err error) {
 	entry := commandError{code: -200}
 	errors.As(err, &entry)
 	entry.message = strings.ReplaceAll(err.Error(), `"`, "'")
-	if s.eventBits |= 16; entry.code > -200 {
-		s.eventBits = s.eventBits&^16 | 32
+	switch {
+	case entry.code > -200:
+		p.eventBits |= 32
+	case entry.code <= -400:
+		p.eventBits |= 4
+	default:
+		p.eventBits |= 16
 	}
-	if len(s.errors) < maxErrors {
-		s.errors = append(s.errors, entry)
+	if len(p.errors) < maxErrors {
+		p.errors = append(p.errors, entry)
+	}
+}
+
+// nextError pops the error queue.
+func (p *parser) nextError() commandError {
+	if len(p.errors) == 0 {
+		return commandError{0, "No error"}
+	}
+	entry := p.errors[0]
+	p.errors = p.errors[1:]
+	return entry
+}
+
+func (p *parser) errorQueue() command {
+	return command{"SYSTem:ERRor|SYSTem:ERRor:NEXT", nil, func(call) (answer, error) {
+		entry := p.nextError()
+		return text(`%+d,"%s"`, entry.code, entry.message)
+	}}
+}
+
+// statusCommands are those of IEEE 488.2 for the event status register.
+func (p *parser) statusCommands() []command {
+	return []command{
+		action("*CLS", func() { p.errors, p.eventBits = nil, 0 }),
+		{"*ESR", nil, func(call) (answer, error) {
+			bits := p.eventBits
+			p.eventBits = 0
+			return text("%d", bits)
+		}},
 	}
 }
 
@@ -150,86 +244,3 @@ func matchWord(mnemonic, word string) bool {
 }
 
 func shortForm(mnemonic string) string { return strings.TrimRightFunc(mnemonic, unicode.IsLower) }
-
-// choice is a setting that is one of several mnemonics.
-func choice(header string, value func(call) *string, options ...string) command {
-	return command{header, func(c call) error {
-		for _, option := range options {
-			if matchWord(option, c.argument) {
-				*value(c) = option
-				return nil
-			}
-		}
-		return errArgument
-	}, func(c call) (answer, error) { return text("%s", shortForm(*value(c))) }}
-}
-
-// toggle is a setting that is on or off.
-func toggle(header string, value func(call) *bool) command {
-	return command{header, func(c call) error {
-		on, err := parseSwitch(c.argument)
-		if err == nil {
-			*value(c) = on
-		}
-		return err
-	}, func(c call) (answer, error) { return text("%d", digit(*value(c))) }}
-}
-
-func parseSwitch(argument string) (bool, error) {
-	switch strings.ToUpper(argument) {
-	case "ON", "1", "RUN":
-		return true, nil
-	case "OFF", "0", "STOP":
-		return false, nil
-	}
-	return false, errArgument
-}
-
-func digit(on bool) int {
-	if on {
-		return 1
-	}
-	return 0
-}
-
-// numeric is a setting that is a number. grant moves a request to the nearest value that the instrument has.
-func numeric[T int64 | float64](header string, value func(call) *T, grant func(call, float64) float64) command {
-	return command{header, func(c call) error {
-		request, err := strconv.ParseFloat(c.argument, 64)
-		if err != nil || math.IsNaN(request) {
-			return errArgument
-		}
-		*value(c) = T(grant(c, request))
-		return nil
-	}, func(c call) (answer, error) { return text("%s", formatNumber(float64(*value(c)))) }}
-}
-
-func formatNumber(x float64) string {
-	if x == math.Trunc(x) && math.Abs(x) < 1e10 {
-		return strconv.FormatInt(int64(x), 10)
-	}
-	return strconv.FormatFloat(x, 'E', -1, 64)
-}
-
-func within(low, high float64) func(call, float64) float64 {
-	return func(_ call, x float64) float64 { return min(max(x, low), high) }
-}
-
-// field returns an accessor for a setting that is not per channel.
-func field[T any](value *T) func(call) *T { return func(call) *T { return value } }
-
-// commonCommands are those of IEEE 488.2.
-func (s *Scope) commonCommands(identity string) []command {
-	return []command{
-		{"*IDN", nil, func(call) (answer, error) { return text("%s", identity) }},
-		{"*RST", func(call) error { s.dropRecord(); s.dialect.reset(); return nil }, nil},
-		{"*CLS", func(call) error { s.errors, s.eventBits = nil, 0; return nil }, nil},
-		{"*WAI", func(call) error { s.await(forever); return nil }, nil},
-		{"*OPC", nil, func(call) (answer, error) { s.await(forever); return text("1") }},
-		{"*ESR", nil, func(call) (answer, error) {
-			bits := s.eventBits
-			s.eventBits = 0
-			return text("%d", bits)
-		}},
-	}
-}

@@ -4,73 +4,157 @@ import (
 	"context"
 	"encoding/binary"
 	"io"
+	"slices"
+	"strings"
+	"sync"
 	"time"
 
+	"acqd/internal/clock"
 	"acqd/internal/spool"
 	"acqd/sim"
 )
 
-// The ADC has 12 bits. Codes are kept left-justified in 16, from which either width of transfer is rounded.
-const (
-	subCodes = 16 // of the ADC in an 8-bit code
-	adcLimit = 127 * subCodes
-)
-
-// record is one acquisition, in progress until done is closed.
+// record is one acquisition. It is simulated only as far as it is read, since instruments
+// with a few fixed memory depths record much more than is fetched.
 type record struct {
-	rate   float64
-	length int64
-	traces [channelCount + 1]*trace
-	cancel context.CancelFunc
-	done   chan struct{}
-	err    error
+	rate     float64
+	length   int64
+	number   int // counts the acquisitions
+	traces   [channelCount + 1]*trace
+	cancel   context.CancelFunc
+	acquired chan struct{} // closed when the instrument would say that it has finished
+	done     chan struct{} // closed when the simulation has ended
+
+	mu           sync.Mutex
+	changed      *sync.Cond
+	made, wanted int64 // samples
+	err          error
 }
 
+// trace is one channel of a record. Its codes are kept left-justified in 16 bits, whatever the ADC has.
 type trace struct {
-	adc   sim.ADC
-	codes *spool.Buffer // little-endian int16
+	*record
+	channel
+	adc     sim.ADC
+	justify int
+	codes   *spool.Buffer // little-endian int16
 }
 
-// step returns the volts of one code in a transfer of the given bytes a sample.
-func (t *trace) step(width int64) float64 {
-	if width == 1 {
-		return t.adc.Step * subCodes
-	}
-	return t.adc.Step * subCodes / 256
-}
-
-// arm starts an acquisition of the channels that are on.
-func (s *Scope) arm() {
+// acquire starts an acquisition of the channels that are on.
+func (s *Scope) acquire() {
 	s.dropRecord()
+	s.running, s.armed = false, false
 	ctx, cancel := context.WithCancel(context.Background())
-	r := &record{rate: s.rate, length: s.length, cancel: cancel, done: make(chan struct{})}
+	r := &record{rate: s.rate, length: max(s.length, 1), cancel: cancel, acquired: make(chan struct{}), done: make(chan struct{}), wanted: 1}
+	r.changed = sync.NewCond(&r.mu)
+	s.strike(r)
 	var readouts []sim.Readout
 	var traces []*trace
 	for number, c := range s.channels {
-		if !c.on {
-			continue
+		if c.on {
+			subCodes := 1 << (s.adcBits - 8)
+			adc := sim.ADC{Centre: c.offset - c.position*c.scale, Step: c.scale / c.codesPerScale / float64(subCodes), Limit: 127 * subCodes}
+			r.traces[number] = &trace{r, c, adc, 256 / subCodes, spool.New(2 * r.length)}
+			readouts, traces = append(readouts, s.readout(number)), append(traces, r.traces[number])
 		}
-		readout, probed := s.config.Probes[number]
-		if !probed || c.blocksDC { // a channel that is left AC-coupled shows nothing, so that the mistake is plain
-			readout = sim.Readout{Signal: s.config.Board.Chip.Nodes[0].Signal()}
-		}
-		adc := sim.ADC{Centre: c.offset - c.position*c.scale, Step: c.scale / c.codesPerScale / subCodes, Limit: adcLimit}
-		r.traces[number] = &trace{adc, spool.New(2 * r.length)}
-		readouts, traces = append(readouts, readout), append(traces, r.traces[number])
 	}
 	s.record = r
-	go func() {
-		defer close(r.done)
-		var codes []byte
-		r.err = s.config.Board.Acquire(ctx, readouts, r.rate, r.length, func(i int, volts []float64) error {
-			codes = codes[:0]
-			for _, v := range volts {
-				codes = binary.LittleEndian.AppendUint16(codes, uint16(traces[i].adc.Code(v)*(256/subCodes)))
-			}
-			_, err := traces[i].codes.Write(codes)
+	go s.simulate(ctx, r, readouts, traces)
+}
+
+// readout returns what a channel sees. A setting that would spoil a real record spoils this one, so that the mistake is plain.
+func (s *Scope) readout(number int) sim.Readout {
+	c := s.channels[number]
+	readout, probed := s.config.Probes[number]
+	if !probed || strings.HasPrefix(c.coupling, "A") || c.coupling == "GND" {
+		return sim.Readout{Signal: s.config.Board.Chip.Nodes[0].Signal()}
+	}
+	if c.limited || strings.Contains(c.bandwidth, "20") || s.smoothed {
+		readout.Bandwidth = 20e6
+	}
+	readout.Gain, readout.Offset, readout.Noise = readout.Gain*c.probe, readout.Offset*c.probe, readout.Noise*c.probe
+	return readout
+}
+
+func (s *Scope) simulate(ctx context.Context, r *record, readouts []sim.Readout, traces []*trace) {
+	defer close(r.done)
+	start := time.Now()
+	finish := sync.OnceFunc(func() {
+		if s.config.RealTime && r.failure() == nil {
+			_ = clock.Real{}.Sleep(ctx, clock.Seconds(float64(r.length)/r.rate)-time.Since(start)) // it ends early only if the record is dropped
+		}
+		s.busy.Add(int64(time.Since(start)))
+		close(r.acquired)
+	})
+	defer finish()
+	var codes []byte
+	err := s.config.Board.Acquire(ctx, readouts, r.rate, r.length, func(i int, volts []float64) error {
+		t := traces[i]
+		codes = slices.Grow(codes[:0], 2*len(volts))
+		for _, v := range volts {
+			codes = binary.LittleEndian.AppendUint16(codes, uint16(t.adc.Code(v)*t.justify))
+		}
+		if _, err := t.codes.Write(codes); err != nil || i < len(traces)-1 {
 			return err
-		})
-	}()
+		}
+		finish()
+		return r.advance(int64(len(volts)))
+	})
+	r.fail(err)
+}
+
+// advance counts samples that every channel now has, and waits until more are wanted.
+// Channels with a skew can differ by a sample within a piece, so it holds back a few until the end.
+func (r *record) advance(samples int64) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.made += samples
+	r.changed.Broadcast()
+	for r.made < r.length && r.made >= r.wanted+skewMargin && r.err == nil {
+		r.changed.Wait()
+	}
+	return r.err
+}
+
+const skewMargin = 4096
+
+// fail ends the simulation. A nil error means that it is complete.
+func (r *record) fail(err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if err == nil {
+		r.made = r.length + skewMargin
+	} else if r.err == nil {
+		r.err = err
+	}
+	r.changed.Broadcast()
+}
+
+func (r *record) failure() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.err
+}
+
+// reach waits until the first samples exist.
+func (r *record) reach(samples int64) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.wanted = max(r.wanted, samples)
+	r.changed.Broadcast()
+	for r.made < samples+skewMargin && r.err == nil {
+		r.changed.Wait()
+	}
+	return r.err
+}
+
+func (r *record) complete() bool {
+	select {
+	case <-r.acquired:
+		return r.failure() == nil
+	default:
+		return false
+	}
 }
 
 const (
@@ -80,42 +164,56 @@ const (
 	forever     = 24 * time.Hour
 )
 
-// await waits a while for the acquisition, and reports whether none is running.
-func (s *Scope) await(limit time.Duration) bool {
+// await waits a while for the acquisition, and reports whether none is in progress.
+func (s *Scope) await(ctx context.Context, limit time.Duration) bool {
 	r := s.record
-	if r == nil {
+	if r == nil || r.complete() {
 		return true
 	}
 	timer := time.NewTimer(limit)
 	defer timer.Stop()
 	s.mu.Unlock()
-	finished := true
+	finished := false
 	select {
-	case <-r.done:
+	case <-r.acquired:
+		finished = true
 	case <-timer.C:
-		finished = false
+	case <-ctx.Done():
 	}
 	s.mu.Lock()
-	if finished && r.err != nil && s.record == r {
-		s.report(r.err)
+	if err := r.failure(); finished && err != nil && s.record == r {
+		s.report(err)
 		s.dropRecord()
 	}
 	return finished
 }
 
-// stop ends a running acquisition, which then leaves no data.
-func (s *Scope) stop() {
-	if s.record != nil && !s.record.complete() {
-		s.dropRecord()
+// stopped reports, after a short wait, whether the instrument is at rest.
+func (s *Scope) stopped(c call) bool { return s.await(c.ctx, statusDelay) && !s.running && !s.armed }
+
+// arm waits for a trigger. The noise never gives one, so it has to be automatic or forced.
+func (s *Scope) arm(automatic bool) {
+	s.dropRecord()
+	if s.running, s.armed = false, true; automatic {
+		s.acquire()
 	}
 }
 
-func (r *record) complete() bool {
-	select {
-	case <-r.done:
-		return r.err == nil
-	default:
-		return false
+func (s *Scope) force() {
+	if s.armed {
+		s.acquire()
+	}
+}
+
+func (s *Scope) runFreely() {
+	s.dropRecord()
+	s.running, s.armed = true, false
+}
+
+// stop ends an acquisition in progress, which then leaves no data.
+func (s *Scope) stop() {
+	if s.running, s.armed = false, false; s.record != nil && !s.record.complete() {
+		s.dropRecord()
 	}
 }
 
@@ -124,6 +222,7 @@ func (s *Scope) dropRecord() {
 		return
 	}
 	s.record.cancel()
+	s.record.fail(io.ErrClosedPipe)
 	<-s.record.done
 	for _, t := range s.record.traces {
 		if t != nil {
@@ -141,38 +240,11 @@ func (s *Scope) trace(number int) (*trace, error) {
 	return s.record.traces[number], nil
 }
 
-// encoding is the form of a transfer's samples.
-type encoding struct {
-	width               int64
-	unsigned, bigEndian bool
-}
-
-// send writes count samples from first on.
-func (t *trace) send(w io.Writer, first, count int64, e encoding) error {
-	buffer := make([]byte, 2*min(count, 1<<16))
-	for ; count > 0; first, count = first+1<<16, count-1<<16 {
-		stored := buffer[:2*min(count, 1<<16)]
-		if _, err := t.codes.ReadAt(stored, 2*first); err != nil {
-			return err
-		}
-		out := stored[:0]
-		for i := 0; i < len(stored); i += 2 {
-			code := binary.LittleEndian.Uint16(stored[i:])
-			if e.unsigned {
-				code += 0x8000
-			}
-			switch {
-			case e.width == 1:
-				out = append(out, byte((code+0x7F+code>>8&1)>>8)) // ties go to even, so that the mean is not biased
-			case e.bigEndian:
-				out = binary.BigEndian.AppendUint16(out, code)
-			default:
-				out = binary.LittleEndian.AppendUint16(out, code)
-			}
-		}
-		if _, err := w.Write(out); err != nil {
-			return err
-		}
+// waitCommands are those of IEEE 488.2 that concern the acquisition.
+func (s *Scope) waitCommands() []command {
+	return []command{
+		action("*RST", s.reset),
+		{"*WAI", func(c call) error { s.await(c.ctx, forever); return nil }, nil},
+		{"*OPC", nil, func(c call) (answer, error) { s.await(c.ctx, forever); return text("1") }},
 	}
-	return nil
 }

@@ -4,13 +4,13 @@
 package scopeemu
 
 import (
-	"bufio"
-	"context"
-	"errors"
+	"cmp"
 	"fmt"
-	"io"
-	"sync"
+	"slices"
+	"sync/atomic"
+	"time"
 
+	"acqd/internal/suggest"
 	"acqd/sim"
 )
 
@@ -19,98 +19,158 @@ const Serial = "ACQD-SIM"
 
 // Config describes an emulated oscilloscope.
 type Config struct {
-	Dialect string
+	Dialect string // one of Dialects; "" means tektronix
+	Model   string // one of the dialect's Models; "" means the first
 	Board   *sim.Board
 	Probes  map[int]sim.Readout // by channel, from 1; the other channels see 0 V
 	// OffsetLimit is the largest offset, in divisions, that a channel accepts. 0 means no limit.
 	OffsetLimit float64
+	Faults      []string // from Faults
+	// LinkRate is the most bytes a second at which waveforms are sent. 0 means no limit.
+	LinkRate float64
+	// RealTime makes an acquisition last at least as long as its record.
+	RealTime bool
 }
 
 // Scope is an emulated oscilloscope. Its settings outlast a connection, as a real one's do.
 type Scope struct {
-	mu      sync.Mutex
-	config  Config
-	dialect dialect
+	parser
+	config   Config
+	dialect  dialect
+	faults   faultState
+	sessions hislipSessions
+	busy     atomic.Int64 // nanoseconds
 
-	channels  [channelCount + 1]channel // from 1
-	rate      float64
-	length    int64
-	record    *record
-	errors    []commandError
-	eventBits int
+	settings
+	record  *record
+	running bool // acquiring over and over, which leaves no record to fetch
+	armed   bool // waiting for a trigger
 }
 
 const channelCount = 8
+
+// settings are those that every family has, under whatever names.
+type settings struct {
+	channels [channelCount + 1]channel // from 1
+	rate     float64
+	length   int64
+	adcBits  int
+	smoothed bool // by averaging or a high-resolution filter
+	source   int  // the channel to transfer
+	encoding encoding
+	window   window
+}
 
 // channel is one input's vertical settings.
 type channel struct {
 	on            bool
 	scale, offset float64 // volts a division; volts at the centre of the screen
 	position      float64 // divisions
-	blocksDC      bool
+	probe         float64 // the factor by which volts are reported too large
+	coupling      string
+	impedance     string
+	bandwidth     string
+	limited       bool    // to 20 MHz
 	codesPerScale float64 // 8-bit codes in a division
 }
+
+// window is the part of a record to transfer. What the numbers count from, and whether
+// extent is a count or the last sample, is up to the family.
+type window struct{ start, extent, stride int64 }
 
 // dialect is one family's command set.
 type dialect interface {
 	reset()
 	commands() []command
-	// label returns what precedes the answer to a query, if headers are on.
-	label(header string) string
+}
+
+// family is a dialect and the models of it that are emulated.
+type family struct {
+	name   string
+	models []string
+	new    func(s *Scope, model string) dialect
+}
+
+func families() []family {
+	return []family{
+		{"tektronix", []string{"MSO68B", "MDO4104C"}, newTektronix},
+	}
+}
+
+func findFamily(name string) (family, bool) {
+	all := families()
+	if i := slices.IndexFunc(all, func(f family) bool { return f.name == cmp.Or(name, "tektronix") }); i >= 0 {
+		return all[i], true
+	}
+	return family{}, false
+}
+
+// Dialects lists the command sets that are emulated.
+func Dialects() (names []string) {
+	for _, f := range families() {
+		names = append(names, f.name)
+	}
+	return names
+}
+
+// Models lists the instruments that are emulated in a dialect, the default first.
+func Models(dialect string) []string {
+	f, _ := findFamily(dialect)
+	return f.models
 }
 
 // New returns an oscilloscope in its reset state.
 func New(config Config) (*Scope, error) {
-	s := &Scope{config: config}
-	switch config.Dialect {
-	case "tektronix", "":
-		s.dialect = newTektronix(s)
-	default:
-		return nil, fmt.Errorf("there is no emulator of %q: choose tektronix", config.Dialect)
+	f, ok := findFamily(config.Dialect)
+	if !ok {
+		return nil, fmt.Errorf("there is no emulator of %q: %s", config.Dialect, suggest.Hint(config.Dialect, Dialects()))
+	}
+	if config.Dialect, config.Model = f.name, cmp.Or(config.Model, f.models[0]); !slices.Contains(f.models, config.Model) {
+		return nil, fmt.Errorf("there is no %s emulator of %q: %s", f.name, config.Model, suggest.Hint(config.Model, f.models))
 	}
 	for number := range config.Probes {
 		if number < 1 || number > channelCount {
 			return nil, fmt.Errorf("the emulated oscilloscope has channels 1 to %d, not %d", channelCount, number)
 		}
 	}
-	s.dialect.reset()
+	for _, name := range config.Faults {
+		if !slices.Contains(Faults(), name) {
+			return nil, fmt.Errorf("there is no fault %q: %s", name, suggest.Hint(name, Faults()))
+		}
+	}
+	if !(config.LinkRate == 0 || config.LinkRate >= 100) {
+		return nil, fmt.Errorf("a link of %g bytes a second cannot be emulated: give 100 or more, or 0 for no limit", config.LinkRate)
+	}
+	s := &Scope{config: config}
+	s.dialect = f.new(s, config.Model)
+	s.table = append(s.dialect.commands(), s.waitCommands()...)
+	s.table = append(s.table, s.statusCommands()...)
+	s.reset()
 	return s, nil
 }
+
+func (s *Scope) reset() {
+	s.dropRecord()
+	s.running, s.armed = true, false
+	s.dialect.reset()
+	s.faults.resetWindow = s.window
+}
+
+// resetChannels leaves only the first channel on, and all of them as the last user might have: AC-coupled.
+func (s *Scope) resetChannels(like channel) {
+	like.probe = cmp.Or(like.probe, 1)
+	for n := 1; n <= channelCount; n++ {
+		s.channels[n] = like
+	}
+	s.channels[1].on, s.source = true, 1
+}
+
+// Busy returns the time spent so far on acquiring and on sending waveforms.
+func (s *Scope) Busy() time.Duration { return time.Duration(s.busy.Load()) }
 
 // Close stops any acquisition and frees its record.
 func (s *Scope) Close() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.dropRecord()
-}
-
-// maxMessage bounds a line of commands.
-const maxMessage = 1 << 16
-
-// ServeSocket answers LF-terminated messages, as on a raw socket, until ctx ends or the connection does. It closes conn.
-func (s *Scope) ServeSocket(ctx context.Context, conn io.ReadWriteCloser) error {
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	// Input is read apart from output, so that a client may send while an answer is still unread.
-	messages, done := make(chan string, 64), make(chan struct{})
-	defer close(done)
-	lines := bufio.NewScanner(conn)
-	lines.Buffer(nil, maxMessage)
-	go func() {
-		defer close(messages)
-		for lines.Scan() {
-			select {
-			case messages <- lines.Text():
-			case <-done:
-				return
-			}
-		}
-	}()
-	out := bufio.NewWriter(conn)
-	for message := range messages {
-		if err := errors.Join(s.Execute(message, out), out.Flush()); err != nil {
-			return err
-		}
-	}
-	return lines.Err()
 }

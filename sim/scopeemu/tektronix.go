@@ -2,118 +2,102 @@ package scopeemu
 
 import (
 	"fmt"
-	"io"
 	"math"
-	"strconv"
 	"strings"
 )
 
-// tektronix is a 6 Series MSO.
+// tektronix is a 6 Series MSO, or the older MDO4000, whose rate follows from its time scale.
 type tektronix struct {
 	*Scope
-	table []command
+	model string
+	older bool
 	tektronixSettings
 }
 
 type tektronixSettings struct {
-	headers, verbose, fastAcquisition                   bool
-	mode, stopAfter, triggerMode, horizontal, encodings string
-	source                                              int
-	start, end, width, resample                         int64
-	termination                                         [channelCount + 1]float64
-	coupling, bandwidth                                 [channelCount + 1]string
+	verbose, fastAcquisition, sequence, normalTrigger, manual bool
+	format                                                    string
+	timeScale                                                 float64
+	termination                                               [channelCount + 1]float64
 }
 
-func newTektronix(s *Scope) *tektronix {
-	t := &tektronix{Scope: s}
-	t.table = append(t.acquisitionCommands(), t.transferCommands()...)
-	t.table = append(t.table, s.commonCommands("TEKTRONIX,MSO68B,"+Serial+",CF:91.1CT FV:2.0.0")...)
-	return t
+func newTektronix(s *Scope, model string) dialect {
+	return &tektronix{Scope: s, model: model, older: model == "MDO4104C"}
 }
-
-func (t *tektronix) commands() []command { return t.table }
 
 func (t *tektronix) reset() {
-	t.tektronixSettings = tektronixSettings{
-		headers: true, verbose: true, mode: "SAMple", stopAfter: "RUNSTop", triggerMode: "AUTO", horizontal: "AUTO",
-		encodings: "RIBinary", source: 1, start: 1, end: 500, width: 2, resample: 1,
+	t.tektronixSettings = tektronixSettings{verbose: true, format: "RIBinary", timeScale: 4e-6}
+	t.settings = settings{rate: 6.25e9, length: 1000, adcBits: 12, encoding: encoding{width: 2, bigEndian: true}, window: window{1, 500, 1}}
+	t.headers = true
+	t.resetChannels(channel{scale: 0.1, coupling: "AC", bandwidth: "FULl", codesPerScale: 25})
+	for n := range t.termination {
+		t.termination[n] = 1e6
 	}
-	t.rate, t.length = 6.25e9, 1000
-	for n := 1; n <= channelCount; n++ {
-		t.channels[n] = channel{on: n == 1, scale: 0.1, codesPerScale: 25}
-		t.termination[n], t.coupling[n], t.bandwidth[n] = 1e6, "DC", "FULl"
+	if t.older {
+		t.adcBits, t.length = 8, 10000
+		t.followTimeScale()
 	}
 }
 
-func (t *tektronix) label(header string) string {
-	if !t.headers || header[0] == '*' {
-		return ""
-	}
-	return ":" + strings.ToUpper(header) + " "
+func (t *tektronix) followTimeScale() {
+	t.rate = rates(2.5e9)(call{}, float64(t.length)/(10*t.timeScale))
 }
 
-// rateLadder rounds up to a rate that the time base has.
-func rateLadder(_ call, rate float64) float64 {
-	decade := math.Pow(10, math.Floor(math.Log10(min(max(rate, 1), 25e9))))
-	for _, step := range []float64{1, 1.25, 2, 2.5, 3.125, 4, 5, 6.25} {
-		if step*decade >= min(rate, 25e9) {
-			return step * decade
-		}
-	}
-	return 10 * decade
-}
-
-func (t *tektronix) acquisitionCommands() []command {
-	return []command{
+func (t *tektronix) commands() []command {
+	common := append(t.transferCommands(),
+		identity("TEKTRONIX", t.model, "CF:91.1CT FV:2.0.0"),
 		toggle("HEADer", field(&t.headers)),
 		toggle("VERBose", field(&t.verbose)),
-		toggle("DISplay:WAVEView#:CH#:STATE", func(c call) *bool { return &t.channels[c.number].on }),
-		numeric("CH#:SCAle", func(c call) *float64 { return &t.channels[c.number].scale }, func(_ call, volts float64) float64 {
-			rounded, _ := strconv.ParseFloat(strconv.FormatFloat(min(max(volts, 500e-6), 10), 'E', 2, 64), 64)
-			return rounded
-		}),
-		numeric("CH#:OFFSet", func(c call) *float64 { return &t.channels[c.number].offset }, func(c call, volts float64) float64 {
-			limit := 100.0
-			if t.config.OffsetLimit > 0 {
-				limit = t.config.OffsetLimit * t.channels[c.number].scale
-			}
-			return min(max(volts, -limit), limit)
-		}),
-		numeric("CH#:POSition", func(c call) *float64 { return &t.channels[c.number].position }, within(-5, 5)),
+		t.scaleCommand("CH#:SCAle", 1),
+		t.offsetCommand("CH#:OFFSet", 1),
+		numeric("CH#:POSition", t.position, within(-5, 5)),
 		numeric("CH#:TERmination", func(c call) *float64 { return &t.termination[c.number] }, within(50, 1e6)),
-		choice("CH#:COUPling", func(c call) *string { return &t.coupling[c.number] }, "DC", "AC"),
-		choice("CH#:BANdwidth", func(c call) *string { return &t.bandwidth[c.number] }, "FULl"),
-		choice("ACQuire:MODe", field(&t.mode), "SAMple"),
-		toggle("ACQuire:FASTAcq:STATE", field(&t.fastAcquisition)),
-		choice("ACQuire:STOPAfter", field(&t.stopAfter), "RUNSTop", "SEQuence"),
-		choice("TRIGger:A:MODe", field(&t.triggerMode), "AUTO", "NORMal"),
-		choice("HORizontal:MODe", field(&t.horizontal), "AUTO", "MANual"),
-		numeric("HORizontal:MODe:SAMPLERate", field(&t.rate), rateLadder),
-		numeric("HORizontal:MODe:RECOrdlength", field(&t.length), func(_ call, length float64) float64 {
-			if t.horizontal == "AUTO" {
-				return float64(t.length)
+		choice("CH#:COUPling", t.coupling, "DC", "AC"),
+		choice("CH#:BANdwidth", t.bandwidth, "FULl", "20E6"),
+		either("ACQuire:MODe", &t.smoothed, "SAMple", "HIRes"),
+		either("ACQuire:STOPAfter", &t.sequence, "RUNSTop", "SEQuence"),
+		either("TRIGger:A:MODe", &t.normalTrigger, "AUTO", "NORMal"),
+		action("TRIGger", t.force),
+		command{"TRIGger:STATE", nil, func(c call) (answer, error) {
+			if t.stopped(c) {
+				return text("SAV")
 			}
-			return min(max(length, 1000), 1e9)
-		}),
-		{"TRIGger", func(call) error { return nil }, nil},
-		{"ACQuire:STATE", t.setRunning, func(call) (answer, error) {
-			return text("%d", digit(!t.await(statusDelay) || t.record != nil && t.stopAfter == "RUNSTop"))
+			return text("%s", []string{"TRIG", "REA"}[digit(t.armed)])
 		}},
-		{"ALLEv", nil, t.events},
+		command{"ACQuire:STATE", t.setRunning, func(c call) (answer, error) { return text("%d", digit(!t.stopped(c))) }},
+		command{"ALLEv", nil, t.events},
+	)
+	if t.older {
+		return append(common,
+			toggle("SELect:CH#", t.display),
+			numeric("HORizontal:RECOrdlength", field(&t.length), func(_ call, n float64) float64 { return ladder(min(max(n, 1000), 1e7), 1) }).then(t.followTimeScale),
+			numeric("HORizontal:SCAle", field(&t.timeScale), func(_ call, s float64) float64 { return ladder(min(max(s, 1e-9), 1000), 1, 2, 4) }).then(t.followTimeScale),
+			reading("HORizontal:SAMPLERate", func() float64 { return t.rate }),
+		)
 	}
+	manual := func() bool { return t.manual }
+	return append(common,
+		toggle("DISplay:WAVEView#:CH#:STATE", t.display),
+		toggle("ACQuire:FASTAcq:STATE", field(&t.fastAcquisition)),
+		either("HORizontal:MODe", &t.manual, "AUTO", "MANual"),
+		numeric("HORizontal:MODe:SAMPLERate", field(&t.rate), rates(25e9)),
+		numeric("HORizontal:MODe:RECOrdlength", field(&t.length), within(1000, 1e9)).onlyIf(manual),
+		numeric("DATa:RESample", field(&t.window.stride), within(1, 1e6)),
+	)
 }
 
 func (t *tektronix) setRunning(c call) error {
 	run, err := parseSwitch(c.argument)
-	if err != nil || !run {
+	switch {
+	case err != nil:
+	case !run:
 		t.stop()
-		return err
+	case t.sequence:
+		t.arm(!t.normalTrigger)
+	default:
+		t.runFreely()
 	}
-	for n := range t.channels {
-		t.channels[n].blocksDC = t.coupling[n] == "AC"
-	}
-	t.arm()
-	return nil
+	return err
 }
 
 func (t *tektronix) events(call) (answer, error) {
@@ -128,59 +112,44 @@ func (t *tektronix) events(call) (answer, error) {
 }
 
 func (t *tektronix) transferCommands() []command {
-	preamble := func(header string, value func(*trace) float64) command {
-		return command{"WFMOutpre:" + header, nil, func(call) (answer, error) {
+	single := func(header string, value func(*trace) float64) command {
+		return t.preamble("WFMOutpre:"+header, func(source *trace) (answer, error) { return text("%s", formatNumber(value(source))) })
+	}
+	return []command{
+		t.sourceCommand("DATa:SOUrce", "CH#"),
+		choice("DATa:ENCdg", field(&t.format), "RIBinary", "RPBinary", "SRIbinary", "SRPbinary").then(func() {
+			t.encoding.unsigned, t.encoding.bigEndian = strings.Contains(t.format, "P"), t.format[0] == 'R'
+		}),
+		t.widthCommand(numeric("DATa:WIDth", field(&t.encoding.width), within(1, 2))),
+		numeric("DATa:STARt", field(&t.window.start), within(1, 1e9)),
+		numeric("DATa:STOP", field(&t.window.extent), within(1, 1e9)),
+		single("BYT_Nr", func(*trace) float64 { return float64(t.encoding.width) }),
+		single("NR_Pt", func(source *trace) float64 { return float64(t.part(source).count) }),
+		single("XINcr", t.interval),
+		single("YMUlt", t.step),
+		single("YOFf", func(*trace) float64 { return float64(t.encoding.middle()) }),
+		single("YZEro", func(source *trace) float64 { return source.adc.Centre }),
+		t.preamble("WFMOutpre", func(source *trace) (answer, error) {
+			e := t.encoding
+			return text(`%d;%d;BIN;%s;INT;%s;"Ch%d, DC coupling";%d;Y;LINEAR;"s";%G;0.0E+0;0;"V";%G;%d;%G;TIME;ANALOG;0.0E+0;0.0E+0`,
+				e.width, 8*e.width, []string{"RI", "RP"}[digit(e.unsigned)], []string{"LSB", "MSB"}[digit(e.bigEndian)], t.source,
+				t.part(source).count, t.interval(source), t.step(source), e.middle(), source.adc.Centre)
+		}),
+		{"CURVe", nil, func(call) (answer, error) {
 			source, err := t.trace(t.source)
 			if err != nil {
 				return nil, err
 			}
-			return text("%s", formatNumber(value(source)))
-		}}
-	}
-	return []command{
-		{"DATa:SOUrce", func(c call) error {
-			number, ok := matchHeader("CH#", c.argument)
-			if !ok || number < 1 || number > channelCount {
-				return errArgument
-			}
-			t.source = number
-			return nil
-		}, func(call) (answer, error) { return text("CH%d", t.source) }},
-		choice("DATa:ENCdg", field(&t.encodings), "RIBinary", "RPBinary", "SRIbinary", "SRPbinary"),
-		numeric("DATa:WIDth", field(&t.width), within(1, 2)),
-		numeric("DATa:STARt", field(&t.start), within(1, 1e9)),
-		numeric("DATa:STOP", field(&t.end), within(1, 1e9)),
-		numeric("DATa:RESample", field(&t.resample), within(1, 1)),
-		preamble("NR_Pt", func(*trace) float64 { _, count := t.window(); return float64(count) }),
-		preamble("XINcr", func(*trace) float64 { return 1 / t.record.rate }),
-		preamble("YMUlt", func(source *trace) float64 { return source.step(t.width) }),
-		preamble("YOFf", func(*trace) float64 { return float64(digit(t.encoding().unsigned) << (8*t.width - 1)) }),
-		preamble("YZEro", func(source *trace) float64 { return source.adc.Centre }),
-		{"CURVe", nil, t.curve},
+			return t.block(source, t.part(source), hexHeader)
+		}},
 	}
 }
 
-func (t *tektronix) encoding() encoding {
-	return encoding{width: t.width, unsigned: strings.Contains(t.encodings, "P"), bigEndian: t.encodings[0] == 'R'}
-}
+func (t *tektronix) interval(source *trace) float64 { return float64(t.window.stride) / source.rate }
 
-// window applies STARt and STOP, which count from 1, are inclusive, and are swapped and clamped in silence.
-func (t *tektronix) window() (first, count int64) {
-	first = min(t.start, t.end, t.record.length) - 1
-	return first, min(max(t.start, t.end), t.record.length) - first
-}
-
-func (t *tektronix) curve(call) (answer, error) {
-	source, err := t.trace(t.source)
-	if err != nil {
-		return nil, err
-	}
-	first, count := t.window()
-	form, size := t.encoding(), strconv.FormatInt(count*t.width, 10)
-	return func(w io.Writer) error {
-		if _, err := fmt.Fprintf(w, "#%X%s", len(size), size); err != nil {
-			return err
-		}
-		return source.send(w, first, count, form)
-	}, nil
+// part applies STARt and STOP, which count from 1, are inclusive, and are swapped and clamped in silence.
+func (t *tektronix) part(source *trace) span {
+	w := t.window
+	first := min(w.start, w.extent, source.length) - 1
+	return source.clip(first, int64(math.Ceil(float64(max(w.start, w.extent)-first)/float64(w.stride))), w.stride)
 }

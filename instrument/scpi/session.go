@@ -1,0 +1,93 @@
+package scpi
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+
+	"acqd/instrument"
+)
+
+// session is what outlasts the connections to one instrument.
+type session struct {
+	dial     instrument.Dialer
+	timeout  time.Duration
+	conn     *conn // nil while disconnected
+	identity string
+	// answers holds, for each query that not every model has, whether this one answered it when first asked.
+	answers map[string]bool
+	// stale is how many bytes of an abandoned answer may still be on their way.
+	stale int64
+}
+
+// lasting marks an error that a fresh connection would only repeat.
+type lasting struct{ error }
+
+func (e lasting) Unwrap() error { return e.error }
+
+func lastingf(format string, args ...any) error { return lasting{fmt.Errorf(format, args...)} }
+
+var identityShape = regexp.MustCompile(`^[A-Za-z][ -~]+,[ -~]+,[ -~]*$`)
+
+// connect opens a link and drops its input until the answer to *IDN? appears,
+// since on a socket or a serial line a late answer looks like any other.
+func (s *session) connect(ctx context.Context) error {
+	link, err := s.dial(ctx)
+	if err != nil {
+		return err
+	}
+	c := newConn(link, s)
+	var identity string
+	err = c.exchange(ctx, "*IDN?", func() (err error) {
+		identity, err = s.awaitIdentity(c.reader)
+		return err
+	})
+	if err == nil && s.identity != "" && identity != s.identity {
+		err = lastingf("%.80q now answers in place of %.80q: check the address", identity, s.identity)
+	}
+	if err != nil {
+		link.Close()
+		return err
+	}
+	s.conn, s.identity = c, identity
+	return nil
+}
+
+func (s *session) awaitIdentity(r *bufio.Reader) (string, error) {
+	var first string
+	// An endless talker is given up on: the time allows for stale bytes at the pace of a serial line.
+	limit := time.Now().Add(s.timeout + time.Duration(s.stale)*100*time.Microsecond)
+	for dropped := int64(0); dropped <= s.stale+16*readBuffer && (dropped == 0 || time.Now().Before(limit)); {
+		raw, err := r.ReadSlice('\n')
+		dropped += int64(len(raw))
+		line := strings.TrimPrefix(strings.TrimSpace(string(raw)), "*IDN ")
+		switch {
+		case err == nil && s.identity != "" && strings.HasSuffix(line, s.identity):
+			return s.identity, nil
+		case err == nil && len(line) < 256 && strings.Count(line, ";") < 2 && identityShape.MatchString(line):
+			return line, nil
+		case first == "":
+			first = line
+		}
+		if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
+			if first != "" {
+				err = fmt.Errorf("%.60q is not an identity, and then: %w", first, err)
+			}
+			return "", err
+		}
+	}
+	return "", fmt.Errorf("%.60q is not an identity: check that this is the instrument's SCPI port", first)
+}
+
+func (s *session) disconnect() error {
+	if s.conn == nil {
+		return nil
+	}
+	link := s.conn.link
+	s.conn = nil
+	return link.Close()
+}

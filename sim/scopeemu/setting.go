@@ -1,0 +1,200 @@
+package scopeemu
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// choice is a setting that is one of several mnemonics.
+func choice(header string, value func(call) *string, options ...string) command {
+	return command{header, func(c call) error {
+		for _, option := range options {
+			if matchWord(option, c.argument) {
+				*value(c) = option
+				return nil
+			}
+		}
+		return errArgument
+	}, func(c call) (answer, error) { return text("%s", shortForm(*value(c))) }}
+}
+
+// toggle is a setting that is on or off.
+func toggle(header string, value func(call) *bool) command {
+	return command{header, func(c call) error {
+		on, err := parseSwitch(c.argument)
+		if err == nil {
+			*value(c) = on
+		}
+		return err
+	}, func(c call) (answer, error) { return text("%d", digit(*value(c))) }}
+}
+
+func parseSwitch(argument string) (bool, error) {
+	switch strings.ToUpper(argument) {
+	case "ON", "1", "RUN":
+		return true, nil
+	case "OFF", "0", "STOP":
+		return false, nil
+	}
+	return false, errArgument
+}
+
+func digit(on bool) int {
+	if on {
+		return 1
+	}
+	return 0
+}
+
+// numeric is a setting that is a number. grant moves a request to the nearest value that the instrument has.
+func numeric[T int64 | float64](header string, value func(call) *T, grant func(call, float64) float64) command {
+	return command{header, func(c call) error {
+		request, err := strconv.ParseFloat(c.argument, 64)
+		if err != nil || math.IsNaN(request) {
+			return errArgument
+		}
+		*value(c) = T(grant(c, request))
+		return nil
+	}, func(c call) (answer, error) { return text("%s", formatNumber(float64(*value(c)))) }}
+}
+
+func formatNumber(x float64) string {
+	if x == math.Trunc(x) && math.Abs(x) < 1e10 {
+		return strconv.FormatInt(int64(x), 10)
+	}
+	return strconv.FormatFloat(x, 'E', -1, 64)
+}
+
+func within(low, high float64) func(call, float64) float64 {
+	return func(_ call, x float64) float64 { return min(max(x, low), high) }
+}
+
+// field returns an accessor for a setting that is not per channel.
+func field[T any](value *T) func(call) *T { return func(call) *T { return value } }
+
+// action is a command without an argument or a query.
+func action(header string, do func()) command {
+	return command{header, func(call) error { do(); return nil }, nil}
+}
+
+// reading is a query of one number.
+func reading(header string, value func() float64) command {
+	return command{header, nil, func(call) (answer, error) { return text("%s", formatNumber(value())) }}
+}
+
+func identity(vendor, model, firmware string) command {
+	return command{"*IDN", nil, func(call) (answer, error) { return text("%s,%s,%s,%s", vendor, model, Serial, firmware) }}
+}
+
+// fixed is a setting of which only one value is emulated.
+func fixed(header, value string) command { return choice(header, field(&value), value) }
+
+// either is a setting whose two mnemonics stand for false and true.
+func either(header string, value *bool, no, yes string) command {
+	return command{header, func(c call) error {
+		if !matchWord(no, c.argument) && !matchWord(yes, c.argument) {
+			return errArgument
+		}
+		*value = matchWord(yes, c.argument)
+		return nil
+	}, func(call) (answer, error) { return text("%s", shortForm([]string{no, yes}[digit(*value)])) }}
+}
+
+// then returns the command with a step that follows each successful set.
+func (c command) then(after func()) command {
+	set := c.set
+	c.set = func(in call) error {
+		err := set(in)
+		if err == nil {
+			after()
+		}
+		return err
+	}
+	return c
+}
+
+// onlyIf returns the command with a set that is ignored, without an error, unless allowed.
+func (c command) onlyIf(allowed func() bool) command {
+	set := c.set
+	c.set = func(in call) error {
+		if !allowed() {
+			return nil
+		}
+		return set(in)
+	}
+	return c
+}
+
+// ladder returns the first of the steps, in any decade, that is not below x.
+func ladder(x float64, steps ...float64) float64 {
+	exponent := int(math.Floor(math.Log10(x)))
+	for _, step := range slices.Concat(steps, []float64{10}) {
+		// Through text, since a product with a negative power of ten is not the nearest number.
+		if rung, _ := strconv.ParseFloat(strconv.FormatFloat(step, 'f', -1, 64)+"e"+strconv.Itoa(exponent), 64); rung >= x*(1-1e-9) {
+			return rung
+		}
+	}
+	return x
+}
+
+// rates grants the next rate up that a time base has.
+func rates(highest float64) func(call, float64) float64 {
+	return func(_ call, rate float64) float64 {
+		return ladder(min(max(rate, 1), highest), 1, 1.25, 2, 2.5, 3.125, 4, 5, 6.25)
+	}
+}
+
+// timeScales grants the next 1, 2 or 5 up.
+func timeScales(_ call, seconds float64) float64 {
+	return ladder(min(max(seconds, 1e-9), 1000), 1, 2, 5)
+}
+
+func (s *Scope) display(c call) *bool     { return &s.channels[c.number].on }
+func (s *Scope) limit(c call) *bool       { return &s.channels[c.number].limited }
+func (s *Scope) coupling(c call) *string  { return &s.channels[c.number].coupling }
+func (s *Scope) impedance(c call) *string { return &s.channels[c.number].impedance }
+func (s *Scope) bandwidth(c call) *string { return &s.channels[c.number].bandwidth }
+func (s *Scope) probe(c call) *float64    { return &s.channels[c.number].probe }
+func (s *Scope) position(c call) *float64 { return &s.channels[c.number].position }
+
+// scaleCommand sets the volts of the given number of divisions, to three digits.
+func (s *Scope) scaleCommand(header string, divisions float64) command {
+	return s.vertical(header, func(c *channel) float64 { return c.scale * divisions }, func(c *channel, volts float64) {
+		c.scale, _ = strconv.ParseFloat(strconv.FormatFloat(min(max(volts/divisions, 500e-6), 10), 'E', 2, 64), 64)
+	})
+}
+
+// offsetCommand sets the offset, which is sign times the volts at the centre of the screen.
+func (s *Scope) offsetCommand(header string, sign float64) command {
+	return s.vertical(header, func(c *channel) float64 { return sign * c.offset }, func(c *channel, volts float64) { c.offset = sign * volts })
+}
+
+// vertical is a setting after which the offset must again lie within the limit of the scale.
+func (s *Scope) vertical(header string, get func(*channel) float64, put func(*channel, float64)) command {
+	return command{header, func(in call) error {
+		volts, err := strconv.ParseFloat(in.argument, 64)
+		if err != nil || math.IsNaN(volts) {
+			return errArgument
+		}
+		c, limit := &s.channels[in.number], 100.0
+		if put(c, volts); s.config.OffsetLimit > 0 {
+			limit = s.config.OffsetLimit * c.scale
+		}
+		c.offset = min(max(c.offset, -limit), limit)
+		return nil
+	}, func(in call) (answer, error) { return text("%s", formatNumber(get(&s.channels[in.number]))) }}
+}
+
+// sourceCommand chooses the channel to transfer, by a name like the pattern.
+func (s *Scope) sourceCommand(header, pattern string) command {
+	return command{header, func(c call) error {
+		number, ok := matchHeader(pattern, c.argument)
+		if !ok || number < 1 || number > channelCount {
+			return errArgument
+		}
+		s.source = number
+		return nil
+	}, func(call) (answer, error) { return text("%s%d", shortForm(strings.TrimSuffix(pattern, "#")), s.source) }}
+}

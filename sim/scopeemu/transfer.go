@@ -1,0 +1,189 @@
+package scopeemu
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"time"
+
+	"acqd/internal/clock"
+)
+
+// encoding is the form of a transfer's samples.
+type encoding struct {
+	width               int64 // bytes; 4 is volts as floats
+	unsigned, bigEndian bool
+	// mark, if not nil, replaces a signed code by one with a special meaning.
+	mark func(code int, width int64) int
+}
+
+// middle returns the code at the centre of the screen.
+func (e encoding) middle() int { return digit(e.unsigned) << (8*e.width - 1) }
+
+// step returns the volts of one code, as a preamble states them.
+func (s *Scope) step(t *trace) float64 {
+	volts := t.scale / t.codesPerScale
+	if s.encoding.width > 1 {
+		volts /= 256
+	}
+	if s.has(wrongScale) {
+		volts /= 256
+	}
+	return volts
+}
+
+// span is a part of a trace: count samples from first on, stride apart.
+type span struct{ first, count, stride int64 }
+
+// clip returns the span of up to count samples that a trace holds. A count of 0 means all.
+func (t *trace) clip(first, count, stride int64) span {
+	first, stride = min(max(first, 0), t.length), max(stride, 1)
+	held := (t.length - first + stride - 1) / stride
+	if count <= 0 || count > held {
+		count = held
+	}
+	return span{first, count, stride}
+}
+
+// hexHeader begins a block with just enough digits, whose number is a hexadecimal digit.
+func hexHeader(size int64) string {
+	digits := strconv.FormatInt(size, 10)
+	return fmt.Sprintf("#%X%s", len(digits), digits)
+}
+
+// paddedHeader begins a block with at least the given digits.
+func paddedHeader(digits int) func(int64) string {
+	return func(size int64) string {
+		padded := fmt.Sprintf("%0*d", digits, size)
+		return fmt.Sprintf("#%X%s", len(padded), padded)
+	}
+}
+
+var errCablePulled = errors.New("the cable was pulled")
+
+// block answers with samples. header returns what precedes the given number of bytes.
+func (s *Scope) block(t *trace, part span, header func(size int64) string) (answer, error) {
+	form := s.encoding
+	switch {
+	case s.strikes(earlyRead):
+		part.count = 0
+	case s.strikes(cutTransfer):
+		part.count /= 2
+	}
+	size, pulled, slow := part.count*form.width, s.strikes(cablePulled), s.strikes(trickle)
+	if pulled {
+		part.count /= 2
+	}
+	return func(out *reply) error {
+		start := time.Now()
+		defer func() { s.busy.Add(int64(time.Since(start))) }()
+		w := &pacedWriter{out: out, start: start, rate: s.config.LinkRate, breakAtLF: s.has(lineFeeds)}
+		if slow {
+			w.rate = max(float64(size), 100) / trickleTime.Seconds()
+		}
+		if _, err := io.WriteString(out, header(size)); err != nil {
+			return err
+		}
+		if err := t.send(w, part, form, s.has(lineFeeds)); err != nil {
+			return err
+		}
+		if out.bare = s.has(endOnFullPiece); pulled {
+			return errors.Join(errCablePulled, out.flush())
+		}
+		return nil
+	}, nil
+}
+
+// send writes a span in pieces.
+func (t *trace) send(w io.Writer, part span, e encoding, plantLF bool) error {
+	perPiece := max(1<<15/part.stride, 1)
+	stored, out := make([]byte, 2*((min(part.count, perPiece)-1)*part.stride+part.stride)), make([]byte, 0, min(part.count, perPiece)*e.width)
+	for done := int64(0); done < part.count; done += perPiece {
+		first, extent := part.first+done*part.stride, (min(part.count-done, perPiece)-1)*part.stride+1
+		if err := t.reach(first + extent); err != nil {
+			return err
+		}
+		if _, err := t.codes.ReadAt(stored[:2*extent], 2*first); err != nil {
+			return err
+		}
+		out = t.encode(out[:0], stored[:2*extent], int(part.stride), e)
+		if plantLF && e.width == 2 {
+			out[digit(e.bigEndian)] = '\n' // the lower byte, which moves the sample by less than one 8-bit code
+		}
+		if _, err := w.Write(out); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *trace) encode(out, stored []byte, stride int, e encoding) []byte {
+	middle := e.middle()
+	for i := 0; i < len(stored); i += 2 * stride {
+		code := int(int16(binary.LittleEndian.Uint16(stored[i:])))
+		if e.width == 4 {
+			bits := math.Float32bits(float32(t.adc.Centre + t.adc.Step*float64(code/t.justify)))
+			if out = binary.LittleEndian.AppendUint32(out, bits); e.bigEndian {
+				binary.BigEndian.PutUint32(out[len(out)-4:], bits)
+			}
+			continue
+		}
+		if e.width == 1 {
+			code = (code + 0x7F + code>>8&1) >> 8 // ties go to even, so that the mean is not biased
+		}
+		if e.mark != nil {
+			code = e.mark(code, e.width)
+		}
+		switch code += middle; {
+		case e.width == 1:
+			out = append(out, byte(code))
+		case e.bigEndian:
+			out = append(out, byte(code>>8), byte(code))
+		default:
+			out = append(out, byte(code), byte(code>>8))
+		}
+	}
+	return out
+}
+
+// pacedWriter holds samples back to the speed of a link.
+type pacedWriter struct {
+	out       *reply
+	start     time.Time
+	rate      float64 // bytes a second; 0 for no limit
+	sent      float64
+	breakAtLF bool
+}
+
+func (w *pacedWriter) Write(p []byte) (int, error) {
+	if w.rate == 0 && !w.breakAtLF {
+		return w.out.Write(p)
+	}
+	for rest := p; len(rest) > 0; {
+		size := len(rest)
+		if w.rate > 0 {
+			size = int(min(float64(size), max(w.rate/100, 1)))
+		}
+		if i := bytes.IndexByte(rest[:size], '\n'); w.breakAtLF && i >= 0 {
+			size, w.breakAtLF = i+1, false
+		}
+		// What is held goes out first, so that the last piece stays to carry the end of the message.
+		if err := w.out.flush(); err != nil {
+			return 0, err
+		}
+		if w.sent += float64(size); w.rate > 0 {
+			if err := (clock.Real{}).Sleep(w.out.ctx, clock.Seconds(w.sent/w.rate)-time.Since(w.start)); err != nil {
+				return 0, err
+			}
+		}
+		if _, err := w.out.Write(rest[:size]); err != nil {
+			return 0, err
+		}
+		rest = rest[size:]
+	}
+	return len(p), nil
+}
