@@ -28,7 +28,7 @@ func fitCommand(a *app) *cobra.Command {
 		Long: `Fit the chip model to a run, and keep the fit with it. No starting values are needed.
 
 Parameters are named c1 (node 1 to ground), c1-2 (a coupling), nmos1.i0, pmos1.vth, and likewise
-.slope, .dibl and .flicker, offset1 (of the readout) and flicker_exponent.`,
+.slope, .dibl and .flicker, offset1, bandwidth1 and skew2 (of the readout), and flicker_exponent.`,
 		Example: `  acqd fit last --out twin.toml
   acqd fit last --method paper
   acqd fit last --chip neat3 --fix nmos1.slope=1.15 --bound c0=200aF:800aF`,

@@ -60,7 +60,18 @@ type curve struct {
 
 // Fit fits P0/(1 + (f/f0)²) + L/f^a + B to one signal's spectrum by its likelihood. It needs no starting values.
 func Fit(ctx context.Context, in Input) (Result, error) {
-	c, err := newCurve(in)
+	result, err := fitWithin(ctx, in, shapeTolerance)
+	if err == nil && slices.Contains(result.Flags, FlagNoCorner) {
+		// A corner beyond the Nyquist frequency tilts the spectrum by less than the tolerance.
+		if exact, err := fitWithin(ctx, in, 0); err == nil && slices.Contains(exact.Flags, FlagCornerHigh) && !slices.Contains(exact.Flags, FlagMisfit) {
+			return exact, nil
+		}
+	}
+	return result, err
+}
+
+func fitWithin(ctx context.Context, in Input, tolerance float64) (Result, error) {
+	c, err := newCurve(in, tolerance)
 	if err != nil {
 		return Result{}, err
 	}
@@ -96,7 +107,7 @@ func Fit(ctx context.Context, in Input) (Result, error) {
 	return result, nil
 }
 
-func newCurve(in Input) (*curve, error) {
+func newCurve(in Input, tolerance float64) (*curve, error) {
 	b := in.Bands
 	if b == nil || len(b.First) < minBands {
 		return nil, ErrNoSpectrum
@@ -110,7 +121,7 @@ func newCurve(in Input) (*curve, error) {
 		reach := welch.Reach(b.Width[band]) * b.Rate / float64(b.Window)
 		f := centre - 1.25*reach*reach/centre
 		c.frequency, c.sine = append(c.frequency, f), append(c.sine, math.Sin(math.Pi*f/b.Rate))
-		c.weight = append(c.weight, 1/(1/welch.Weight(b.Pieces, b.Width[band])+shapeTolerance*shapeTolerance))
+		c.weight = append(c.weight, 1/(1/welch.Weight(b.Pieces, b.Width[band])+tolerance*tolerance))
 	}
 	c.pivot, c.level = c.frequency[len(c.frequency)/8], c.density[len(c.frequency)/8]
 	return c, nil

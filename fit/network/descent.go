@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"runtime"
-	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
@@ -15,13 +14,26 @@ import (
 	"acqd/fit/lorentz"
 )
 
+// regime is a version of the likelihood.
+type regime int
+
+const (
+	// rough has wide valleys, for finding the right one: no band or mean counts as exact, and no weight follows the model.
+	rough regime = iota
+	linear
+	nonlinear // each inverter is averaged over its own noise, and slow flicker moves its conductance
+)
+
+// roughTolerance is the relative error that the rough regime allows every band.
+const roughTolerance = 0.1
+
 // descent maximises the joint likelihood from one start. Each step expands every capture's likelihood in its
 // local values, which is costly, and then fits the chip to those quadratics by least squares, which is cheap.
 type descent struct {
 	*sweep
 	state, centre state
 	free          []int
-	nonlinear     bool
+	regime        regime
 	// meanSlack widens the errors of the means, where they scatter more than expected.
 	meanSlack float64
 
@@ -30,10 +42,10 @@ type descent struct {
 	last     *found // the last least-squares fit, whose curvature gives the errors
 }
 
-func newDescent(d *sweep, start, centre state, nonlinear bool) *descent {
-	e := &descent{sweep: d, state: start, centre: centre, nonlinear: nonlinear, meanSlack: 1}
+func newDescent(d *sweep, start, centre state, r regime) *descent {
+	e := &descent{sweep: d, state: start, centre: centre, regime: r, meanSlack: 1}
 	e.free = d.pick(func(p *parameter) bool {
-		return p.kind != flickerBackground && (p.kind != meanOffset || !d.topology.Nodes[p.node].Latent)
+		return p.kind <= meanOffset || p.kind != flickerBackground && r != rough
 	})
 	var captures []*capture
 	for i := range d.points {
@@ -41,6 +53,19 @@ func newDescent(d *sweep, start, centre state, nonlinear bool) *descent {
 	}
 	e.setCaptures(captures)
 	return e
+}
+
+// in returns a copy that goes on from the same state and captures in another regime.
+func (e *descent) in(r regime) *descent {
+	next := newDescent(e.sweep, e.state, e.centre, r)
+	var captures []*capture
+	for _, c := range e.captures {
+		fresh := newCapture(e.sweep, c.point)
+		copy(fresh.own, c.own[:len(e.signals)])
+		captures = append(captures, fresh)
+	}
+	next.setCaptures(captures)
+	return next
 }
 
 func (e *descent) setCaptures(captures []*capture) {
@@ -80,6 +105,11 @@ func (e *descent) localValues(at state, dst []float64) {
 	for i := range c.Nodes {
 		shared[i*localsPerNode+localCapacitance] = math.Log(maxwell.At(i, i))
 	}
+	for j, readout := range at.readouts() {
+		if given, v := e.signals[j], shared[readout.Node*localsPerNode:]; given.Bandwidth > 0 {
+			v[localBandwidth], v[localSkew] = math.Log(readout.Bandwidth/given.Bandwidth), (readout.Skew-given.Skew)/e.skewUnit(readout.Node)
+		}
+	}
 	for i, coupling := range c.Couplings {
 		p := &e.parameters[e.coupling(i)]
 		shared[len(c.Nodes)*localsPerNode+i] = coupling.Capacitance / math.Sqrt(maxwell.At(p.node, p.node)*maxwell.At(p.other, p.other))
@@ -99,14 +129,23 @@ func (e *descent) localValues(at state, dst []float64) {
 
 // refresh updates what is held during a step: the blur of each inverter, the effect of slow flicker, and the errors of the means.
 func (e *descent) refresh() {
+	if e.regime == rough {
+		for _, c := range e.captures {
+			c.tolerance = roughTolerance
+			for j := range e.signals {
+				c.meanError[j] = math.Hypot(c.point.meanError(j)/millivolt, 0.5)
+			}
+		}
+		return
+	}
 	twin := e.state.chip()
 	vt, effective := twin.ThermalVoltage(), EffectiveCapacitances(twin)
-	for i := 0; e.nonlinear && i < len(e.captures); i++ {
-		linear, err := twin.Linearize(e.captures[i].Controls)
+	for i := 0; e.regime == nonlinear && i < len(e.captures); i++ {
+		model, err := twin.Linearize(e.captures[i].Controls)
 		if err != nil {
 			continue
 		}
-		covariance := linear.TotalCovariance(1 / e.captures[i].Duration)
+		covariance := model.TotalCovariance(1 / e.captures[i].Duration)
 		for node, track := range e.tracks {
 			// The caps keep a wild start, or a node of a few electrons, within the reach of a three-point average.
 			track.setBlur(i, blur{spread: min(math.Sqrt(covariance[node][node]), vt), jump: min(chip.Charge/effective[node], vt)})
@@ -114,7 +153,7 @@ func (e *descent) refresh() {
 	}
 	for node, track := range e.tracks {
 		operations := track.at(twin.Nodes[node])
-		signal := slices.IndexFunc(e.signals, func(s Signal) bool { return s.Node == node })
+		signal := e.signalOf(node)
 		e.each(func(i int, c *capture) {
 			o := operations[i]
 			base := make([]float64, localsPerNode)
@@ -128,7 +167,7 @@ func (e *descent) refresh() {
 				setInverterLocals(shift, &moved, operate(&moved, c.biases[node], vt, track.blurs[i], o.mean))
 				floats.Sub(shift, base)
 				floats.Scale(e.meanSlack*math.Sqrt(slowFlicker)*transistor.Flicker/h, shift)
-				if shift[localFlicker] = 0; !e.nonlinear {
+				if shift[localFlicker] = 0; e.regime == linear {
 					shift[localConductance], shift[localThermal] = 0, 0
 				}
 			}

@@ -18,6 +18,10 @@ const (
 	misfitChiSquare = 2
 	// A capture is left out if its reduced χ² is this many times that of the typical one.
 	outlierFactor = 3
+	// linearEvidence is the deviance by which the linear model must win, since no real inverter is linear.
+	linearEvidence = 2
+	// exponentEvidence is how many standard errors the flicker's exponent must lie from 1, which is all that a twin can have.
+	exponentEvidence = 3
 )
 
 // Joint fits the chip to the cross-spectral matrices and the means of all points by one likelihood.
@@ -46,7 +50,7 @@ func (d *sweep) descend(ctx context.Context) (*descent, error) {
 		return nil, err
 	}
 	if few != d {
-		e = newDescent(d, e.state, e.centre, e.nonlinear)
+		e = newDescent(d, e.state, e.centre, e.regime)
 		if err := e.approach(ctx); err != nil {
 			return nil, err
 		}
@@ -54,7 +58,21 @@ func (d *sweep) descend(ctx context.Context) (*descent, error) {
 	if chiSquare, count := e.meanChiSquare(); count > 0 {
 		e.meanSlack = math.Sqrt(max(1, chiSquare/float64(count)))
 	}
+	e.preferPlainFlicker()
 	return e, e.converge(ctx, finalTolerance, finalSteps)
+}
+
+// preferPlainFlicker holds the flicker's exponent at 1 unless the data or the user say otherwise.
+func (e *descent) preferPlainFlicker() {
+	i := e.exponent()
+	if e.parameters[i].constrained {
+		return
+	}
+	if exponent := e.last.estimate(func(at state) float64 { return at.values[i] }, e.goodness()); math.Abs(exponent.Value-1) < exponentEvidence*exponent.Error {
+		e.parameters[i].lower, e.parameters[i].upper = 1, 1
+		e.state.clamp()
+		e.free = slices.DeleteFunc(e.free, func(free int) bool { return free == i })
+	}
 }
 
 // approach comes near a minimum, leaving out the captures that would drag it away. It need not converge.
@@ -95,8 +113,13 @@ func (d *sweep) explore(ctx context.Context) (best *descent, err error) {
 		return e.goodness().ReducedChiSquare * (kept + outlierFactor*(1-kept))
 	}
 	for _, start := range starts {
-		e := newDescent(d, start, centre, true)
-		if err := e.approach(ctx); errors.Is(err, ErrNotConverged) {
+		e := newDescent(d, start, centre, rough)
+		err := e.approach(ctx)
+		if err == nil {
+			e = newDescent(d, e.state, centre, nonlinear)
+			err = e.approach(ctx)
+		}
+		if errors.Is(err, ErrNotConverged) {
 			continue
 		} else if err != nil {
 			return nil, err
@@ -116,21 +139,14 @@ func (d *sweep) explore(ctx context.Context) (best *descent, err error) {
 
 // chooseDynamics tries the linear model on the same captures, and returns whichever explains them better.
 func (e *descent) chooseDynamics(ctx context.Context) (*descent, error) {
-	linear := newDescent(e.sweep, e.state, e.centre, false)
-	var captures []*capture
-	for _, c := range e.captures {
-		twin := newCapture(e.sweep, c.point)
-		copy(twin.own, c.own)
-		captures = append(captures, twin)
-	}
-	linear.setCaptures(captures)
-	if err := linear.converge(ctx, searchTolerance, searchSteps); errors.Is(err, ErrNotConverged) {
+	rival := e.in(linear)
+	if err := rival.converge(ctx, searchTolerance, searchSteps); errors.Is(err, ErrNotConverged) {
 		return e, nil
 	} else if err != nil {
 		return nil, err
 	}
-	if linear.evidence() < e.evidence() {
-		return linear, nil
+	if rival.evidence() < e.evidence()-linearEvidence {
+		return rival, nil
 	}
 	return e, nil
 }
@@ -138,7 +154,7 @@ func (e *descent) chooseDynamics(ctx context.Context) (*descent, error) {
 func (e *descent) result() *Result {
 	goodness := e.goodness()
 	at := e.last.state
-	r := &Result{Chip: at.chip(), Parameters: at.table(e.last.rows(goodness.ReducedChiSquare, e.sweep)), Goodness: goodness, Nonlinear: e.nonlinear}
+	r := &Result{Chip: at.chip(), Readouts: at.readouts(), Parameters: at.table(e.last.rows(goodness.ReducedChiSquare, e.sweep)), Goodness: goodness, Nonlinear: e.regime == nonlinear}
 	kept := e.captures
 	for i := range e.points {
 		p := &e.points[i]

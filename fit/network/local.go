@@ -18,6 +18,8 @@ const (
 	localThermal            // logarithm of the current noise
 	localFlicker            // over the thermal noise, at the pivot
 	localCapacitance        // logarithm of the node's total
+	localBandwidth          // of its readout, over the given one: a logarithm
+	localSkew               // in its unit
 	localsPerNode
 )
 
@@ -51,6 +53,29 @@ func (l *layout) circuitOf(local []float64) *circuit {
 	return c
 }
 
+func (l *layout) readoutsOf(local []float64) []Signal {
+	signals := slices.Clone(l.signals)
+	for j, signal := range signals {
+		v := local[signal.Node*localsPerNode:]
+		signals[j].Bandwidth, signals[j].Skew = signal.Bandwidth*math.Exp(v[localBandwidth]), signal.Skew+v[localSkew]*l.skewUnit(signal.Node)
+	}
+	return signals
+}
+
+// shapesSpectrum is whether a local value is free to change a spectrum.
+func (l *layout) shapesSpectrum(local int) bool {
+	node := local / localsPerNode
+	switch {
+	case node >= len(l.topology.Nodes):
+		return true
+	case local%localsPerNode == localBandwidth:
+		return !l.parameters[node*placesPerNode+placeBandwidth].fixed()
+	case local%localsPerNode == localSkew:
+		return !l.parameters[node*placesPerNode+placeSkew].fixed()
+	}
+	return local%localsPerNode != localMean
+}
+
 // capture is a point during the joint fit.
 type capture struct {
 	*point
@@ -58,6 +83,8 @@ type capture struct {
 	// and then each transistor's slow threshold shift over its standard deviation.
 	own    []float64
 	lowest []float64
+	// tolerance is a relative error that every band is allowed beyond its noise.
+	tolerance float64
 
 	// These follow the fit from one step to the next, and are held during a step.
 	shifts    [][]float64 // what each threshold's shift adds to the local values
@@ -122,10 +149,10 @@ type evaluation struct {
 }
 
 func (c *capture) evaluate(d *sweep, local, own []float64) *evaluation {
-	e := &evaluation{whittle: newWhittle(d.signals, len(d.topology.Nodes), c.Bands), shifted: c.shifted(local, own)}
+	e := &evaluation{whittle: newWhittle(len(d.signals), c.Bands), shifted: c.shifted(local, own)}
 	e.spectra, e.residuals = make([]complex128, e.size()), make([]float64, e.size()+len(d.signals))
-	e.model(d.circuitOf(e.shifted), e.spectra)
-	e.deviance, e.chiSquare = e.compare(e.spectra, c.floors(own), e.residuals)
+	e.model(d.circuitOf(e.shifted), d.readoutsOf(e.shifted), e.spectra)
+	e.deviance, e.chiSquare = e.compare(e.spectra, c.floors(own), c.tolerance, e.residuals)
 	for j, signal := range d.signals {
 		r := (c.Summary.Mean[j]/millivolt - e.shifted[signal.Node*localsPerNode+localMean]) / c.meanError[j]
 		e.residuals[e.size()+j], e.deviance = r, e.deviance+r*r
@@ -139,16 +166,22 @@ func (c *capture) evaluate(d *sweep, local, own []float64) *evaluation {
 // expand finds the deviance's gradient and its expected curvature, which is Fisher's information.
 func (c *capture) expand(d *sweep, local []float64) {
 	e := c.evaluate(d, local, c.own)
+	if math.IsNaN(e.deviance) { // a negative floor, and a model that has since been refreshed
+		for j := range d.signals {
+			c.own[j] = math.Abs(c.own[j])
+		}
+		e = c.evaluate(d, local, c.own)
+	}
 	c.local, c.deviance, c.chiSquare = slices.Clone(local), e.deviance, e.chiSquare
 	n, owns := len(d.signals), len(c.own)
 	jacobian, change := mat.NewDense(owns+len(local), len(e.residuals), nil), make([]complex128, e.size())
 	for i, value := range e.shifted {
-		if i < len(d.topology.Nodes)*localsPerNode && i%localsPerNode == localMean {
+		if !d.shapesSpectrum(i) {
 			continue
 		}
 		const h = 1e-6
 		e.shifted[i] += h
-		e.model(d.circuitOf(e.shifted), change)
+		e.model(d.circuitOf(e.shifted), d.readoutsOf(e.shifted), change)
 		e.shifted[i] = value
 		for at := range change {
 			change[at] = scale(1/h, change[at]-e.spectra[at])

@@ -22,37 +22,36 @@ func Paper(ctx context.Context, in Input) (*Result, error) {
 		return nil, invalid.Errorf("the paper's method needs a signal from every node, and chip %s has latent ones: use the joint method", d.topology.Name)
 	}
 	s := &stages{sweep: d, state: d.stateOf(d.topology), tolerance: 1e-3}
-	result, rows := &Result{Stages: &Stages{}, Points: make([]PointResult, len(d.points))}, map[int]Parameter{}
+	result, rows := &Result{Readouts: d.signals, Stages: &Stages{}, Points: make([]PointResult, len(d.points))}, map[int]Parameter{}
 	var chiSquare float64
 	var freedom int
 	// keep takes in the result of one stage.
-	keep := func(stage int, f *found, err error) (Goodness, map[int]Parameter, error) {
+	keep := func(stage int, f *found, err error) (Goodness, error) {
 		if err == nil && !f.solution.Converged {
 			err = ErrNotConverged
 		}
 		if err != nil {
-			return Goodness{}, nil, fmt.Errorf("stage %d: %w: fix the parameters that you know, or use the joint method", stage, err)
+			return Goodness{}, fmt.Errorf("stage %d: %w: fix the parameters that you know, or use the joint method", stage, err)
 		}
 		goodness := f.goodness()
-		own := f.rows(goodness.ReducedChiSquare, d)
-		maps.Copy(rows, own)
+		maps.Copy(rows, f.rows(goodness.ReducedChiSquare, d))
 		chiSquare, freedom = chiSquare+goodness.ChiSquare, freedom+goodness.DegreesOfFreedom
-		return goodness, own, nil
+		return goodness, nil
 	}
 	for j, signal := range d.signals {
 		inverter := InverterStages{Signal: d.topology.Nodes[signal.Node].Signal()}
 		first, err := s.fitTransistors(ctx, j)
-		if inverter.Transistors, _, err = keep(1, first, err); err != nil {
+		if inverter.Transistors, err = keep(1, first, err); err != nil {
 			return nil, err
 		}
 		delete(rows, signal.Node*placesPerNode+placeCapacitance) // that was C_eff
-		inverter.EffectiveCapacitance = first.estimate(func(at state) float64 { return at.of(signal.Node)[placeCapacitance] })
+		inverter.EffectiveCapacitance = first.estimate(func(at state) float64 { return at.of(signal.Node)[placeCapacitance] }, inverter.Transistors)
 		second, err := s.fitFlicker(ctx, j)
-		if inverter.Flicker, _, err = keep(2, second, err); err != nil {
+		if inverter.Flicker, err = keep(2, second, err); err != nil {
 			return nil, err
 		}
 		variance := func(place int, band float64) lorentz.Estimate {
-			return second.estimate(func(at state) float64 { return band * math.Pow(at.of(signal.Node)[place], 2) })
+			return second.estimate(func(at state) float64 { return band * math.Pow(at.of(signal.Node)[place], 2) }, inverter.Flicker)
 		}
 		band := s.flickerBand(j)
 		inverter.Sn, inverter.Sp = variance(placeNMOS+int(flickerAmplitude), band), variance(placePMOS+int(flickerAmplitude), band)
@@ -60,16 +59,16 @@ func Paper(ctx context.Context, in Input) (*Result, error) {
 		result.Stages.Inverters = append(result.Stages.Inverters, inverter)
 	}
 	third, err := s.fitCapacitances(ctx)
-	if result.Stages.Capacitances, _, err = keep(3, third, err); err != nil {
+	if result.Stages.Capacitances, err = keep(3, third, err); err != nil {
 		return nil, err
 	}
 	result.Chip, result.Parameters, result.Goodness = s.state.chip(), s.state.table(rows), newGoodness(chiSquare, freedom)
 	return result, nil
 }
 
-func (f *found) estimate(of func(state) float64) lorentz.Estimate {
+func (f *found) estimate(of func(state) float64, goodness Goodness) lorentz.Estimate {
 	deviation, _ := f.solution.Uncertainty().Of(func(x []float64) float64 { return of(f.decode(x)) }, 0)
-	return lorentz.Estimate{Value: of(f.state), Error: deviation * math.Sqrt(max(1, f.goodness().ReducedChiSquare))}
+	return lorentz.Estimate{Value: of(f.state), Error: deviation * math.Sqrt(max(1, goodness.ReducedChiSquare))}
 }
 
 // stages carries the paper's fit from one stage to the next. The joint fit takes its start from it.
@@ -98,7 +97,7 @@ func (s *stages) soften(residual float64) float64 {
 func (s *stages) fitTransistors(ctx context.Context, signal int) (*found, error) {
 	node, points := s.signals[signal].Node, s.withCorner(signal)
 	// Here the node's capacitance stands for C_eff, which the user's bounds are not about.
-	alone := &layout{topology: s.topology, parameters: append([]parameter{}, s.parameters...)}
+	alone := &layout{topology: s.topology, signals: s.signals, parameters: append([]parameter{}, s.parameters...)}
 	capacitance := &alone.parameters[node*placesPerNode+placeCapacitance]
 	capacitance.lower, capacitance.upper = kinds[groundCapacitance].lower, kinds[groundCapacitance].upper
 	start, centre := state{alone, s.state.clone().values}, state{alone, s.stateOf(s.topology).values}

@@ -1,6 +1,7 @@
 package network
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -22,12 +23,14 @@ const (
 	groundCapacitance
 	couplingCapacitance
 	meanOffset
+	readoutBandwidth
+	readoutSkew
 	flickerExponent
 	flickerBackground // the paper's S0, as a standard deviation
 )
 
 // kinds gives each kind's range, which lies within what a chip file may hold, and two widths on the scale of
-// state.scaled: of the weak prior that holds it where the data say nothing, and of the largest useful error.
+// search.scaled: of the weak prior that holds it where the data say nothing, and of the largest useful error.
 var kinds = [...]struct {
 	name          string
 	unit          units.Unit
@@ -42,6 +45,8 @@ var kinds = [...]struct {
 	groundCapacitance:   {"c", units.Farad, 1e-19, 1e-9, 3, 0.2},
 	couplingCapacitance: {"c", units.Farad, 0, 1e-9, 10, 0.2},
 	meanOffset:          {"offset", units.Volt, -2, 2, 2, 1},
+	readoutBandwidth:    {"bandwidth", units.Hertz, 1, 1e13, 0.3, 0.2},
+	readoutSkew:         {"skew", units.Second, -1e-3, 1e-3, 0.3, 0.2},
 	flickerExponent:     {"flicker_exponent", units.Plain, 0.5, 1.5, 0.15, 0.1},
 	flickerBackground:   {"s0", units.Volt, 0, 1, 1e3, 1e3},
 }
@@ -53,11 +58,13 @@ const (
 	placePMOS        = 6
 	placeOffset      = 11
 	placeBackground  = 12
-	placesPerNode    = 13
+	placeBandwidth   = 13
+	placeSkew        = 14
+	placesPerNode    = 15
 )
 
 type parameter struct {
-	name         string
+	name         string // empty for one that users do not see
 	kind         kind
 	node, other  int // other is a coupling's second node
 	pmos         bool
@@ -71,17 +78,39 @@ func (p *parameter) fixed() bool { return p.lower == p.upper }
 // layout lists a topology's parameters: those of each node, then the couplings, then the flicker's exponent.
 type layout struct {
 	topology   *chip.Chip
+	signals    []Signal
 	parameters []parameter
 }
 
 func (l *layout) coupling(i int) int { return len(l.topology.Nodes)*placesPerNode + i }
 func (l *layout) exponent() int      { return len(l.parameters) - 1 }
 
-func newLayout(topology *chip.Chip, constraints []Constraint) (*layout, error) {
-	l := &layout{topology: topology}
+// readout returns a node's signal as it was given, and zeros for a latent node.
+func (l *layout) readout(node int) Signal {
+	if j := l.signalOf(node); j >= 0 {
+		return l.signals[j]
+	}
+	return Signal{}
+}
+
+// signalOf returns the index of a node's signal, or −1.
+func (l *layout) signalOf(node int) int {
+	return slices.IndexFunc(l.signals, func(s Signal) bool { return s.Node == node })
+}
+
+func newLayout(topology *chip.Chip, signals []Signal, constraints []Constraint) (*layout, error) {
+	l := &layout{topology: topology, signals: signals}
 	add := func(p parameter) {
 		p.lower, p.upper = kinds[p.kind].lower, kinds[p.kind].upper
 		l.parameters = append(l.parameters, p)
+	}
+	// addIf holds a parameter that does not apply at a value, and hides it.
+	addIf := func(applies bool, k kind, node int, value float64) {
+		if applies {
+			add(parameter{name: kinds[k].name + topology.Nodes[node].Name, kind: k, node: node})
+		} else {
+			l.parameters = append(l.parameters, parameter{kind: k, node: node, lower: value, upper: value})
+		}
 	}
 	for i, node := range topology.Nodes {
 		add(parameter{name: "c" + node.Name, kind: groundCapacitance, node: i})
@@ -90,8 +119,12 @@ func newLayout(topology *chip.Chip, constraints []Constraint) (*layout, error) {
 				add(parameter{name: device + node.Name + "." + kinds[k].name, kind: k, node: i, pmos: device == "pmos"})
 			}
 		}
-		add(parameter{name: "offset" + node.Name, kind: meanOffset, node: i})
+		addIf(!node.Latent, meanOffset, i, 0)
 		add(parameter{kind: flickerBackground, node: i})
+		// No amplifier is quite the pole and the delay that its data sheet says, and a spectrum is exact enough to notice.
+		readout := l.readout(i)
+		addIf(readout.Bandwidth > 0, readoutBandwidth, i, 0)
+		addIf(readout.Bandwidth > 0 && signals[0].Bandwidth > 0 && i != signals[0].Node, readoutSkew, i, readout.Skew)
 	}
 	for _, c := range topology.Couplings {
 		index := func(end int) int {
@@ -112,7 +145,7 @@ func (l *layout) constrain(c Constraint) error {
 	var names []string
 	for i := range l.parameters {
 		p := &l.parameters[i]
-		if p.name == "" || p.kind == meanOffset && l.topology.Nodes[p.node].Latent {
+		if p.name == "" {
 			continue
 		}
 		if names = append(names, p.name); p.name != c.Name {
@@ -153,9 +186,10 @@ type state struct {
 // stateOf takes the values of a chip with the layout's topology.
 func (l *layout) stateOf(c *chip.Chip) state {
 	s := state{layout: l}
-	for _, node := range c.Nodes {
+	for i, node := range c.Nodes {
 		n, p := node.NMOS, node.PMOS
-		s.values = append(s.values, node.Capacitance, n.I0, n.Vth, n.Slope, n.DIBL, n.Flicker, p.I0, p.Vth, p.Slope, p.DIBL, p.Flicker, 0, 0)
+		s.values = append(s.values, node.Capacitance, n.I0, n.Vth, n.Slope, n.DIBL, n.Flicker, p.I0, p.Vth, p.Slope, p.DIBL, p.Flicker,
+			0, 0, l.readout(i).Bandwidth, l.readout(i).Skew)
 	}
 	for _, coupling := range c.Couplings {
 		s.values = append(s.values, coupling.Capacitance)
@@ -195,6 +229,17 @@ func (s state) chip() *chip.Chip {
 	}
 	return c
 }
+
+func (s state) readouts() []Signal {
+	signals := slices.Clone(s.signals)
+	for j, signal := range signals {
+		signals[j].Bandwidth, signals[j].Skew = s.of(signal.Node)[placeBandwidth], s.of(signal.Node)[placeSkew]
+	}
+	return signals
+}
+
+// skewUnit is the scale on which a node's skew matters: one period of its readout's bandwidth.
+func (l *layout) skewUnit(node int) float64 { return 1 / cmp.Or(l.readout(node).Bandwidth, 1e9) }
 
 // couplingScale is the geometric mean of the capacitances that a coupling joins.
 func (s state) couplingScale(i int) float64 {

@@ -20,9 +20,9 @@ const (
 // Parameter is one row of a fit's table.
 type Parameter struct {
 	// Name is c1 for node 1's capacitance to ground, c1-2 for a coupling, nmos1.vth and so on for a transistor,
-	// offset1 for what the readout adds to a mean, and flicker_exponent.
+	// offset1, bandwidth1 and skew1 for its readout, and flicker_exponent.
 	Name   string   `json:"name"`
-	Unit   string   `json:"unit"` // "F", "A", "V" or ""
+	Unit   string   `json:"unit"` // "F", "A", "V", "Hz", "s" or ""
 	Value  float64  `json:"value"`
 	Error  *float64 `json:"error"` // one standard error; nil if fixed or undetermined
 	Status Status   `json:"status"`
@@ -46,6 +46,8 @@ type Result struct {
 	Chip       *chip.Chip  `json:"chip"` // the digital twin
 	Parameters []Parameter `json:"parameters"`
 	Goodness   Goodness    `json:"goodness"`
+	// Readouts is Input.Signals with the bandwidths and skews that the joint fit found.
+	Readouts []Signal `json:"fitted_readout"`
 	// Nonlinear is whether the joint fit averaged each inverter over its own noise, as real ones need.
 	// It is false for data that a linear simulation describes better.
 	Nonlinear bool `json:"nonlinear"`

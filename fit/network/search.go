@@ -27,7 +27,7 @@ const millivolt = 1e-3
 
 func (s *search) scaled(i int, value float64) float64 {
 	switch s.start.parameters[i].kind {
-	case specificCurrent, groundCapacitance:
+	case specificCurrent, groundCapacitance, readoutBandwidth:
 		return math.Log(value)
 	case flickerAmplitude, flickerBackground: // the variance, on which the data still depend at zero
 		return value * value / (millivolt * millivolt)
@@ -35,6 +35,8 @@ func (s *search) scaled(i int, value float64) float64 {
 		return value / s.centre.couplingScale(i)
 	case meanOffset:
 		return value / millivolt
+	case readoutSkew:
+		return value / s.start.skewUnit(s.start.parameters[i].node)
 	default:
 		return value
 	}
@@ -42,7 +44,7 @@ func (s *search) scaled(i int, value float64) float64 {
 
 func (s *search) unscaled(i int, x float64) float64 {
 	switch s.start.parameters[i].kind {
-	case specificCurrent, groundCapacitance:
+	case specificCurrent, groundCapacitance, readoutBandwidth:
 		return math.Exp(x)
 	case flickerAmplitude, flickerBackground:
 		return math.Sqrt(x) * millivolt
@@ -50,6 +52,8 @@ func (s *search) unscaled(i int, x float64) float64 {
 		return x * s.centre.couplingScale(i)
 	case meanOffset:
 		return x * millivolt
+	case readoutSkew:
+		return x * s.start.skewUnit(s.start.parameters[i].node)
 	default:
 		return x
 	}
@@ -72,6 +76,11 @@ func (s *search) decode(x []float64) state {
 
 // prior returns the residual of parameter i's prior.
 func (s *search) prior(at state, i int) float64 {
+	// Below threshold only the sum of an inverter's two flicker variances shows, so the second prior shares it out evenly.
+	if p, nmos := &at.parameters[i], i-placePMOS+placeNMOS; p.kind == flickerAmplitude && p.pmos && !p.constrained && !at.parameters[nmos].constrained {
+		a, b := s.scaled(i, at.values[i]), s.scaled(nmos, at.values[nmos])
+		return 2 * (a - b) / (a + b + 10*kinds[flickerAmplitude].useful)
+	}
 	return (s.scaled(i, at.values[i]) - s.scaled(i, s.centre.values[i])) / kinds[at.parameters[i].kind].prior
 }
 
@@ -145,7 +154,7 @@ func (f *found) rows(reducedChiSquare float64, d *sweep) map[int]Parameter {
 			row.Sweep, row.Advice = d.advise(p)
 		} else {
 			spread := f.unscaled(i, x+deviation) - value
-			if p.kind == specificCurrent || p.kind == groundCapacitance {
+			if p.kind == specificCurrent || p.kind == groundCapacitance || p.kind == readoutBandwidth {
 				spread = value * deviation
 			}
 			row.Error = &spread
@@ -167,7 +176,7 @@ func (s state) table(rows map[int]Parameter) []Parameter {
 			row, ok = Parameter{Name: p.name, Unit: kinds[p.kind].unit.Symbol(), Value: s.values[i], Status: Fixed}, true
 		}
 		switch {
-		case !ok || p.kind == flickerBackground:
+		case !ok || p.name == "":
 		case p.kind == groundCapacitance || p.kind == couplingCapacitance:
 			capacitances = append(capacitances, row)
 		default:
@@ -188,6 +197,8 @@ func (d *sweep) advise(p *parameter) (controls []string, advice string) {
 	switch {
 	case p.kind == flickerExponent:
 		return []string{gate, opposite}, fmt.Sprintf("little flicker shows: sweep %s or %s through the balance, where the gain is highest", gate, opposite)
+	case p.kind == readoutBandwidth || p.kind == readoutSkew:
+		return nil, "it hardly acts within the measured band: sample faster"
 	case p.kind == meanOffset:
 		return []string{gate, opposite}, fmt.Sprintf("sweep %s or %s until %s reaches both rails", gate, opposite, node.Signal())
 	case p.kind == groundCapacitance || p.kind == couplingCapacitance:
@@ -195,11 +206,13 @@ func (d *sweep) advise(p *parameter) (controls []string, advice string) {
 			node = d.topology.Nodes[p.other]
 			names = node.ControlNames()
 		}
-		return names[1:], fmt.Sprintf("sweep %s and %s so that the corner of node %s crosses the measured band", names[1], names[2], node.Name)
+		return names[1:], fmt.Sprintf("sweep %s and %s, or change the sample rate, to bring the corner of node %s into the measured band", names[1], names[2], node.Name)
 	case p.kind == dibl:
 		return []string{supply, opposite}, fmt.Sprintf("sweep %s, or %s until %s reaches both rails", supply, opposite, node.Signal())
 	case !d.moves(p):
 		return []string{gate}, fmt.Sprintf("%s hardly moves: sweep it", gate)
+	case p.kind == flickerAmplitude:
+		return []string{gate}, fmt.Sprintf("below threshold only the sum of both transistors' flicker shows: sweep %s nearer to the threshold", gate)
 	case p.kind == specificCurrent || p.kind == threshold:
 		return []string{gate}, fmt.Sprintf("below threshold only i0·exp(−vth/(slope·V_T)) shows: sweep %s nearer to the threshold", gate)
 	default:

@@ -163,12 +163,12 @@ func (s *sampler) addPole(rate, thermal, flicker float64, at int, dst []complex1
 // Spectrum returns the fitted cross-spectral matrix ⟨V_j·V_k*⟩ at each frequency as it is measured, indexed
 // [frequency][j][k]: with the readout, the aliases and the floor. Frequencies lie above 0 and up to half the rate.
 // Of the point it needs the Floor. Without the rest, it gives the twin's linear model.
-func (r *Result) Spectrum(signals []Signal, controls chip.Controls, p PointResult, rate float64, frequencies []float64) ([][][]complex128, error) {
+func (r *Result) Spectrum(controls chip.Controls, p PointResult, rate float64, frequencies []float64) ([][][]complex128, error) {
 	biases, err := r.Chip.Biases(controls)
 	if err != nil {
 		return nil, err
 	}
-	n, nodes := len(signals), len(biases)
+	n, nodes := len(r.Readouts), len(biases)
 	adjusted := len(p.Adjustments) == nodes
 	if len(p.Floor) != n {
 		return nil, fmt.Errorf("the point has %d floors for %d signals", len(p.Floor), n)
@@ -188,7 +188,7 @@ func (r *Result) Spectrum(signals []Signal, controls chip.Controls, p PointResul
 		c.conductance, c.thermal, c.flicker = append(c.conductance, o.conductance*by.Conductance), append(c.thermal, o.noise*by.Thermal), append(c.flicker, o.flicker(node)*by.Flicker)
 	}
 	cells := make([]complex128, len(frequencies)*n*n)
-	newSampler(signals, nodes, rate, frequencies).measure(c, cells)
+	newSampler(r.Readouts, nodes, rate, frequencies).measure(c, cells)
 	spectra := make([][][]complex128, len(frequencies))
 	for i := range spectra {
 		for j := range n {

@@ -24,9 +24,9 @@ type Input struct {
 
 // Signal is the path by which a node is measured.
 type Signal struct {
-	Node      int     // index in the chip
-	Bandwidth float64 // of a single pole; 0 for no limit
-	Skew      float64 // delay in seconds
+	Node      int     `json:"node"`      // index in the chip
+	Bandwidth float64 `json:"bandwidth"` // of a single pole; 0 for no limit
+	Skew      float64 `json:"skew"`      // delay in seconds
 }
 
 // Point is one capture. Its lists and matrices follow Input.Signals.
@@ -69,8 +69,7 @@ func Assume(nodes []string, temperature float64) *chip.Chip {
 // sweep is an Input that has been checked.
 type sweep struct {
 	*layout
-	signals []Signal
-	points  []point
+	points []point
 }
 
 type point struct {
@@ -87,8 +86,8 @@ func newSweep(in Input) (*sweep, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &sweep{signals: in.Signals}
-	if d.layout, err = newLayout(topology, in.Constraints); err != nil {
+	d := &sweep{}
+	if d.layout, err = newLayout(topology, in.Signals, in.Constraints); err != nil {
 		return nil, err
 	}
 	settings := map[string]bool{}
@@ -124,6 +123,9 @@ func (in *Input) topology() (*chip.Chip, error) {
 		c.Nodes[i].Latent = true
 	}
 	for j, signal := range in.Signals {
+		if !(signal.Bandwidth >= 0) || math.IsInf(signal.Bandwidth, 0) || !(math.Abs(signal.Skew) <= kinds[readoutSkew].upper) {
+			return nil, invalid.Errorf("signal %d needs a finite bandwidth of zero or more, and a skew within 1 ms", j)
+		}
 		if signal.Node < 0 || signal.Node >= len(c.Nodes) || !c.Nodes[signal.Node].Latent {
 			return nil, fmt.Errorf("signal %d needs a node of its own", j)
 		}
@@ -182,7 +184,7 @@ func (d *sweep) thinned(limit int) *sweep {
 	if len(d.points) <= limit {
 		return d
 	}
-	thin, taken := &sweep{layout: d.layout, signals: d.signals}, map[int]bool{}
+	thin, taken := &sweep{layout: d.layout}, map[int]bool{}
 	for k := 0.0; len(thin.points) < limit; k++ {
 		if i := int(math.Mod(k*math.Phi, 1) * float64(len(d.points))); !taken[i] {
 			thin.points, taken[i] = append(thin.points, d.points[i]), true

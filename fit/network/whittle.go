@@ -3,6 +3,7 @@ package network
 import (
 	"math"
 	"math/cmplx"
+	"slices"
 
 	"acqd/fit"
 	"acqd/fit/internal/welch"
@@ -11,24 +12,24 @@ import (
 // whittle compares a capture's cross-spectral matrices with a circuit's. It whitens each band with the model's
 // Cholesky factor, after which the differences are independent residuals of equal variance.
 type whittle struct {
-	n       int
-	bands   *fit.Bands
-	sampler *sampler
-	sides   []complex128 // the model on either side of each band's centre
+	n           int
+	bands       *fit.Bands
+	frequencies []float64    // on either side of each band's centre
+	sampler     *sampler     // for the last readouts
+	sides       []complex128 // the model at those frequencies
 	// whiteners holds the inverse of each band's factor, times the fourth root of its weight.
 	whiteners []complex128
 	scratch   []complex128
 }
 
-func newWhittle(signals []Signal, nodes int, b *fit.Bands) *whittle {
+func newWhittle(n int, b *fit.Bands) *whittle {
 	var frequencies []float64
 	for band, centre := range b.Frequency {
 		reach := welch.Reach(b.Width[band]) * b.Rate / float64(b.Window)
 		frequencies = append(frequencies, centre-reach, centre+reach)
 	}
-	n := len(signals)
 	return &whittle{
-		n: n, bands: b, sampler: newSampler(signals, nodes, b.Rate, frequencies),
+		n: n, bands: b, frequencies: frequencies,
 		sides: make([]complex128, len(frequencies)*n*n), whiteners: make([]complex128, len(b.First)*n*n), scratch: make([]complex128, n*n),
 	}
 }
@@ -37,7 +38,10 @@ func newWhittle(signals []Signal, nodes int, b *fit.Bands) *whittle {
 func (w *whittle) size() int { return len(w.whiteners) }
 
 // model fills dst with what each band should measure, apart from the floor.
-func (w *whittle) model(c *circuit, dst []complex128) {
+func (w *whittle) model(c *circuit, readouts []Signal, dst []complex128) {
+	if w.sampler == nil || !slices.Equal(w.sampler.signals, readouts) {
+		w.sampler = newSampler(readouts, len(c.conductance), w.bands.Rate, w.frequencies)
+	}
 	w.sampler.measure(c, w.sides)
 	cells := w.n * w.n
 	for first := 0; first < len(dst); first += cells {
@@ -49,7 +53,7 @@ func (w *whittle) model(c *circuit, dst []complex128) {
 
 // compare fills r with the residuals and prepares whiten. It returns −2 ln(likelihood) less a constant,
 // which is NaN for a model that is not positive, and the χ² of the bands taken one at a time.
-func (w *whittle) compare(model []complex128, floor, r []float64) (deviance, chiSquare float64) {
+func (w *whittle) compare(model []complex128, floor []float64, tolerance float64, r []float64) (deviance, chiSquare float64) {
 	n, b := w.n, w.bands
 	difference, weights := make([]complex128, len(model)), make([]float64, len(b.First))
 	for band := range b.First {
@@ -59,7 +63,7 @@ func (w *whittle) compare(model []complex128, floor, r []float64) (deviance, chi
 			m[j*n+j] += complex(floor[j], 0)
 		}
 		cholesky(m, factor, n)
-		weights[band] = welch.Weight(b.Pieces, b.Width[band])
+		weights[band] = 1 / (1/welch.Weight(b.Pieces, b.Width[band]) + tolerance*tolerance)
 		invertLower(factor, w.whiteners[band*n*n:][:n*n], n, math.Sqrt(math.Sqrt(weights[band])))
 		for j := range n {
 			deviance += 2 * weights[band] * math.Log(real(factor[j*n+j])*real(factor[j*n+j])/b.Density[j][j][band])
@@ -70,7 +74,7 @@ func (w *whittle) compare(model []complex128, floor, r []float64) (deviance, chi
 	}
 	w.whiten(difference, r)
 	for band, weight := range weights {
-		alone := welch.Count(b.Pieces, b.Width[band]) / weight
+		alone := welch.Count(b.Pieces, b.Width[band]) / welch.Weight(b.Pieces, b.Width[band])
 		for at, residual := range r[band*n*n:][:n*n] {
 			chiSquare += alone * residual * residual
 			if at/n == at%n {

@@ -60,6 +60,10 @@ func unitOf(name string) units.Unit {
 		return units.Ampere
 	case strings.HasSuffix(name, ".vth"), strings.HasSuffix(name, ".flicker"), strings.HasPrefix(name, "offset"):
 		return units.Volt
+	case strings.HasPrefix(name, "bandwidth"):
+		return units.Hertz
+	case strings.HasPrefix(name, "skew"):
+		return units.Second
 	case strings.HasPrefix(name, "c"):
 		return units.Farad
 	}

@@ -30,9 +30,9 @@ func LoadMethod(run *store.Run, method Method) (*Result, error) {
 	if r == nil || err != nil {
 		return nil, err
 	}
-	intact := r.Chip != nil && r.Chip.Validate() == nil && len(r.Nodes) == len(r.Readout)
-	for _, node := range r.Nodes {
-		intact = intact && node >= 0 && node < len(r.Chip.Nodes)
+	intact := r.Chip != nil && r.Chip.Validate() == nil && len(r.Nodes) == len(r.Readout) && len(r.Readouts) == len(r.Readout)
+	for j, node := range r.Nodes {
+		intact = intact && node >= 0 && node < len(r.Chip.Nodes) && r.Readouts[j].Node == node
 	}
 	if !intact {
 		return nil, fmt.Errorf("the fit kept with run %s is %w: fit it again", run.Dir(), store.ErrDamaged)
@@ -56,5 +56,5 @@ func (r *Result) Spectrum(index int, frequencies []float64) ([][][]complex128, e
 			fitted.Floor[j] = l.Floor.Value
 		}
 	}
-	return r.Result.Spectrum(r.signals(), controlsOf(r.Chip, p.Controls), fitted, p.SampleRate, frequencies)
+	return r.Result.Spectrum(controlsOf(r.Chip, p.Controls), fitted, p.SampleRate, frequencies)
 }
