@@ -2,36 +2,89 @@ package main
 
 import (
 	"context"
+	"fmt"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"acqd/internal/bench"
 	"acqd/internal/importer"
+	"acqd/internal/units"
+	"acqd/internal/view"
 )
 
 var _ = register(importCommand)
 
 func importCommand(a *app) *cobra.Command {
-	var benchFile string
+	var (
+		options   importer.Options
+		benchFile string
+		settings  []string
+		rate      = quantity{unit: units.SampleRate}
+	)
 	command := &cobra.Command{
-		Use:     "import MANIFEST.csv",
-		Short:   "Make a run from waveform files",
-		Example: "  acqd import sweep/manifest.csv --bench bench.toml",
-		Args:    cobra.ExactArgs(1),
+		Use:   "import MANIFEST.csv | FILE...",
+		Short: "Make a run from waveform files",
+		Long: `Make a run from waveform files, in any format that inspect reads.
+
+Each FILE becomes a point, or with --join all become one. A manifest has a row for each point: its controls,
+sample_rate where the files lack one, and either a column "file" or a column of files for each signal.
+
+  file,sample_rate,vdd1 (mV),vp1 (mV)
+  0.npy,1e9,137,70`,
+		Example: "  acqd import sweep/manifest.csv --bench bench.toml\n  acqd import --join F0000CH1.CSV F0000CH2.CSV\n  acqd import noise.npy --rate 1GS/s",
+		Args:    cobra.MinimumNArgs(1),
 		RunE: a.action(func(ctx context.Context, args []string) (err error) {
-			options := importer.Options{DataDir: a.data}
+			options.DataDir, options.Rate = a.data, rate.value
+			if options.Controls, err = parseSettings(settings); err != nil {
+				return err
+			}
 			if benchFile != "" {
 				if options.Bench, err = bench.Load(benchFile); err != nil {
 					return err
 				}
 			}
-			document, err := importer.Import(ctx, args[0], options)
-			if err != nil {
+			done := a.reportImport(&options)
+			document, err := importer.Import(ctx, args, options)
+			if done(); err != nil {
 				return err
 			}
 			return a.printRun(document)
 		}),
 	}
-	command.Flags().StringVar(&benchFile, "bench", "", "a bench `file` whose [signals] describe the readout (default: the files hold node volts)")
+	flags := command.Flags()
+	flags.StringVar(&benchFile, "bench", "", "a bench `file` whose [signals] describe the readout (default: the files hold node volts)")
+	flags.BoolVar(&options.Join, "join", false, "make one point of all the files' channels")
+	flags.StringSliceVar(&options.Channels, "channels", nil, "the `channels` to take as signals, by name or by place from 1 (default: all that hold volts)")
+	flags.Var(&rate, "rate", "the sample rate of files that state none, such as 1GS/s")
+	flags.Lookup("rate").DefValue = ""
+	flags.StringArrayVar(&settings, "set", nil, "`controls` of every point, such as vdd1=137mV,vn1=76mV")
+	flags.StringVar(&options.ControlUnit, "control-unit", "", "the `unit` of a manifest's controls that state none, such as mV")
+	captureFlags(command, &options.Files)
 	return command
+}
+
+// reportImport sends notices and progress to standard error, until done is called.
+func (a *app) reportImport(options *importer.Options) (done func()) {
+	var progress *view.Progress
+	shown := time.Now()
+	options.Notice = func(message string) { fmt.Fprintln(a.stderr, "note:", view.Plain(message)) }
+	options.Progress = func(finished, total int) {
+		if shown = time.Now(); progress == nil {
+			progress = view.NewProgress(a.stderr, "import", 0, total)
+		} else {
+			progress.Set(finished)
+		}
+	}
+	options.Reading = func(path string, share float64) {
+		if time.Since(shown) > 2*time.Second {
+			shown = time.Now()
+			fmt.Fprintf(a.stderr, "reading %s: %.0f %%\n", view.Plain(path), 100*share)
+		}
+	}
+	return func() {
+		if progress != nil {
+			progress.Close()
+		}
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 
 	"github.com/spf13/cobra"
 
@@ -15,13 +16,18 @@ import (
 var _ = register(inspectCommand)
 
 func inspectCommand(a *app) *cobra.Command {
-	return &cobra.Command{
-		Use:     "inspect FILE",
-		Short:   "Describe a waveform file",
-		Example: "  acqd inspect C1Trace00001.trc",
+	var options capturefile.Options
+	command := &cobra.Command{
+		Use:   "inspect FILE",
+		Short: "Describe a waveform file",
+		Long: `Describe a waveform file. Its format is told from its content.
+
+Binary: LeCroy .trc, Tektronix .isf and .wfm, Keysight and Rigol .bin, NumPy .npy and .npz.
+Text: the exports of Tektronix, Keysight, Rigol, Siglent, LeCroy, Rohde & Schwarz and PicoScope, and plain columns.`,
+		Example: "  acqd inspect C1Trace00001.trc\n  acqd inspect columns.txt --decimal comma --unit mV",
 		Args:    cobra.ExactArgs(1),
 		RunE: a.action(func(ctx context.Context, args []string) error {
-			file, err := capturefile.Open(args[0])
+			file, err := capturefile.Open(args[0], options)
 			if err != nil {
 				return err
 			}
@@ -33,17 +39,45 @@ func inspectCommand(a *app) *cobra.Command {
 			return output(a, description, func(w io.Writer) { printDescription(w, description) })
 		}),
 	}
+	captureFlags(command, &options)
+	return command
+}
+
+// captureFlags adds the flags for what a waveform file lacks or leaves ambiguous.
+func captureFlags(command *cobra.Command, options *capturefile.Options) {
+	flags := command.Flags()
+	flags.StringVar(&options.Unit, "unit", "", "the `unit` of values that state none, such as mV (default V)")
+	flags.StringVar(&options.TimeUnit, "time-unit", "", "the `unit` of times that state none, such as ms (default s)")
+	flags.Var(&options.TimeColumn, "time-column", "first, none, or ignore for times that are wrong (default: told from the content)")
+	flags.Var(&options.Decimal, "decimal", "the decimal mark of text: point or comma (default: told from the content)")
+	flags.Var(&options.Encoding, "encoding", "the code page of text that is not Unicode, such as cp1251 or gbk (default cp1252)")
 }
 
 func printDescription(w io.Writer, d capturefile.Description) {
-	rate := "no sample rate stated"
+	length, rate := fmt.Sprintf("%d samples", d.Samples), "no sample rate stated"
+	if d.Segments > 1 {
+		length += fmt.Sprintf(" in %d segments", d.Segments)
+	}
 	if d.SampleInterval != nil {
 		rate = units.Format(1 / *d.SampleInterval, units.SampleRate)
 	}
-	fmt.Fprintf(w, "%s: %d samples in %d segments, %s\n", d.Format, d.Samples, d.Segments, rate)
-	table := &view.Table{Rows: [][]string{{"channel", "unit", "mean", "std", "missing", "note"}}, Text: 2}
+	fmt.Fprintf(w, "%s: %s, %s\n\n", d.Format, length, rate)
+	number := func(value float64) string {
+		if math.IsNaN(value) {
+			return "-"
+		}
+		return fmt.Sprintf("%.6g", value)
+	}
+	table := &view.Table{Rows: [][]string{{"channel", "unit", "mean", "std", "missing", "over range", ""}}, Text: 2}
 	for _, c := range d.Channels {
-		table.Add(c.Name, c.Unit, fmt.Sprintf("%.6g", c.Mean), fmt.Sprintf("%.6g", c.Std), fmt.Sprint(c.Missing), c.Unusable)
+		note := ""
+		if c.Unusable != "" {
+			note = "not for import: " + c.Unusable
+		}
+		table.Add(c.Name, c.Unit, number(c.Mean), number(c.Std), fmt.Sprint(c.Missing), fmt.Sprint(c.OverRange), note)
 	}
 	table.Write(w)
+	for _, note := range d.Notes {
+		fmt.Fprintln(w, "note:", view.Plain(note))
+	}
 }

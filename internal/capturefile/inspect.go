@@ -2,6 +2,7 @@ package capturefile
 
 import (
 	"context"
+	"encoding/json"
 	"math"
 )
 
@@ -12,45 +13,64 @@ type Description struct {
 	Samples        int64           `json:"samples"`
 	Segments       int             `json:"segments"`
 	Channels       []ChannelReport `json:"channels"`
+	Notes          []string        `json:"notes,omitempty"`
 }
 
-// ChannelReport describes one channel. Missing samples are left out of Mean and Std, which divides by the number of the rest.
+// ChannelReport describes one channel. Samples without a value are left out of Mean and Std, which divides by the number of the rest.
 type ChannelReport struct {
-	Name     string  `json:"name"`
-	Unit     string  `json:"unit"`
-	Mean     float64 `json:"mean"`
-	Std      float64 `json:"std"`
-	Missing  int64   `json:"missing,omitempty"`
-	Unusable string  `json:"unusable,omitempty"`
+	Name    string  `json:"name"`
+	Unit    string  `json:"unit"`
+	Samples int64   `json:"samples"`
+	Mean    float64 `json:"mean"` // NaN if no sample has a value, and then null in JSON
+	Std     float64 `json:"std"`
+	Tally
+	Unusable string `json:"unusable,omitempty"`
+}
+
+func (c ChannelReport) MarshalJSON() ([]byte, error) {
+	type fields ChannelReport // without this method
+	if finite(c.Mean) && finite(c.Std) {
+		return json.Marshal(fields(c))
+	}
+	return json.Marshal(struct {
+		fields
+		Mean *float64 `json:"mean"`
+		Std  *float64 `json:"std"`
+	}{fields: fields(c)})
+}
+
+// moments sums differences from the first value, so that a large mean costs no digits.
+type moments struct{ count, first, sum, squares float64 }
+
+func (m *moments) add(values []float64) {
+	for _, v := range values {
+		if math.IsNaN(v) {
+			continue
+		}
+		if m.count++; m.count == 1 {
+			m.first = v
+		}
+		m.sum, m.squares = m.sum+(v-m.first), m.squares+(v-m.first)*(v-m.first)
+	}
 }
 
 // Describe reads every sample.
 func (f *File) Describe(ctx context.Context) (Description, error) {
-	d := Description{Format: f.Format, Samples: f.Samples, Segments: f.Segments}
-	if f.Interval > 0 {
-		d.SampleInterval = &f.Interval
+	sums := make([]moments, len(f.Channels))
+	tallies, err := f.Scan(ctx, func(channel int, values []float64) { sums[channel].add(values) })
+	if err != nil {
+		return Description{}, err
 	}
-	for _, channel := range f.Channels {
-		var count, first, sum, squares float64
-		if err := channel.Values(f.Samples, func(values []float64) error {
-			for _, v := range values {
-				if math.IsNaN(v) || math.IsInf(v, 0) {
-					continue
-				}
-				if count++; count == 1 {
-					first = v
-				}
-				sum, squares = sum+(v-first), squares+(v-first)*(v-first)
-			}
-			return context.Cause(ctx)
-		}); err != nil {
-			return d, err
-		}
-		mean := sum / max(count, 1)
-		d.Channels = append(d.Channels, ChannelReport{
-			Name: channel.Name, Unit: channel.Unit, Mean: first + mean, Std: math.Sqrt(max(0, squares/max(count, 1)-mean*mean)),
-			Missing: f.Samples - int64(count), Unusable: channel.Unusable,
-		})
+	timing := f.Timing()
+	d := Description{Format: f.Format, Samples: timing.Samples, Segments: timing.Segments, Notes: f.Notes}
+	if timing.Interval > 0 {
+		d.SampleInterval = &timing.Interval
+	}
+	for i, c := range f.Channels {
+		report, m := ChannelReport{Name: c.Name, Unit: c.Unit, Samples: c.Samples, Tally: tallies[i], Unusable: c.Unusable}, sums[i]
+		shift := m.sum / m.count
+		report.Mean, report.Std = m.first+shift, math.Sqrt(max(0, m.squares/m.count-shift*shift))
+		d.Channels = append(d.Channels, report)
 	}
 	return d, nil
 }

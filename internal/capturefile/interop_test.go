@@ -44,15 +44,12 @@ func TestInteropRealCaptures(t *testing.T) {
 		t.Fatalf("%d files and %d expectations: %v", len(present), len(expected.Files), err)
 	}
 	for _, want := range expected.Files {
-		if want.Format != "lecroy-trc" {
-			continue
-		}
 		t.Run(want.File, func(t *testing.T) { want.check(t, filepath.Join(dir, want.File)) })
 	}
 }
 
 func (want expectation) check(t *testing.T, path string) {
-	file, err := Open(path)
+	file, err := Open(path, Options{})
 	Check(t, err)
 	defer file.Close()
 	got, err := file.Describe(t.Context())
@@ -64,16 +61,10 @@ func (want expectation) check(t *testing.T, path string) {
 	if strings.HasPrefix(want.From, "header") {
 		tolerance = 1e-6
 	}
-	if !(math.Abs(file.Interval/want.Interval-1) <= tolerance) {
-		t.Errorf("interval %v, want %v", file.Interval, want.Interval)
-	}
+	Close(t, "interval", file.Timing().Interval, want.Interval, tolerance)
+	_, all := scan(t, path, Options{})
 	for i, channel := range want.Channels {
-		var values []float64
-		largest := 0.0
-		Check(t, file.Channels[i].Values(file.Samples, func(piece []float64) error {
-			values = append(values, piece...)
-			return nil
-		}))
+		values, largest := all[i], 0.0
 		for _, v := range values {
 			if !math.IsNaN(v) {
 				largest = max(largest, math.Abs(v))
@@ -83,6 +74,11 @@ func (want expectation) check(t *testing.T, path string) {
 		report := got.Channels[i]
 		if report.Name != channel.Name || report.Unit != channel.Unit || report.Missing != channel.Missing || !near(report.Mean, channel.Mean) || !near(report.Std, channel.Std) {
 			t.Errorf("got %+v, want %+v", report, channel)
+		}
+		// These two hold envelopes.
+		plain := channel.Unit == "V" && !strings.HasSuffix(path, "9C_178.CSV") && !strings.HasSuffix(path, "data1.isf")
+		if plain != (report.Unusable == "") {
+			t.Errorf("channel %s: unusable is %q", channel.Name, report.Unusable)
 		}
 		for j, first := range channel.First {
 			if first == nil && !math.IsNaN(values[j]) || first != nil && !near(values[j], *first) {

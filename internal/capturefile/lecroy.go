@@ -3,76 +3,106 @@ package capturefile
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
-	"math"
+	"slices"
 	"strings"
 
 	"acqd/internal/sample"
 )
 
-const (
-	lecroyMark       = "WAVEDESC"
-	lecroyDescriptor = 346 // bytes, in template LECROY_2_3
+// lecroyTemplate holds the offsets within one version of the descriptor.
+type lecroyTemplate struct {
+	length                         int64
+	before                         []int // lengths of the blocks before the samples
+	array1, array2                 int   // likewise
+	count, firstValid, segments    int
+	gain, interval                 int
+	unit, horizontalUnit           int
+	recordType, source             int
+	firstSource                    int64   // the number of C1
+	timeSeries, extremes, spectral []int64 // record types
+}
+
+var (
+	lecroy1 = lecroyTemplate{
+		length: 320, before: []int{36, 40, 44}, array1: 48, array2: 52, count: 92, firstValid: 100, segments: 108,
+		gain: 120, interval: 134, unit: 154, horizontalUnit: 202, recordType: 270, source: 296, firstSource: 1,
+		timeSeries: []int64{0, 1, 7, 8, 9, 11}, extremes: []int64{6}, spectral: []int64{5},
+	}
+	lecroy2 = lecroyTemplate{
+		length: 346, before: []int{36, 40, 48, 52}, array1: 60, array2: 64, count: 116, firstValid: 124, segments: 144,
+		gain: 156, interval: 176, unit: 196, horizontalUnit: 244, recordType: 316, source: 344,
+		timeSeries: []int64{0, 1, 7, 8}, extremes: []int64{6, 9}, spectral: []int64{5},
+	}
 )
 
-// fields reads numbers at fixed offsets of a header that is known to be long enough.
-type fields struct {
-	data  []byte
-	order binary.ByteOrder
+// lecroyStart finds the descriptor behind a block header or the echo of a query, or returns -1.
+func lecroyStart(head []byte) int {
+	return bytes.Index(head[:min(len(head), 64)], []byte("WAVEDESC"))
 }
 
-func (f fields) i16(at int) int64 { return int64(int16(f.order.Uint16(f.data[at:]))) }
-func (f fields) i32(at int) int64 { return int64(int32(f.order.Uint32(f.data[at:]))) }
-func (f fields) f32(at int) float64 {
-	return float64(math.Float32frombits(f.order.Uint32(f.data[at:])))
-}
-
-func (f fields) text(at, length int) string {
-	text, _, _ := bytes.Cut(f.data[at:at+length], []byte{0})
-	return strings.TrimSpace(strings.ToValidUTF8(string(text), "?"))
+// lecroyDescriptor returns the descriptor, its template and its place in the file.
+func lecroyDescriptor(content *io.SectionReader) (d fields, t lecroyTemplate, start int64, err error) {
+	head, err := readAt(content, 0, min(64, content.Size()))
+	if err != nil {
+		return d, t, 0, err
+	}
+	start = int64(lecroyStart(head))
+	if d, err = readFields(content, start, lecroy1.length); err != nil {
+		return d, t, 0, err
+	}
+	switch name := d.text(16, 16); {
+	case strings.HasPrefix(name, "LECROY_1_"):
+		t = lecroy1
+	case strings.HasPrefix(name, "LECROY_2_"):
+		t = lecroy2
+	default:
+		return d, t, 0, fmt.Errorf("it has the template %q, and acqd reads LECROY_1_0 and LECROY_2_3: export the trace as text", name)
+	}
+	if d, err = readFields(content, start, t.length); err == nil && d.i16(34) == 0 {
+		d.order = binary.BigEndian
+	}
+	return d, t, start, err
 }
 
 // readLeCroy reads a .trc file, which holds one channel.
-func readLeCroy(content *io.SectionReader, head []byte) (*File, error) {
-	start := bytes.Index(head, []byte(lecroyMark))
-	if len(head) < start+lecroyDescriptor {
-		return nil, truncated(int64(start+lecroyDescriptor), content.Size())
+func (f *File) readLeCroy(content *io.SectionReader) error {
+	d, t, data, err := lecroyDescriptor(content)
+	if err != nil {
+		return err
 	}
-	d := fields{head[start:], binary.LittleEndian}
-	if d.i16(34) == 0 {
-		d.order = binary.BigEndian
+	c := Channel{
+		Name: "trace", Unit: d.text(t.unit, 48), Scale: d.f32(t.gain), Offset: -d.f32(t.gain + 4),
+		Type:   map[int64]sample.Type{0: sample.Int8, 1: sample.Int16}[d.i16(32)],
+		Timing: Timing{Samples: d.i32(t.count), Segments: int(max(d.i32(t.segments), 1)), Interval: d.f32(t.interval)},
 	}
-	if template := d.text(16, 16); !strings.HasPrefix(template, "LECROY_2_") {
-		return nil, fmt.Errorf("it has the template %q, and acqd reads LECROY_2_3: export the trace as text", template)
+	if source := d.i16(t.source) - t.firstSource; source >= 0 && source < 8 {
+		c.Name = fmt.Sprint("C", source+1)
 	}
-	channel := Channel{Name: fmt.Sprint("C", d.i16(344)+1), Unit: d.text(196, 48), Type: sample.Int16, Scale: d.f32(156), Offset: -d.f32(160)}
-	if d.i16(32) == 0 {
-		channel.Type = sample.Int8
+	for _, offset := range t.before {
+		data += d.u32(offset)
 	}
-	file := &File{Format: "lecroy-trc", Interval: d.f32(176), Samples: d.i32(116), Segments: int(max(d.i32(144), 1))}
-	data, damaged := int64(start), false
-	for _, at := range []int{36, 40, 48, 52} { // descriptor, user text, trigger times, interleaving times
-		data, damaged = data+d.i32(at), damaged || d.i32(at) < 0
+	switch end := data + d.u32(t.array1) + d.u32(t.array2); {
+	case c.Type == "":
+		return damaged("sample type")
+	case end > content.Size():
+		return truncated(end, content.Size())
+	case c.Samples*int64(c.Type.Size()) > d.u32(t.array1):
+		return tooFewSamples(c.Samples)
+	case d.i32(36) < t.length || c.Samples < 1 || c.Samples%int64(c.Segments) != 0:
+		return damaged("length")
 	}
-	length := file.Samples * int64(channel.Type.Size())
-	if damaged || d.i32(36) < lecroyDescriptor || file.Samples < 1 || length > d.i32(60) || file.Samples%int64(file.Segments) != 0 ||
-		!(file.Interval > 0) || math.IsInf(file.Interval+channel.Scale+channel.Offset, 0) || math.IsNaN(channel.Scale+channel.Offset) {
-		return nil, errors.New("its descriptor contradicts itself, so the file is damaged: save it again")
+	if first, last := d.i32(t.firstValid), d.i32(t.firstValid+4); c.Segments == 1 && first < last && (first > 0 || last < c.Samples-1) {
+		c.valid = &[2]int64{first, last}
 	}
-	if data+length > content.Size() {
-		return nil, truncated(data+length, content.Size())
-	}
-	switch kind := d.i16(316); {
-	case !strings.EqualFold(d.text(244, 48), "s"):
-		channel.Unusable = "its horizontal axis is not time"
-	case kind != 0 && kind != 1 && kind != 7:
-		channel.Unusable = "it is a histogram, envelope or peak-detect record"
-	case channel.Unit != "V":
-		channel.Unusable = "it is not in volts"
-	}
-	channel.Raw = binaryChannel(content, data, file.Samples, channel.Type, 1, d.order == binary.BigEndian)
-	file.Channels = []Channel{channel}
-	return file, nil
+	kind := d.i16(t.recordType)
+	c.exclude(slices.Contains(t.spectral, kind) || notTime(d.text(t.horizontalUnit, 48)), isSpectrum)
+	c.exclude(slices.Contains(t.extremes, kind), isEnvelope)
+	c.exclude(!slices.Contains(t.timeSeries, kind), "it is a histogram, a trend or another derived record")
+	c.rails = adcRails(c.Type)
+	c.locate(extent{content: content, start: at(data), bigEndian: d.order == binary.BigEndian}, 1)
+	f.Format = "lecroy-trc"
+	f.addChannel(c)
+	return nil
 }

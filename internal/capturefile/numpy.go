@@ -1,6 +1,7 @@
 package capturefile
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 
@@ -9,31 +10,70 @@ import (
 )
 
 // readNumPy reads an array of volts shaped (channels, samples), or (samples,) for one channel.
-func readNumPy(content *io.SectionReader) (*File, error) {
+func (f *File) readNumPy(content *io.SectionReader) error {
 	header, err := npy.ReadHeader(io.NewSectionReader(content, 0, content.Size()))
 	if err != nil {
-		return nil, err
-	}
-	shape := header.Shape
-	if len(shape) == 1 {
-		shape = []int64{1, shape[0]}
-	}
-	if len(shape) != 2 || shape[0] < 1 || shape[0] > fit.MaxSignals || shape[1] < 1 {
-		return nil, fmt.Errorf("its shape is %v: save it as (channels, samples) with 1 to %d channels, transposing it if need be", header.Shape, fit.MaxSignals)
+		return err
 	}
 	if end := header.Length + header.DataLength(); end > content.Size() {
-		return nil, truncated(end, content.Size())
+		return truncated(end, content.Size())
 	}
-	file := &File{Format: "numpy", Samples: shape[1], Segments: 1}
-	apart, stride := shape[1], 1
-	if header.FortranOrder {
-		apart, stride = 1, int(shape[0])
+	a, ok := newArray(header)
+	if !ok {
+		return fmt.Errorf("its shape is %v: save it as (channels, samples) with 1 to %d channels", header.Shape, fit.MaxSignals)
 	}
-	for i := range shape[0] {
-		file.Channels = append(file.Channels, Channel{
-			Name: fmt.Sprint("v", i+1), Unit: "V", Type: header.Type, Scale: 1,
-			Raw: binaryChannel(content, header.Length+i*apart*int64(header.Type.Size()), file.Samples, header.Type, stride, header.BigEndian),
-		})
+	f.Format = "numpy"
+	f.addArray(a, content, "", "")
+	return nil
+}
+
+// array is a NumPy array seen as channels.
+type array struct {
+	npy.Header
+	channels, samples int64
+	transposed        bool
+}
+
+func newArray(header npy.Header) (a array, ok bool) {
+	switch a.Header = header; len(header.Shape) {
+	case 1:
+		a.channels, a.samples = 1, header.Shape[0]
+	case 2:
+		a.channels, a.samples = header.Shape[0], header.Shape[1]
 	}
-	return file, nil
+	if a.transposed = a.channels > fit.MaxSignals; a.transposed {
+		a.channels, a.samples = a.samples, a.channels
+	}
+	return a, a.channels >= 1 && a.channels <= fit.MaxSignals && a.samples >= 1
+}
+
+// channel returns one row of the array, which content holds as a .npy file.
+func (a array) channel(content io.ReaderAt, i int64) Channel {
+	apart, stride := a.samples, 1
+	if a.FortranOrder != a.transposed {
+		apart, stride = 1, int(a.channels)
+	}
+	c := Channel{Type: a.Type, Scale: 1, Timing: Timing{Samples: a.samples, Segments: 1}}
+	c.locate(extent{content: content, start: at(a.Length + i*apart*int64(a.Type.Size())), stride: stride, bigEndian: a.BigEndian}, 1)
+	return c
+}
+
+// addArray adds the array's channels. Without a name they are v1, v2 and so on.
+func (f *File) addArray(a array, content io.ReaderAt, name, unit string) {
+	if a.transposed {
+		f.notef("its shape %v is read as (samples, channels)", a.Shape)
+	}
+	for i := range a.channels {
+		c := a.channel(content, i)
+		switch c.Name, c.Unit = name, unit; {
+		case name == "":
+			c.Name = fmt.Sprint("v", len(f.Channels)+1)
+		case a.channels > 1:
+			c.Name = fmt.Sprintf("%s[%d]", name, i)
+		}
+		if a.Type.IsFloat() { // whole numbers are more likely codes, and deserve the note on units
+			c.Unit = cmp.Or(unit, f.options.Unit, volts)
+		}
+		f.addChannel(c)
+	}
 }

@@ -1,13 +1,11 @@
 package importer
 
 import (
-	"encoding/csv"
+	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"math"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -19,97 +17,155 @@ import (
 )
 
 const (
-	maxManifest = 64 << 20
-	// maxBareVolts is the largest control that is believed without a unit.
+	maxManifest = 32 << 20
+	// maxBareVolts is the largest control that is believed without a unit, and maxVolts the largest with one.
 	maxBareVolts = 5
+	maxVolts     = 50
 )
 
-// manifest lists the files and controls of each point.
-type manifest struct {
-	source  source.File
-	signals []string // named by columns; nil if a "file" column holds them all
-	rows    []row
+func lineErrorf(line int, format string, args ...any) error {
+	return fmt.Errorf("line %d: %w", line, fmt.Errorf(format, args...))
 }
 
-type row struct {
-	place    string
-	files    []string
-	rate     float64 // 0 if not given
-	controls chip.Controls
-}
-
-var (
-	columnName = regexp.MustCompile(`^[a-z][a-z0-9_]{0,31}$`)
-	signalName = regexp.MustCompile(`^v\d+$`)
-)
-
-func readManifest(path string) (*manifest, error) {
-	text, err := textfile.Read(path, maxManifest)
+func (j *job) readManifest(path string) error {
+	if _, err := units.Volt.Power(j.ControlUnit); err != nil {
+		return invalid.Errorf("--control-unit: %w", err)
+	}
+	text, err := j.Files.Encoding.Read(path, maxManifest)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	m := &manifest{source: source.File{Name: path, Text: string(text)}}
-	reader := csv.NewReader(strings.NewReader(m.source.Text))
-	header, err := reader.Read()
-	if err == nil {
-		err = m.readHeader(header)
-	}
-	for err == nil {
-		var cells []string
-		if cells, err = reader.Read(); err == nil {
-			line, _ := reader.FieldPos(0)
-			err = m.readRow(header, cells, line)
-		}
-	}
-	if !errors.Is(err, io.EOF) {
-		return nil, invalid.Errorf("%s: %w", path, err)
-	}
-	if len(m.rows) == 0 {
-		return nil, invalid.Errorf("%s lists no captures: add a row for each point", path)
-	}
-	return m, nil
-}
-
-func (m *manifest) readHeader(header []string) error {
-	for i := range header {
-		header[i] = strings.ToLower(strings.TrimSpace(header[i]))
-		if !columnName.MatchString(header[i]) || slices.Contains(header[:i], header[i]) {
-			return fmt.Errorf("the heading %.40q cannot name a column: use each of file, sample_rate and the controls once", header[i])
-		}
-		if signalName.MatchString(header[i]) {
-			m.signals = append(m.signals, header[i])
-		}
-	}
-	if slices.Contains(header, "file") == (len(m.signals) > 0) {
-		return errors.New(`it needs either a column "file", or a column of files for each signal (v1, v2)`)
+	j.source = source.File{Name: path, Text: string(text)}
+	if err := j.parseManifest(); err != nil {
+		return invalid.Errorf("%s: %w", path, err)
 	}
 	return nil
 }
 
-func (m *manifest) readRow(header, cells []string, line int) (err error) {
-	r := row{place: fmt.Sprintf("%s:%d", m.source.Name, line), controls: chip.Controls{}}
-	for i, name := range header {
-		cell := strings.TrimSpace(cells[i])
+// manifest turns a table into rows.
+type manifest struct {
+	*table
+	columns  []column // those that are read, with the signals in order
+	notation textfile.Notation
+	folder   folder
+}
+
+func (j *job) parseManifest() error {
+	t, err := readTable(j.source.Text)
+	if err != nil || t == nil {
+		return cmp.Or(err, errNoFiles)
+	}
+	m := manifest{table: t, notation: textfile.Notation{Stated: j.Files.Decimal}}
+	m.folder = folder{filepath.Dir(j.source.Name), map[string]map[string][]string{}}
+	if m.columns, err = j.findColumns(t); err != nil {
+		return lineErrorf(t.line, "%w", err)
+	}
+	for _, c := range m.columns {
+		if c.kind == signalFile {
+			j.signals = append(j.signals, c.name)
+		}
+		for i := 0; c.kind != signalFile && c.kind != allFiles && i < len(t.rows); i++ {
+			if number, ok := textfile.CutNumber(t.rows[i].cell(c.index)); ok {
+				m.notation.Observe(number)
+			}
+		}
+	}
+	for _, cells := range t.rows {
+		r, err := m.readRow(cells)
+		if err != nil {
+			return err
+		}
+		r.place = fmt.Sprintf("%s:%d", j.source.Name, cells.line)
+		j.rows = append(j.rows, r)
+	}
+	if len(j.rows) == 0 {
+		return errors.New("it lists no captures: add a row for each point")
+	}
+	return nil
+}
+
+func (m *manifest) readRow(cells tableRow) (r row, err error) {
+	r.controls = chip.Controls{}
+	for i, cell := range cells.cells {
+		if cell != "" && i >= len(m.header) {
+			return r, lineErrorf(cells.line, "it has more cells than there are headings: quote cells that hold the separator, or save it with semicolons if commas mark the decimals")
+		}
+	}
+	for _, c := range m.columns {
+		cell := cells.cell(c.index)
+		var value float64
 		switch {
-		case name == "file" || signalName.MatchString(name):
-			if !filepath.IsAbs(cell) {
-				cell = filepath.Join(filepath.Dir(m.source.Name), cell)
-			}
+		case c.kind == allFiles || c.kind == signalFile:
+			cell, err = m.folder.find(cell)
 			r.files = append(r.files, cell)
-		case name == "sample_rate" && cell == "":
-		case name == "sample_rate":
-			if r.rate, err = units.Parse(cell, units.SampleRate); err == nil && r.rate <= 0 {
-				err = errors.New("give a rate above zero")
-			}
+		case c.kind == control:
+			r.controls[c.name], err = m.volts(cell, c)
+		case cell == "":
+		case c.kind == sampleRate:
+			r.rate, _, err = m.quantity(cell, c, units.SampleRate)
 		default:
-			if r.controls[name], err = units.Parse(cell, units.Volt); err == nil && math.Abs(r.controls[name]) > maxBareVolts {
-				err = fmt.Errorf("%s would be volts: write millivolts as %s mV", cell, cell)
-			}
+			value, _, err = m.quantity(cell, c, units.Second)
+			r.rate = reciprocal(max(value, 1e-30))
+		}
+		if err == nil && cell != "" && (c.kind == sampleRate || c.kind == sampleInterval) && !plausibleRate(r.rate) {
+			err = fmt.Errorf("%.40q is out of range: give a value above zero, with its unit", cell)
 		}
 		if err != nil {
-			return fmt.Errorf("line %d, %s: %w", line, name, err)
+			return r, lineErrorf(cells.line, "%s: %w", c.name, err)
 		}
 	}
-	m.rows = append(m.rows, r)
-	return nil
+	return r, nil
+}
+
+func plausibleRate(rate float64) bool { return rate >= 1e-12 && rate <= 1e18 }
+
+// quantity reads a cell in its own unit or else in its column's, and reports whether there is neither.
+func (m *manifest) quantity(cell string, c column, unit units.Unit) (value float64, bare bool, err error) {
+	number, ok := textfile.CutNumber(cell)
+	switch {
+	case !ok:
+		return 0, false, fmt.Errorf("%.40q is not a number: write %s", cell, unit.Describe())
+	case textfile.Garbled(cell + c.unit):
+		return 0, false, errors.New("its unit is in an unknown code page: name that with --encoding")
+	}
+	plain, err := m.notation.Plain(number)
+	if err != nil {
+		return 0, false, err
+	}
+	symbol := cmp.Or(number.Unit, c.unit)
+	if unit.Symbol() != units.SampleRate.Symbol() {
+		symbol = strings.ToLower(symbol) // a table in capitals means no megavolts
+	}
+	value, err = units.Parse(strings.TrimSpace(plain+" "+symbol), unit)
+	return value, symbol == "", err
+}
+
+func (m *manifest) volts(cell string, c column) (float64, error) {
+	volts, bare, err := m.quantity(cell, c, units.Volt)
+	switch size := math.Abs(volts); {
+	case err != nil:
+		return 0, err
+	case bare && (size > maxBareVolts || size >= 1 && c.prefixed):
+		return 0, fmt.Errorf("%s has no unit, and is too large to be taken as volts: write %s mV, head the column %q, or pass --control-unit mV", cell, cell, c.name+" (mV)")
+	case size > maxVolts:
+		return 0, fmt.Errorf("%s is more than any chip takes: correct its unit", units.Volts(volts))
+	}
+	return volts, nil
+}
+
+// takeUnitRow moves a row of units below the header into the headings.
+func (t *table) takeUnitRow() (units []string) {
+	units = make([]string, len(t.header))
+	if len(t.rows) == 0 || slices.ContainsFunc(t.rows[0].cells, func(cell string) bool { return !isUnitCell(cell) }) {
+		return units
+	}
+	for i := range units {
+		units[i] = strings.Trim(textfile.Fold(t.rows[0].cell(i)), "()[]-: ")
+	}
+	t.rows = t.rows[1:]
+	return units
+}
+
+func isUnitCell(cell string) bool {
+	return len(cell) < 16 && !strings.ContainsAny(cell, "0123456789") && !fileName.MatchString(cell)
 }

@@ -50,6 +50,9 @@ var (
 	orderPattern = regexp.MustCompile(`['"]fortran_order['"]\s*:\s*(True|False)`)
 	shapePattern = regexp.MustCompile(`['"]shape['"]\s*:\s*\(([\d\s,L]*)\)`)
 
+	// ErrType is wrapped by the error for an array of anything but real numbers.
+	ErrType = errors.New("it does not hold plain real numbers")
+
 	errTruncated = errors.New("it is truncated within its header: copy or save it again")
 )
 
@@ -84,7 +87,7 @@ func ReadHeader(r io.Reader) (Header, error) {
 func (h *Header) parse(text string) error {
 	kind, order, shape := typePattern.FindStringSubmatch(text), orderPattern.FindStringSubmatch(text), shapePattern.FindStringSubmatch(text)
 	if kind == nil || order == nil || shape == nil || !sample.Type(kind[2]).Valid() {
-		return fmt.Errorf("it does not hold plain real numbers (%.80q): save an array of float32, float64 or integers", strings.TrimSpace(text))
+		return fmt.Errorf("%w (%.80q): save an array of float32, float64 or integers", ErrType, strings.TrimSpace(text))
 	}
 	h.Type, h.BigEndian, h.FortranOrder = sample.Type(kind[2]), kind[1] == ">", order[1] == "True"
 	elements := 1.0

@@ -7,10 +7,16 @@ import (
 	"sync"
 )
 
-const memoryLimit = 8 << 20
+const (
+	memoryLimit = 8 << 20
+	// sharedLimit is for buffers of which there are many at once.
+	sharedLimit = 1 << 20
+)
 
 // Buffer is safe for concurrent use. After Close, reads fail.
 type Buffer struct {
+	dir    string
+	limit  int
 	mu     sync.RWMutex
 	memory []byte
 	file   *os.File
@@ -21,18 +27,22 @@ func New(size int64) *Buffer {
 	if size > memoryLimit {
 		size = 0
 	}
-	return &Buffer{memory: make([]byte, 0, size)}
+	return &Buffer{limit: memoryLimit, memory: make([]byte, 0, size)}
 }
+
+// In returns an empty buffer that takes little memory, and keeps its file in dir.
+// That matters for large ones, since the system's temporary folder, which "" means, can itself be memory.
+func In(dir string) *Buffer { return &Buffer{dir: dir, limit: sharedLimit} }
 
 func (b *Buffer) Write(p []byte) (n int, err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.file == nil && len(b.memory)+len(p) <= memoryLimit {
+	if b.file == nil && len(b.memory)+len(p) <= b.limit {
 		b.memory = append(b.memory, p...)
 		return len(p), nil
 	}
 	if b.file == nil {
-		if b.file, err = os.CreateTemp("", "acqd-spool-"); err != nil {
+		if b.file, err = os.CreateTemp(b.dir, ".acqd-spool-"); err != nil {
 			return 0, err
 		}
 		// Where an open file can be unlinked, not even a kill leaves it behind.

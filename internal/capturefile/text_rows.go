@@ -1,0 +1,242 @@
+package capturefile
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"acqd/internal/textfile"
+)
+
+// role is what a column holds.
+type role uint8
+
+const (
+	nothing role = iota // as after a trailing separator
+	ignored             // words, settings, or numbers that are no channel
+	times
+	values
+	hexValues
+)
+
+// column is one column of a text capture.
+type column struct {
+	role role
+	name string
+	unit unit
+	slot int // where its numbers go in a block: the channel's index, or one past the last for times
+}
+
+// grammar says how to read the rows of samples.
+type grammar struct {
+	separator byte
+	notation  textfile.Notation
+	columns   []column
+	needed    int // cells, up to the last that is read
+	slots     int
+}
+
+// block is a stretch of whole lines, and the numbers in it.
+type block struct {
+	text    []byte
+	numbers [][]float64 // by slot
+	lines   int         // that ended before the end of the text, or before the fault
+	fault   error
+	parsed  chan struct{}
+}
+
+func (g *grammar) parse(b *block) {
+	if b.numbers == nil {
+		b.numbers = make([][]float64, g.slots)
+	}
+	for i := range b.numbers {
+		b.numbers[i] = b.numbers[i][:0]
+	}
+	mark := byte('.')
+	if g.notation.Mark() == ',' && g.separator != ',' {
+		mark = ','
+	}
+	// With a decimal comma among commas, a point can mark thousands.
+	quick := g.separator != ',' || g.notation.Mark() != ','
+	row, text, lines := make([]float64, g.slots), b.text, 0
+	for i := 0; i < len(text); lines++ {
+		end, isRow := -1, true
+		if quick {
+			end = g.parseQuickly(text, i, mark, row)
+		}
+		if end < 0 {
+			if end = i + bytes.IndexAny(text[i:], "\r\n"); end < i {
+				end = len(text)
+			}
+			if isRow, b.fault = g.parseCarefully(text[i:end], row); b.fault != nil {
+				break
+			}
+		}
+		for slot := 0; isRow && slot < len(row); slot++ {
+			b.numbers[slot] = append(b.numbers[slot], row[slot])
+		}
+		if i = end + 1; i < len(text) && text[end] == '\r' && text[i] == '\n' {
+			i++
+		}
+	}
+	b.lines = lines
+}
+
+func isLineEnd(b byte) bool { return b == '\n' || b == '\r' }
+
+// parseQuickly reads a row of bare numbers, and returns where its line ends. It returns -1 for anything else.
+func (g *grammar) parseQuickly(text []byte, i int, mark byte, row []float64) int {
+	separator := g.separator
+	for k := range g.needed {
+		c := &g.columns[k]
+		for i < len(text) && text[i] == ' ' {
+			i++
+		}
+		switch c.role {
+		case times, values:
+			quoted := i < len(text) && text[i] == '"'
+			if quoted {
+				i++
+			}
+			if row[c.slot], i = parseNumber(text, i, mark, c.unit.power); i < 0 || c.role == times && !finite(row[c.slot]) {
+				return -1
+			}
+			if quoted {
+				if i == len(text) || text[i] != '"' {
+					return -1
+				}
+				i++
+			}
+			for separator != ' ' && i < len(text) && text[i] == ' ' {
+				i++
+			}
+		case ignored:
+			i = skipWords(text, i, separator)
+		case hexValues:
+			return -1
+		}
+		if i < len(text) && text[i] == separator {
+			i++
+		} else if k < g.needed-1 || i < len(text) && !isLineEnd(text[i]) {
+			return -1
+		}
+	}
+	for k := g.needed; i < len(text) && !isLineEnd(text[i]); {
+		switch {
+		case text[i] == ' ':
+			i++
+		case text[i] == separator:
+			i, k = i+1, k+1
+		case k < len(g.columns) && g.columns[k].role == ignored && text[i] != '"':
+			i = skipWords(text, i, separator)
+		default:
+			return -1
+		}
+	}
+	return i
+}
+
+// skipWords stops at the end of a cell, or at a quote, which needs care.
+func skipWords(text []byte, i int, separator byte) int {
+	for i < len(text) && text[i] != separator && text[i] != '"' && text[i] != '\t' && !isLineEnd(text[i]) {
+		i++
+	}
+	if i < len(text) && text[i] == '\t' && separator != '\t' && separator != ' ' {
+		return skipWords(text, len(text)-len(bytes.TrimLeft(text[i:], "\t")), separator)
+	}
+	return i
+}
+
+// parseCarefully reads any line, and reports whether it is a row of samples.
+func (g *grammar) parseCarefully(line []byte, row []float64) (bool, error) {
+	if len(line) == 0 {
+		return false, nil
+	}
+	cells := textfile.Split(textfile.Line(line), g.separator)
+	if isFiller(cells) {
+		return false, nil
+	}
+	for k, cell := range cells {
+		var c column
+		if k < len(g.columns) {
+			c = g.columns[k]
+		}
+		var err error
+		switch {
+		case c.role == nothing && cell != "":
+			return false, fmt.Errorf("%.40q stands beyond the table's columns: remove it, and quote numbers that hold the separator", cell)
+		case c.role >= times:
+			if row[c.slot], err = g.parseCell(cell, c); err != nil {
+				return false, fmt.Errorf("column %d: %w", k+1, err)
+			}
+		}
+	}
+	if len(cells) < g.needed {
+		return false, fmt.Errorf("the row has %d of its %d cells, so the file is truncated or damaged: copy it again, or remove the row", len(cells), g.needed)
+	}
+	return true, nil
+}
+
+// isFiller reports whether a line among the samples is empty or a comment.
+func isFiller(cells []string) bool {
+	return textfile.Blank(cells) || cells[0] == "#" || strings.HasPrefix(cells[0], "# ")
+}
+
+func (g *grammar) parseCell(cell string, c column) (float64, error) {
+	if c.role == hexValues {
+		if bits, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(cell), "0x"), 16, 32); err == nil {
+			return float64(bits), nil
+		}
+	}
+	value, marked := parseMark(cell)
+	if !marked {
+		number, ok := textfile.CutNumber(cell)
+		own, known := parseUnit(number.Unit)
+		switch {
+		case textfile.Garbled(cell):
+			return 0, fmt.Errorf("%.40q is in an unknown code page: name it with --encoding", cell)
+		case !ok || number.Unit != "" && !known:
+			return 0, fmt.Errorf("%.40q is not a number: correct it, or empty the cell if the sample is missing", cell)
+		case number.Unit == "":
+			own = c.unit
+		case own.symbol != c.unit.symbol:
+			return 0, fmt.Errorf("%.40q is in another unit than its column, which is in %s: correct it", cell, c.unit.symbol)
+		}
+		plain, err := g.notation.Plain(number)
+		if err != nil {
+			return 0, err
+		}
+		value, _ = parseNumber([]byte(plain), 0, '.', own.power)
+	}
+	if c.role == times && !finite(value) {
+		return 0, fmt.Errorf("%.40q is not a time: correct it, or pass --time-column ignore with --rate", cell)
+	}
+	return value, nil
+}
+
+var (
+	missingMarks  = []string{"", "nan", "n/a", "na", "null", "none", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "1.#qnan", "1.#ind", "nan(ind)"}
+	infiniteMarks = []string{"inf", "infinity", "∞", "1.#inf"}
+)
+
+// parseMark reads the words that stand for a missing sample, as NaN, and for one beyond the range, as infinity.
+func parseMark(cell string) (float64, bool) {
+	word := strings.ToLower(strings.TrimLeft(cell, "+-−"))
+	if slices.Contains(infiniteMarks, word) {
+		return math.Inf(1), true
+	}
+	return math.NaN(), slices.Contains(missingMarks, word)
+}
+
+// isNumber reports whether a cell holds a number, bare or with a unit.
+func isNumber(cell string) bool {
+	number, ok := textfile.CutNumber(cell)
+	if _, known := parseUnit(number.Unit); !ok || number.Unit != "" && !known {
+		return false
+	}
+	_, err := textfile.Notation{Stated: '.'}.Plain(number)
+	return err == nil
+}
