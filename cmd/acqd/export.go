@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"acqd/internal/export"
+	"acqd/internal/fitting"
 	"acqd/internal/store"
 	"acqd/internal/view"
 )
@@ -35,6 +36,9 @@ func exportCommand(a *app) *cobra.Command {
 			return a.readRun(args[0], func(run *store.Run) error {
 				points, err := run.Len()
 				if err != nil {
+					return err
+				}
+				if options.Fit, err = fitting.Load(run); err != nil {
 					return err
 				}
 				progress := view.NewProgress(a.stderr, "export", 0, points)

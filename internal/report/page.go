@@ -88,3 +88,12 @@ func counted(n int, noun string) string {
 	}
 	return fmt.Sprintf("%d %ss", n, noun)
 }
+
+// numbersFrom aligns the columns from one onward to the right.
+func (t *table) numbersFrom(first int) *table {
+	t.Numbers = map[int]bool{}
+	for column := first; column < len(t.Heading); column++ {
+		t.Numbers[column] = true
+	}
+	return t
+}

@@ -31,17 +31,20 @@ func shortened(text string, limit int) string {
 	return fmt.Sprintf("%s… (%d more bytes)", strings.ToValidUTF8(text[:limit], ""), len(text)-limit)
 }
 
-// provenance tells where a run's numbers come from.
-func provenance(d record.Document, sources record.Sources) []block {
-	origin := "measured on a bench"
+func origin(d record.Document) string {
 	switch {
 	case d.Simulated:
-		origin = "SIMULATED: no real chip was measured"
+		return simulatedStamp + ": no real chip was measured"
 	case d.Kind == record.Import:
-		origin = "imported from files"
+		return "imported from files"
 	}
+	return "measured on a bench"
+}
+
+// provenance tells where a run's numbers come from.
+func provenance(d record.Document, sources record.Sources) []block {
 	facts := &table{Rows: [][]string{
-		{"Run", d.ID}, {"Origin", origin}, {"Started", timestamp(d.Created)},
+		{"Run", d.ID}, {"Origin", origin(d)}, {"Started", timestamp(d.Created)},
 		{"State", fmt.Sprintf("%s, %d of %d points", d.State, d.Committed, d.Planned)},
 		{"Recorded by", "acqd " + d.Version}, {"Drawn by", "acqd " + version.String()},
 	}}

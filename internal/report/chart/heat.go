@@ -40,7 +40,9 @@ func (c Colors) palette() color.Palette {
 		stop := min(int(position), len(colors)-2)
 		r0, g0, b0, _ := colors[stop].RGBA()
 		r1, g1, b1, _ := colors[stop+1].RGBA()
-		mix := func(a, b uint32) uint8 { return uint8((float64(a) + (position-float64(stop))*(float64(b)-float64(a))) / 257) }
+		mix := func(a, b uint32) uint8 {
+			return uint8((float64(a) + (position-float64(stop))*(float64(b)-float64(a))) / 257)
+		}
 		palette = append(palette, color.NRGBA{R: mix(r0, r1), G: mix(g0, g1), B: mix(b0, b1), A: 0xff})
 	}
 	return append(palette, color.Gray{Y: 0xc8})
