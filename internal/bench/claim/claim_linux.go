@@ -1,0 +1,41 @@
+package claim
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+
+	"golang.org/x/sys/unix"
+)
+
+// take binds a name in the abstract socket namespace. Unlike a lock file, no cleaner can delete it,
+// and a service's private /tmp does not hide it. Nothing is ever read from it.
+func take(key string) (io.Closer, error) {
+	listener, err := net.ListenUnix("unix", &net.UnixAddr{Name: "@" + key, Net: "unix"})
+	if errors.Is(err, unix.EADDRINUSE) {
+		return nil, ErrHeld
+	}
+	if err != nil {
+		return nil, fmt.Errorf("locking the bench: %w", err)
+	}
+	return listener, nil
+}
+
+// holder names the process that has a claim, if it can.
+func holder(ctx context.Context, key string) (name string) {
+	conn, err := (&net.Dialer{Timeout: pause * tries}).DialContext(ctx, "unix", "@"+key)
+	if err != nil {
+		return ""
+	}
+	defer conn.Close()
+	if raw, err := conn.(*net.UnixConn).SyscallConn(); err == nil {
+		_ = raw.Control(func(descriptor uintptr) { // on failure the holder has no name
+			if peer, err := unix.GetsockoptUcred(int(descriptor), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil && peer.Pid > 0 {
+				name = fmt.Sprintf(" (process %d)", peer.Pid)
+			}
+		})
+	}
+	return name
+}
