@@ -1,0 +1,134 @@
+package transcript
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"acqd/instrument"
+	. "acqd/internal/testkit"
+)
+
+func echo(context.Context) (instrument.Link, error) {
+	near, far := net.Pipe()
+	go func() {
+		_, _ = io.CopyBuffer(struct{ io.Writer }{far}, struct{ io.Reader }{far}, make([]byte, 2*maxPiece))
+	}()
+	return near, nil
+}
+
+var messages = [][]byte{[]byte("*IDN?\n"), {0x13, 0xFF, 0}, bytes.Repeat([]byte{0x80, '\n', 1}, maxPiece/2)}
+
+// converse sends each message on two links in turn, and ends each with a timeout.
+func converse(t *testing.T, dialers ...instrument.Dialer) {
+	for range 2 {
+		for _, dial := range dialers {
+			link, err := dial(t.Context())
+			Check(t, err)
+			for _, message := range messages {
+				_, err := link.Write(message)
+				Check(t, err)
+				answer := make([]byte, len(message))
+				if _, err := io.ReadFull(link, answer); err != nil || !bytes.Equal(answer, message) {
+					t.Fatalf("sent %.20q, got %.20q, %v", message, answer, err)
+				}
+			}
+			Check(t, link.SetDeadline(time.Unix(1, 0)))
+			if _, err := link.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
+				t.Fatalf("no timeout: %v", err)
+			}
+			Check(t, link.Close())
+		}
+	}
+}
+
+func TestPlaybackRepeatsBytesAndFailures(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "wire.jsonl")
+	recorder, err := Create(path, Header{Known: map[string]int{"vp1": 7}}, func(err error) { t.Error(err) })
+	Check(t, err)
+	converse(t, recorder.Tap("dac.a", echo), recorder.Tap("dac.ab", echo))
+	Check(t, recorder.Close())
+	_, err = Create(path, Header{}, nil)
+	Fails(t, err, "exists already")
+
+	player, err := Open(path)
+	Check(t, err)
+	defer player.Close()
+	second := player.Dialer("dac.ab")
+	converse(t, second, player.Dialer("dac.a"))
+	_, err = second(t.Context())
+	Fails(t, err, "the recording has ended")
+	link, err := player.Dialer("dac.a")(t.Context())
+	Check(t, err)
+	_, err = io.WriteString(link, "*RST\n")
+	Fails(t, err, `wire.jsonl:3: acqd sends "*RST\n", where the recording has "*IDN?\n"`)
+	if player.Header.Known["vp1"] != 7 {
+		t.Errorf("header: %+v", player.Header)
+	}
+}
+
+func TestLinksOutliveAFailedRecording(t *testing.T) {
+	failures := 0
+	recorder, err := Create(filepath.Join(t.TempDir(), "wire.jsonl"), Header{}, func(error) { failures++ })
+	Check(t, err)
+	Check(t, recorder.Close())
+	if converse(t, recorder.Tap("scope", echo)); failures != 1 {
+		t.Errorf("told %d times", failures)
+	}
+}
+
+// formatOne must play in every later release.
+const formatOne = `{"transcript":1,"bench":{"name":"b.toml","text":""},"known":{}}
+{"link":"scope","t":0,"op":"dial"}
+{"link":"scope","t":0.1,"op":"write","text":"A?\n"}
+{"op": "read", "link": "scope", "text": "a"}
+{"link":"scope","t":0.3,"op":"read","hex":"62"}
+{"link":"scope","t":0.4,"op":"read","data":"Yw==","error":"EOF","cause":"eof"}
+`
+
+func play(t *testing.T, text string) (string, error) {
+	player, err := Open(WriteFile(t, t.TempDir(), "wire.jsonl", text))
+	if err != nil {
+		return "", err
+	}
+	defer player.Close()
+	link, err := player.Dialer("scope")(t.Context())
+	if err == nil {
+		_, err = io.WriteString(link, "A?\n")
+	}
+	if err != nil {
+		return "", err
+	}
+	answer, err := io.ReadAll(link)
+	return string(answer), err
+}
+
+func TestFormatOne(t *testing.T) {
+	if answer, err := play(t, formatOne); answer != "abc" || err != nil {
+		t.Errorf("%q, %v", answer, err)
+	}
+	for want, text := range map[string]string{
+		"not a transcript":     "name = 1",
+		"upgrade":              strings.Replace(formatOne, ":1,", ":2,", 1),
+		":6, which is damaged": formatOne[:len(formatOne)-9],
+	} {
+		_, err := play(t, text)
+		Fails(t, err, want)
+	}
+}
+
+func FuzzPlay(f *testing.F) {
+	f.Add(formatOne)
+	f.Fuzz(func(t *testing.T, text string) {
+		if answer, _ := play(t, text); len(answer) > 3*len(text) {
+			t.Errorf("%d bytes came out of %d", len(answer), len(text))
+		}
+	})
+}
