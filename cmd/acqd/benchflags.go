@@ -1,6 +1,8 @@
 package main
 
 import (
+	"fmt"
+
 	"github.com/spf13/cobra"
 
 	"acqd/internal/bench"
@@ -10,13 +12,21 @@ import (
 type benchFlags struct {
 	file          string
 	assumePowerOn bool
+	assume        []string
+	record        string
 }
 
 func (f *benchFlags) add(command *cobra.Command) {
 	command.Flags().StringVar(&f.file, "bench", "", "the bench `file` (default: the simulated bench)")
 	command.Flags().BoolVar(&f.assumePowerOn, "assume-power-on", false, "take the DACs to be at their power-on codes")
+	command.Flags().StringArrayVar(&f.assume, "assume", nil, "take controls to be at these measured `voltages`, as in vp1=100mV,vp2=0")
+	command.Flags().StringVar(&f.record, "record", "", "write the wire traffic to this new `file`")
 }
 
 func (f *benchFlags) options() (bench.Options, error) {
-	return bench.Options{AssumePowerOn: f.assumePowerOn}, nil
+	assumed, err := parseSettings(f.assume)
+	if err != nil {
+		return bench.Options{}, fmt.Errorf("--assume: %w", err)
+	}
+	return bench.Options{AssumePowerOn: f.assumePowerOn, Assume: assumed, Record: f.record}, nil
 }

@@ -5,37 +5,52 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
+	"maps"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
 
+	"acqd/chip"
 	"acqd/chip/guard"
 	"acqd/instrument"
-	"acqd/instrument/dac"
 	"acqd/instrument/scpi"
+	"acqd/internal/bench/claim"
 	"acqd/internal/clock"
+	"acqd/internal/invalid"
 	"acqd/internal/record"
-	"acqd/sim/dacemu"
-	"acqd/sim/scopeemu"
-)
-
-const (
-	defaultDACTimeout = 4 * time.Second
-	defaultBaud       = 115200
+	"acqd/internal/transcript"
 )
 
 // Options says how to connect.
 type Options struct {
 	// AssumePowerOn takes the DACs to be at their power-on codes, whatever is remembered.
 	AssumePowerOn bool
+	// Assume takes controls to be at the given voltages. It overrules AssumePowerOn. Both are remembered.
+	Assume chip.Controls
+	// Record names a new file for a transcript of the wire traffic.
+	Record string
+	// NoScope leaves the oscilloscope alone.
+	NoScope bool
 	// Stream selects the random numbers of a simulated chip. A resumed run must use a new one.
 	Stream uint64
 	// Notify, if not nil, is told of faults that were overcome and of other things that a run should record.
-	Notify func(record.Event)
+	Notify func(record.Event) `json:"-"`
+	// WatchPins, if not nil, is told of each voltage that reaches a chip simulated in this process, with the time on its Clock.
+	WatchPins func(control string, volts float64, at time.Time) `json:"-"`
 }
+
+func (o Options) assumes() bool { return o.AssumePowerOn || len(o.Assume) > 0 }
+
+func (o Options) notify(kind, message string) {
+	if o.Notify != nil {
+		o.Notify(record.Event{Time: time.Now().UTC(), Kind: kind, Message: message})
+	}
+}
+
+func (o Options) notice(format string, args ...any) { o.notify("notice", fmt.Sprintf(format, args...)) }
+
+func (o Options) fault(err error) { o.notify("fault", err.Error()) }
 
 // Bench is a connected bench. It is for one goroutine at a time.
 type Bench struct {
@@ -43,149 +58,189 @@ type Bench struct {
 	Guard  *guard.Guard
 	Clock  clock.Clock
 
+	options     Options
+	memory      *memory
 	scope       *scpi.Scope
 	instruments []record.Instrument
 	simulated   bool
 	emulators   *Emulators
+	player      *transcript.Player
+	recorder    *transcript.Recorder
 	servers     sync.WaitGroup
 	closers     []io.Closer
 }
 
-// Open connects to every instrument, and moves no output.
+// ConnectError is returned by Open when instruments do not answer. Its message has a line for each.
+type ConnectError struct {
+	Reached []record.Instrument // those that did
+	Err     error
+}
+
+func (e *ConnectError) Error() string { return e.Err.Error() }
+func (e *ConnectError) Unwrap() error { return e.Err }
+
+// Open claims and connects to every instrument, and moves no output.
 func Open(ctx context.Context, config *Config, options Options) (*Bench, error) {
-	b := &Bench{Config: config, Clock: clock.Real{}, simulated: config.Simulated}
-	if err := b.connect(ctx, options); err != nil {
+	b := &Bench{Config: config, Clock: clock.Real{}, options: options, memory: &memory{config: config}, simulated: config.Simulated}
+	if err := b.open(ctx); err != nil {
 		return nil, errors.Join(err, b.Close())
 	}
 	return b, nil
 }
 
-func (b *Bench) connect(ctx context.Context, options Options) (err error) {
-	settings := guard.Config{Rules: b.Config.Rules, Outputs: map[string]guard.Output{}, Known: b.Config.powerOnLevels()}
-	if b.Config.Simulation != nil {
-		if b.emulators, err = b.Config.Emulate(options.Stream); err != nil {
-			return err
-		}
-		b.Clock = new(clock.Virtual)
-	} else {
-		memory, err := openMemory(b.Config)
-		if err != nil {
-			return err
-		}
-		b.closers, settings.Memory = append(b.closers, memory), memory
-		if !options.AssumePowerOn {
-			settings.Known = memory.load()
-		}
-	}
-	if b.Config.Scope != nil {
-		if err := b.connectScope(ctx); err != nil {
-			return b.scopeError(err)
-		}
-	}
-	for _, converter := range b.Config.DACs {
-		if err := b.connectDAC(ctx, converter, settings.Outputs); err != nil {
-			return fmt.Errorf("DAC %s (%s): %w", converter.Name, converter.Bus, err)
-		}
-	}
-	settings.Clock = b.Clock
-	b.Guard, err = guard.New(settings)
-	return err
-}
-
-func serprogPort(bus string) (string, error) {
-	port, ok := strings.CutPrefix(bus, "serprog:")
-	if !ok || port == "" {
-		return "", fmt.Errorf("%.60q is not a bus that acqd knows: write serprog:PORT", bus)
-	}
-	return port, nil
-}
-
-func (b *Bench) connectDAC(ctx context.Context, converter DACConfig, outputs map[string]guard.Output) error {
-	var dial instrument.Dialer
-	if b.emulators != nil {
-		dial = pipeTo(&b.servers, func(port io.ReadWriteCloser) error {
-			return dacemu.ServeSerprog(port, b.emulators.Parts[converter.Name])
-		})
-	} else {
-		port, err := serprogPort(converter.Bus)
-		if err != nil {
-			return err
-		}
-		dial = instrument.Serial(port, defaultBaud)
-	}
-	device, err := dac.Open(ctx, converter.Layout, dac.NewSerprog(dial, converter.Timeout))
+func (b *Bench) open(ctx context.Context) error {
+	assumed, err := b.Config.statedLevels(b.options.Assume)
 	if err != nil {
 		return err
 	}
-	b.closers = append(b.closers, device)
-	b.instruments = append(b.instruments, record.Instrument{Name: converter.Name, Address: converter.Bus, Identity: device.Identity()})
-	for name, wire := range b.Config.Wiring {
-		if wire.DAC == converter.Name {
-			outputs[name] = dacOutput{device, wire.Channel}
+	if err := b.claim(ctx); err != nil {
+		return err
+	}
+	b.closers = append(b.closers, b.memory)
+	known, err := b.Config.startingLevels(b.memory, true)
+	if err != nil {
+		return err
+	}
+	if b.options.AssumePowerOn {
+		maps.Copy(known, b.Config.powerOnLevels())
+	}
+	maps.Copy(known, assumed)
+	if err := b.prepareLinks(known); err != nil {
+		return err
+	}
+	settings := guard.Config{Rules: b.Config.Rules, Outputs: map[string]guard.Output{}, Known: known, Clock: b.Clock, Memory: b.memory}
+	if err := b.connect(ctx, &settings); err != nil {
+		return &ConnectError{b.instruments, err}
+	}
+	if b.Guard, err = guard.New(settings); err != nil {
+		return err
+	}
+	b.reportState(known)
+	if b.Config.outside() && !b.memory.holds(known) {
+		if err := b.memory.Save(known); err != nil {
+			return fmt.Errorf("remembering the outputs: %w", err)
 		}
 	}
 	return nil
 }
 
-type dacOutput struct {
-	device  *dac.Device
-	channel int
-}
+func (b *Bench) usesScope() bool { return b.Config.Scope != nil && !b.options.NoScope }
 
-func (o dacOutput) Write(ctx context.Context, level int) error {
-	return o.device.Write(ctx, o.channel, dac.Code(level))
-}
-
-func (b *Bench) connectScope(ctx context.Context) (err error) {
-	config := b.Config.Scope
-	var dial instrument.Dialer
-	if b.emulators != nil {
-		dial = pipeTo(&b.servers, func(conn io.ReadWriteCloser) error {
-			return b.emulators.Scope.ServeSocket(context.WithoutCancel(ctx), conn)
-		})
-	} else if dial, err = scpi.Dial(config.Resource, config.Timeout); err != nil {
-		return err
+// claim comes before any port is opened, as that alone can reset a bridge.
+func (b *Bench) claim(ctx context.Context) error {
+	if !b.Config.outside() {
+		return nil
 	}
-	settings := scpi.Config{Dialect: config.Dialect, Bits: config.Bits, Timeout: config.Timeout, AcquireTimeout: config.AcquireTimeout}
-	highest := 0.2 // a node cannot go above its supply
-	for _, control := range b.Config.Rules.Controls {
-		highest = max(highest, min(control.Max, slices.Max(control.Levels)))
+	var ids []string
+	for _, d := range b.Config.devices() {
+		ids = append(ids, d.id)
 	}
-	for _, signal := range b.Config.Signals {
-		wide := scpi.Range{Centre: signal.Offset + signal.Gain*highest/2, Span: 1.5 * math.Abs(signal.Gain) * highest}
-		settings.Channels = append(settings.Channels, scpi.Channel{Number: signal.Channel, Impedance: signal.Impedance, Wide: wide})
+	if b.usesScope() {
+		ids = append(ids, resourceID(b.Config.Scope.Resource))
 	}
-	if b.scope, err = scpi.Open(ctx, dial, settings); err != nil {
-		return err
+	slices.Sort(ids) // so that of two who start together, one wins
+	for _, id := range slices.Compact(ids) {
+		held, err := claim.Take(ctx, id)
+		if err != nil {
+			return fmt.Errorf("bench %s: %w", b.Config.Name, err)
+		}
+		b.closers = append(b.closers, held)
 	}
-	b.closers = append(b.closers, b.scope)
-	b.simulated = b.simulated || strings.Contains(b.scope.Identity(), scopeemu.Serial)
-	b.instruments = append(b.instruments, record.Instrument{
-		Name: "scope", Address: config.Resource, Identity: b.scope.Identity(),
-		Settings: map[string]string{"dialect": b.scope.Dialect(), "bits": strconv.Itoa(config.Bits)},
-	})
 	return nil
 }
 
-func (b *Bench) scopeError(err error) error {
-	if err == nil {
-		return nil
+// prepareLinks starts whatever stands in for the instruments, and the recording.
+func (b *Bench) prepareLinks(known guard.Levels) (err error) {
+	if !b.Config.outside() {
+		b.Clock = new(clock.Virtual)
 	}
-	return fmt.Errorf("oscilloscope (%s): %w", b.Config.Scope.Resource, err)
+	if b.Config.Simulation != nil {
+		var watch func(string, float64)
+		if b.options.WatchPins != nil {
+			watch = func(control string, volts float64) { b.options.WatchPins(control, volts, b.Clock.Now()) }
+		}
+		if b.emulators, err = b.Config.Emulate(b.options.Stream, watch); err != nil {
+			return invalid.Mark(err)
+		}
+	}
+	if b.Config.Playback != "" {
+		if b.options.Record != "" {
+			return invalid.Errorf("%s plays a transcript back, so there is nothing new to record", b.Config.Source.Name)
+		}
+		if b.player, err = transcript.Open(b.Config.Playback); err != nil {
+			return err
+		}
+		b.closers = append(b.closers, b.player)
+	}
+	if b.options.Record != "" {
+		header := transcript.Header{Bench: b.Config.Source, Chip: b.Config.Sources().Chip, Known: known}
+		if b.recorder, err = transcript.Create(b.options.Record, header, b.options.fault); err != nil {
+			return err
+		}
+		b.closers = append(b.closers, b.recorder)
+	}
+	return nil
 }
 
-// SetTiming sets the rate and length of later captures, and returns what was granted. The bench must have a scope.
-func (b *Bench) SetTiming(ctx context.Context, want scpi.Timing) (scpi.Timing, error) {
-	granted, err := b.scope.SetTiming(ctx, want)
-	settings := b.instruments[0].Settings
-	settings["rate"], settings["samples"] = strconv.FormatFloat(granted.Rate, 'g', -1, 64), strconv.FormatInt(granted.Samples, 10)
-	return granted, b.scopeError(err)
+// dialer is the one place that knows where an instrument's link leads.
+func (b *Bench) dialer(name string, outside func() (instrument.Dialer, error)) (dial instrument.Dialer, err error) {
+	switch {
+	case b.player != nil:
+		dial = b.player.Dialer(name)
+	case b.emulators != nil:
+		dial = pipeTo(&b.servers, b.emulators.Servers[name])
+	default:
+		dial, err = outside()
+	}
+	if err == nil && b.recorder != nil {
+		dial = b.recorder.Tap(name, dial)
+	}
+	return dial, err
 }
 
-// Capture streams one well-ranged acquisition of all signals to sink.
-func (b *Bench) Capture(ctx context.Context, sink scpi.Sink) (scpi.Record, error) {
-	taken, err := b.scope.Capture(ctx, sink)
-	return taken, b.scopeError(err)
+// connect tries every instrument, so that one error tells of all that are missing.
+func (b *Bench) connect(ctx context.Context, settings *guard.Config) (failures error) {
+	if b.usesScope() {
+		failures = b.scopeError(b.connectScope(ctx))
+	}
+	attach := func(d device, open func() (driver, error)) {
+		connected, err := open()
+		if err == nil {
+			err = b.adopt(ctx, d, connected, settings)
+		}
+		if err != nil {
+			failures = errors.Join(failures, d.explain(err))
+		}
+	}
+	for _, converter := range b.Config.DACs {
+		attach(converter.device(), func() (driver, error) { return b.openDAC(ctx, converter, settings.Known) })
+	}
+	for _, supply := range b.Config.Supplies {
+		attach(supply.device(), func() (driver, error) {
+			dial, err := b.dialer(supply.device().name, func() (instrument.Dialer, error) { return scpi.Dial(supply.Resource, supply.Timeout) })
+			if err != nil {
+				return nil, err
+			}
+			return openSupply(ctx, supply, dial)
+		})
+	}
+	return failures
+}
+
+// reportState tells why outputs are unknown, and of any that are found outside their limits.
+func (b *Bench) reportState(known guard.Levels) {
+	for _, name := range slices.Sorted(maps.Keys(b.memory.books)) {
+		book := b.memory.books[name]
+		unknown := slices.DeleteFunc(b.Config.controlsOn(name), func(control string) bool { _, ok := known[control]; return ok })
+		if len(unknown) > 0 {
+			b.options.notice("%s does not have %s on record: %s", name, strings.Join(unknown, ", "), book.Doubt)
+		} else if book.Restarted && !b.options.assumes() {
+			b.options.notice("the computer has restarted since %s was last set: if that lost power too, stop and pass --assume-power-on", name)
+		}
+	}
+	for _, breach := range b.Guard.Breaches() {
+		b.options.notice("as found, %s", breach)
+	}
 }
 
 // Instruments returns each instrument's identity and settings, as read back.
@@ -194,14 +249,16 @@ func (b *Bench) Instruments() []record.Instrument { return b.instruments }
 // Simulated reports whether the bench file, or an instrument itself, says that there is no real chip.
 func (b *Bench) Simulated() bool { return b.simulated }
 
-// Close disconnects. The outputs stay where they are.
+// Close disconnects, and gives up the claims last. The outputs stay where they are.
 func (b *Bench) Close() error {
 	var err error
 	for _, closer := range slices.Backward(b.closers) {
 		err = errors.Join(err, closer.Close())
 	}
-	if b.servers.Wait(); b.emulators != nil && b.emulators.Scope != nil {
+	b.closers = nil
+	if b.emulators != nil {
 		b.emulators.Scope.Close()
 	}
+	b.servers.Wait()
 	return err
 }

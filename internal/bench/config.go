@@ -3,13 +3,17 @@
 package bench
 
 import (
+	"fmt"
+	"os"
+	"path/filepath"
 	"time"
 
 	"acqd/chip/guard"
-	"acqd/instrument/dac"
+	"acqd/internal/invalid"
 	"acqd/internal/record"
 	"acqd/internal/source"
 	"acqd/internal/tomlfile"
+	"acqd/internal/transcript"
 )
 
 // Default is the shipped bench that is used when none is named.
@@ -17,19 +21,26 @@ const Default = "sim-bench"
 
 // Config is a bench file that has been read and checked. Nothing is connected yet.
 type Config struct {
-	Source  source.File
-	Name    string
-	Scope   *ScopeConfig // nil if the bench can only set controls
-	Signals []Signal
-	DACs    []DACConfig
-	Rules   guard.Rules
-	Wiring  map[string]Wire // by control
+	Source   source.File
+	Name     string
+	Scope    *ScopeConfig // nil if the bench can only set controls
+	Signals  []Signal
+	DACs     []DACConfig
+	Supplies []SupplyConfig
+	Rules    guard.Rules
+	Wiring   map[string]Wire // by control, for all that are not manual
 	// Simulation is the chip behind instruments that are emulated in this process; nil for outside instruments.
 	Simulation *Simulation
 	// Simulated is whether the data is not from a real chip, whichever process emulates it.
 	Simulated bool
-	// StateFile is where the outputs are remembered; "" for the usual place.
-	StateFile string
+	// StateDir is where the outputs are remembered; "" for the usual place.
+	StateDir string
+	// Playback is the transcript that answers in place of the instruments; "" for none.
+	Playback string
+	// Retries is how often one operation may start again after a passing fault.
+	Retries int
+
+	overrides Overrides
 }
 
 // ScopeConfig is the [scope] table.
@@ -45,22 +56,31 @@ type Signal struct {
 	Impedance float64 // 0 leaves the channel as it is
 }
 
-// DACConfig is one [dac.NAME] table.
-type DACConfig struct {
-	Name, Bus string
-	Layout    dac.Layout
-	FullScale float64
-	Timeout   time.Duration
-}
-
 // Wire says which output drives a control.
 type Wire struct {
-	DAC     string
-	Channel int
+	Device  string // "dac.NAME" or "source.NAME"
+	Channel int    // of a source: the index into its Outputs
+
+	calibration calibration
+	steps       int // how many codes the output has
+}
+
+// flip converts between a code and the guard's level, which rises with the voltage.
+func (w Wire) flip(n int) int {
+	if w.calibration.inverts() {
+		return w.steps - 1 - n
+	}
+	return n
 }
 
 // Load reads a bench from a file, or a shipped one by name. "" means the simulated bench.
-func Load(name string) (*Config, error) {
+func Load(name string) (*Config, error) { return LoadWith(name, Overrides{}) }
+
+// LoadWith is Load with changes to a simulated bench.
+func LoadWith(name string, overrides Overrides) (*Config, error) {
+	if err := overrides.check(); err != nil {
+		return nil, invalid.Mark(err)
+	}
 	find := source.Find
 	if name == "" {
 		name, find = Default, source.Shipped
@@ -69,7 +89,7 @@ func Load(name string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	return Parse(file, file.Beside)
+	return parseFile(file, file.Beside, overrides, true)
 }
 
 // FromRun reads the bench that a run was made on. Outside instruments may have new addresses or tighter limits
@@ -83,16 +103,58 @@ func FromRun(sources record.Sources) (*Config, error) {
 
 // Parse reads a bench file. find supplies the chip file that a simulated bench names.
 func Parse(text source.File, find func(name string) (source.File, error)) (*Config, error) {
+	return parseFile(text, find, Overrides{}, true)
+}
+
+func parseFile(text source.File, find func(string) (source.File, error), overrides Overrides, mayPlay bool) (*Config, error) {
 	file, root, err := tomlfile.Parse(text.Name, []byte(text.Text))
 	if err != nil {
 		return nil, err
 	}
-	c := &Config{Source: text, Name: root.Get("name").Text(text.Stem()), Wiring: map[string]Wire{}}
+	c := &Config{Source: text, Name: root.Get("name").Text(text.Stem()), Wiring: map[string]Wire{}, overrides: overrides}
+	if playback := root.Get("playback"); playback.Present() && mayPlay {
+		path := c.beside(playback.Text(""))
+		if err := file.Err(); err != nil {
+			return nil, fmt.Errorf("%w (a bench with playback takes all else from the transcript)", err)
+		}
+		return c.playingBack(path)
+	} else if playback.Present() {
+		playback.Failf("a transcript cannot name another")
+	}
 	c.parse(root, find)
 	if err := file.Err(); err != nil {
 		return nil, err
 	}
 	return c, nil
+}
+
+// playingBack returns the bench on which a transcript was recorded, under this file's name.
+func (c *Config) playingBack(path string) (*Config, error) {
+	player, err := transcript.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer player.Close()
+	recorded, err := parseFile(player.Header.Bench, func(string) (source.File, error) { return player.Header.Chip, nil }, Overrides{}, false)
+	if err != nil {
+		return nil, fmt.Errorf("the bench in %s: %w", path, err)
+	}
+	recorded.Source, recorded.Name, recorded.Playback = c.Source, c.Name, path
+	recorded.Simulation, recorded.Simulated = nil, true
+	return recorded, nil
+}
+
+// beside resolves a path that the bench file gives.
+func (c *Config) beside(path string) string {
+	if path == "" || filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(filepath.Dir(c.Source.Path), path)
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
 }
 
 // Readout returns the signals as a run records them.

@@ -1,116 +1,161 @@
 package bench
 
 import (
-	"crypto/sha256"
-	"encoding/json"
+	"cmp"
 	"errors"
 	"fmt"
-	"io/fs"
+	"maps"
+	"math"
 	"os"
 	"path/filepath"
-
-	"github.com/gofrs/flock"
+	"slices"
 
 	"acqd/chip"
 	"acqd/chip/guard"
-	"acqd/internal/durable"
+	"acqd/internal/bench/ledger"
+	"acqd/internal/invalid"
+	"acqd/internal/transcript"
+	"acqd/internal/units"
 )
 
-// memory remembers a bench's output codes between processes, and keeps a second process off the bench.
+// memory keeps the guard's levels as codes by device and channel, so that they hold for any bench file
+// that leads to the same device, whatever its names and calibration. It is empty for a bench that has nothing outside this process.
 type memory struct {
 	config *Config
-	path   string
-	lock   *flock.Flock
+	books  map[string]*book // by device
 }
 
-// remembered is the state file: codes by DAC and channel, so that renaming a control changes nothing.
-type remembered struct {
-	Codes map[string]int `json:"codes"`
+type book struct {
+	ledger.Entry // with the codes of channels that this bench does not use
+	file         *ledger.Ledger
 }
 
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
-}
+// outside reports whether the bench's instruments exist outside this process.
+func (c *Config) outside() bool { return c.Simulation == nil && c.Playback == "" }
 
-func (c *Config) statePath() (string, error) {
-	if c.StateFile != "" {
-		return c.StateFile, nil
-	}
-	dir := os.Getenv("ACQD_STATE_DIR")
+func (c *Config) place(d device) (ledger.Place, error) {
+	dir := cmp.Or(c.StateDir, os.Getenv("ACQD_STATE_DIR"))
 	if dir == "" {
 		home, err := os.UserConfigDir()
 		if err != nil {
-			return "", fmt.Errorf("there is no place to remember the outputs (%w): set ACQD_STATE_DIR", err)
+			return ledger.Place{}, fmt.Errorf("there is no place to remember the outputs (%w): set ACQD_STATE_DIR", err)
 		}
 		dir = filepath.Join(home, "acqd", "state")
 	}
-	hash := sha256.New()
-	for _, converter := range c.DACs {
-		fmt.Fprintln(hash, converter.Bus)
-	}
-	return filepath.Join(dir, fmt.Sprintf("%x.json", hash.Sum(nil)[:8])), nil
+	return ledger.Place{Dir: dir, Device: d.id, Part: d.part}, nil
 }
 
-func openMemory(c *Config) (*memory, error) {
-	path, err := c.statePath()
-	if err != nil {
-		return nil, err
+// recall reads what is remembered, and opens it for writing if asked.
+func (m *memory) recall(write bool) error {
+	m.books = map[string]*book{}
+	for _, d := range m.config.devices() {
+		place, err := m.config.place(d)
+		if err != nil {
+			return err
+		}
+		b := &book{Entry: place.Read()}
+		if write {
+			if b.file, err = place.Open(); err != nil {
+				return fmt.Errorf("remembering the outputs: %w", err)
+			}
+		}
+		m.books[d.name] = b
 	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
-		return nil, err
-	}
-	m := &memory{c, path, flock.New(path + ".lock")}
-	if locked, err := m.lock.TryLock(); err != nil || !locked {
-		return nil, errors.Join(fmt.Errorf("bench %s is held by another acqd: wait for it, or stop it", c.Name), err)
-	}
-	return m, nil
+	return nil
 }
 
-func (m *memory) key(control string) string {
-	wire := m.config.Wiring[control]
-	return fmt.Sprintf("%s/%d", wire.DAC, wire.Channel)
-}
-
-// load returns what is known. A file that is missing or damaged knows nothing.
-func (m *memory) load() guard.Levels {
-	var state remembered
+func (m *memory) levels() guard.Levels {
 	levels := guard.Levels{}
-	if text, err := os.ReadFile(m.path); err != nil || json.Unmarshal(text, &state) != nil {
-		return levels
-	}
-	for name := range m.config.Wiring {
-		if code, ok := state.Codes[m.key(name)]; ok {
-			levels[name] = code
+	for name, wire := range m.config.Wiring {
+		if code, ok := m.books[wire.Device].Codes[wire.Channel]; ok && code >= 0 && code < wire.steps {
+			levels[name] = wire.flip(code)
 		}
 	}
 	return levels
 }
 
-// Save falls back on forgetting everything, which is safe too, so that a full disk cannot prevent parking.
-func (m *memory) Save(levels guard.Levels) error {
-	state := remembered{Codes: map[string]int{}}
-	for name, code := range levels {
-		state.Codes[m.key(name)] = code
-	}
-	text, err := json.Marshal(state)
-	if err == nil && durable.WriteBytes(m.path, 0o666, text) == nil {
-		return nil
-	}
-	if err := os.Remove(m.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	return durable.SyncDir(filepath.Dir(m.path))
+// holds reports whether saving the given levels would change nothing.
+func (m *memory) holds(levels guard.Levels) bool {
+	driven := maps.Clone(levels)
+	maps.DeleteFunc(driven, func(name string, _ int) bool { return m.config.Rules.Manual(name) })
+	return maps.Equal(m.levels(), driven)
 }
 
-func (m *memory) Close() error { return m.lock.Unlock() }
+func (m *memory) Save(levels guard.Levels) (err error) {
+	for name, wire := range m.config.Wiring {
+		b := m.books[wire.Device]
+		if b == nil {
+			continue
+		}
+		delete(b.Codes, wire.Channel)
+		if level, ok := levels[name]; ok {
+			b.Codes[wire.Channel] = wire.flip(level)
+		}
+	}
+	for _, b := range m.books {
+		err = errors.Join(err, b.file.Save(b.Codes))
+	}
+	return err
+}
 
+// forget drops all of a device's codes, those of other benches' channels too.
+func (m *memory) forget(device string) {
+	if b := m.books[device]; b != nil {
+		clear(b.Codes)
+		_ = b.file.Save(b.Codes) // the guard's next Save reports it
+	}
+}
+
+func (m *memory) Close() (err error) {
+	for _, b := range m.books {
+		err = errors.Join(err, b.file.Close())
+	}
+	return err
+}
+
+// Remembered reports where the bench's controls were left, without connecting or taking the bench's lock.
+// While another process ramps, the moving controls are unknown. A bench simulated in this process is at power-on.
+func (c *Config) Remembered() (Outputs, error) {
+	levels, err := c.startingLevels(&memory{config: c}, false)
+	if err != nil {
+		return Outputs{}, err
+	}
+	return c.outputs(c.Rules.Volts(levels)), nil
+}
+
+// startingLevels returns where the outputs are before anything is assumed or read back.
+func (c *Config) startingLevels(m *memory, write bool) (guard.Levels, error) {
+	if c.Simulation != nil {
+		return c.powerOnLevels(), nil
+	}
+	if c.Playback == "" {
+		if err := m.recall(write); err != nil {
+			return nil, err
+		}
+		return m.levels(), nil
+	}
+	player, err := transcript.Open(c.Playback)
+	if err != nil {
+		return nil, err
+	}
+	levels := guard.Levels{}
+	for name, level := range player.Header.Known {
+		if c.Rules.Manual(name) || level >= 0 && level < c.Wiring[name].steps {
+			levels[name] = level
+		}
+	}
+	return levels, player.Close()
+}
+
+// powerOnLevels leaves out real sources, which may power on at any saved setting.
 func (c *Config) powerOnLevels() guard.Levels {
 	levels := guard.Levels{}
-	for _, converter := range c.DACs {
-		for name, wire := range c.Wiring {
-			if wire.DAC == converter.Name {
-				levels[name] = int(converter.Layout.PowerOn)
+	for _, d := range c.devices() {
+		for _, name := range c.controlsOn(d.name) {
+			if wire := c.Wiring[name]; d.powerOn != nil {
+				levels[name] = wire.flip(*d.powerOn)
+			} else if c.Simulated {
+				levels[name] = wire.steps / 2
 			}
 		}
 	}
@@ -119,35 +164,31 @@ func (c *Config) powerOnLevels() guard.Levels {
 
 // RememberPowerOn records that the bench's DACs have just been powered on.
 func (c *Config) RememberPowerOn() error {
-	m, err := openMemory(c)
-	if err != nil {
-		return err
+	m := &memory{config: c}
+	err := m.recall(true)
+	if err == nil {
+		err = m.Save(c.powerOnLevels())
 	}
-	return errors.Join(m.Save(c.powerOnLevels()), m.Close())
+	return errors.Join(err, m.Close())
 }
 
-// Outputs is what is known of a bench's controls.
-type Outputs struct {
-	Controls chip.Controls `json:"controls"` // the voltages that are known
-	Unknown  []string      `json:"unknown"`  // the controls that acqd could drive, if it knew where they are
-}
-
-// Remembered reports where the bench's controls were left, without connecting or taking the bench's lock.
-// While another process ramps, the moving controls are unknown. A bench simulated in this process is at power-on.
-func (c *Config) Remembered() (Outputs, error) {
-	levels := c.powerOnLevels()
-	if c.Simulation == nil {
-		path, err := c.statePath()
+// statedLevels converts voltages that the user has measured. They may lie outside the limits, but not outside what the output can give.
+func (c *Config) statedLevels(stated chip.Controls) (guard.Levels, error) {
+	levels := guard.Levels{}
+	for _, name := range slices.Sorted(maps.Keys(stated)) {
+		control, err := c.Rules.Control(name)
 		if err != nil {
-			return Outputs{}, err
+			return nil, invalid.Errorf("--assume: %w", err)
 		}
-		levels = (&memory{config: c, path: path}).load()
-	}
-	outputs := Outputs{Controls: c.Rules.Volts(levels), Unknown: []string{}}
-	for _, control := range c.Rules.Controls {
-		if _, known := levels[control.Name]; !known && !control.Manual {
-			outputs.Unknown = append(outputs.Unknown, control.Name)
+		levels[name] = control.Nearest(stated[name])
+		if control.Manual {
+			if _, err := control.Level(stated[name]); err != nil {
+				return nil, invalid.Errorf("--assume: %w", err)
+			}
+		} else if !(math.Abs(control.Volts(levels[name])-stated[name]) <= min(control.MaxStep, 0.05*(slices.Max(control.Levels)-control.Levels[0]))+1e-12) {
+			return nil, invalid.Errorf("--assume: %s cannot be at %s, as its output gives %s to %s: a bare number is in volts",
+				name, units.Volts(stated[name]), units.Volts(control.Levels[0]), units.Volts(slices.Max(control.Levels)))
 		}
 	}
-	return outputs, nil
+	return levels, nil
 }

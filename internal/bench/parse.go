@@ -2,30 +2,28 @@ package bench
 
 import (
 	"math"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
-	"acqd/chip/guard"
 	"acqd/fit"
-	"acqd/instrument/dac"
 	"acqd/instrument/scpi"
 	"acqd/internal/clock"
 	"acqd/internal/record"
 	"acqd/internal/source"
-	"acqd/internal/suggest"
 	"acqd/internal/tomlfile"
 	"acqd/internal/units"
 )
 
-// What a control keeps to unless its bench file says otherwise.
+// Limits on a bench file, far above any real bench.
 const (
-	defaultSlew    = 1.0
-	defaultMaxStep = 2e-3
+	maxVolts    = 100
+	maxControls = 64
+	maxDevices  = 64
 )
 
-const maxVolts = 100
+const defaultRetries = 3
 
 // Names of signals and controls become JSON keys, column headings and variable names.
 var plainName = regexp.MustCompile(`^[a-z][a-z0-9_]{0,31}$`)
@@ -39,30 +37,60 @@ func checkName(value *tomlfile.Value) string {
 
 func (c *Config) parse(root *tomlfile.Table, find func(string) (source.File, error)) {
 	if simulate := root.Get("simulate"); simulate.Present() {
-		c.Simulation = parseSimulation(simulate.Table(), find)
+		c.Simulation = parseSimulation(simulate.Table(), find, c.overrides)
 	}
 	c.Simulated = root.Get("simulated").Bool(false) || c.Simulation != nil
-	if c.StateFile = root.Get("state").Text(""); c.StateFile != "" && !filepath.IsAbs(c.StateFile) {
-		c.StateFile = filepath.Join(filepath.Dir(c.Source.Path), c.StateFile)
-	}
+	c.StateDir = c.beside(root.Get("state").Text(""))
+	c.Retries = int(root.Get("retries").Int(defaultRetries, 0, 20))
 	if scope := root.Get("scope"); scope.Present() || c.Simulation != nil {
 		c.Scope = c.parseScope(scope.Table())
 	}
-	for _, value := range root.Get("signals").Table().Rest() {
+	for _, value := range entries(root.Get("signals"), fit.MaxSignals) {
 		c.parseSignal(value)
 	}
-	for _, value := range root.Get("dac").Table().Rest() {
+	for _, value := range entries(root.Get("dac"), maxDevices) {
 		c.parseDAC(value)
 	}
-	for _, value := range root.Get("controls").Table().Rest() {
+	for _, value := range entries(root.Get("source"), maxDevices) {
+		c.parseSupply(value)
+	}
+	// TOML puts a key that is added at the end of the file into the last table.
+	limits := []*tomlfile.Value{root.Get("limits"), root.Get("controls").Table().Get("limits")}
+	for _, value := range entries(root.Get("controls"), maxControls) {
 		c.parseControl(value)
 	}
 	if c.Simulation != nil && c.Simulation.Chip != nil {
 		c.completeSimulation(root)
 	}
-	if c.Scope != nil && len(c.Signals) == 0 || len(c.Signals) > fit.MaxSignals {
+	c.Rules.AnyManual = len(c.Rules.Controls)+len(c.DACs)+len(c.Supplies) == 0
+	for _, list := range limits {
+		c.parseLimits(list)
+		if err := c.Rules.Validate(); err != nil && list.Present() {
+			list.Failf("%w", err)
+		}
+	}
+	if c.Scope != nil && len(c.Signals) == 0 {
 		root.Failf("[signals] must name 1 to %d signals for the oscilloscope, as in v1 = { channel = 1, gain = 10 }", fit.MaxSignals)
 	}
+}
+
+// entries returns a table's values, whose keys are the user's own names.
+func entries(table *tomlfile.Value, limit int) []*tomlfile.Value {
+	values := table.Table().Rest()
+	if len(values) > limit {
+		table.Failf("it has %d entries, and the limit is %d", len(values), limit)
+		return nil
+	}
+	return values
+}
+
+func parseTimeout(table *tomlfile.Table, usual time.Duration) time.Duration {
+	return clock.Seconds(table.Get("timeout").Between(units.Second, usual.Seconds(), 0.01, 3600))
+}
+
+func checkResource(resource string) error {
+	_, err := scpi.Dial(resource, 0)
+	return err
 }
 
 // address reads where an instrument is. On a simulated bench it is nowhere, and naming a place is surely a mistake.
@@ -71,7 +99,7 @@ func (c *Config) address(table *tomlfile.Table, key string, check func(string) e
 		if value := table.Get(key); value.Present() {
 			value.Failf("a bench with [simulate] uses no outside instruments: remove one or the other")
 		}
-		return "emulated"
+		return emulatedAddress
 	}
 	value := table.Need(key)
 	address := strings.TrimSpace(value.Text(""))
@@ -83,13 +111,10 @@ func (c *Config) address(table *tomlfile.Table, key string, check func(string) e
 
 func (c *Config) parseScope(table *tomlfile.Table) *ScopeConfig {
 	scope := &ScopeConfig{
-		Resource: c.address(table, "resource", func(resource string) error {
-			_, err := scpi.Dial(resource, 0)
-			return err
-		}),
+		Resource:       c.address(table, "resource", checkResource),
 		Dialect:        table.Get("dialect").Choice("", scpi.Dialects()...),
 		Bits:           int(table.Get("bits").Int(8, 8, 16)),
-		Timeout:        clock.Seconds(table.Get("timeout").Between(units.Second, scpi.DefaultTimeout.Seconds(), 0.01, 3600)),
+		Timeout:        parseTimeout(table, scpi.DefaultTimeout),
 		AcquireTimeout: clock.Seconds(table.Get("acquire_timeout").Between(units.Second, 0, 0.01, 86400)),
 	}
 	if scope.Bits != 8 && scope.Bits != 16 {
@@ -120,59 +145,4 @@ func (c *Config) parseSignal(value *tomlfile.Value) {
 		}
 	}
 	c.Signals = append(c.Signals, signal)
-}
-
-func (c *Config) parseDAC(value *tomlfile.Value) {
-	table := value.Table()
-	layout, _ := dac.Preset(table.Need("preset").Choice("ltc1665", dac.PresetNames()...))
-	c.DACs = append(c.DACs, DACConfig{
-		Name: value.Key(), Layout: layout,
-		Bus: c.address(table, "bus", func(bus string) error {
-			_, err := serprogPort(bus)
-			return err
-		}),
-		FullScale: table.Need("full_scale").Between(units.Volt, 1, 1e-3, maxVolts),
-		Timeout:   clock.Seconds(table.Get("timeout").Between(units.Second, defaultDACTimeout.Seconds(), 0.01, 3600)),
-	})
-}
-
-func (c *Config) parseControl(value *tomlfile.Value) {
-	table := value.Table()
-	var names []string
-	for _, d := range c.DACs {
-		names = append(names, d.Name)
-	}
-	wire := Wire{DAC: strings.ToLower(table.Need("dac").Text(""))}
-	converter := DACConfig{Layout: dac.Layout{Channels: math.MaxInt32, Data: dac.Field{Width: 8}}, FullScale: maxVolts}
-	if i := slices.Index(names, wire.DAC); i >= 0 {
-		converter = c.DACs[i]
-	} else {
-		table.Get("dac").Failf("there is no [dac.%s]: %s", wire.DAC, suggest.Hint(wire.DAC, names))
-	}
-	wire.Channel = int(table.Need("channel").Int(0, 0, int64(converter.Layout.Channels-1)))
-	control := converter.control(checkName(value))
-	control.Min = table.Get("min").Between(units.Volt, control.Min, 0, converter.FullScale)
-	control.Max = table.Get("max").Between(units.Volt, control.Max, control.Min, maxVolts)
-	control.MaxStep = table.Get("max_step").Between(units.Volt, control.MaxStep, 1e-9, maxVolts)
-	control.Slew = table.Get("slew").Between(units.VoltPerSecond, control.Slew, 1e-6, 1e9)
-	control.Park = table.Get("park").Quantity(units.Volt, control.Min)
-	if err := control.Validate(); err != nil {
-		table.Failf("%w", err)
-	}
-	for other, taken := range c.Wiring {
-		if taken == wire {
-			value.Failf("channel %d of %s drives %s already: give each control its own", wire.Channel, wire.DAC, other)
-		}
-	}
-	c.Rules.Controls, c.Wiring[control.Name] = append(c.Rules.Controls, control), wire
-}
-
-// control returns the default rules of one of the DAC's outputs.
-func (d DACConfig) control(name string) guard.Control {
-	step := d.FullScale / float64(d.Layout.Codes())
-	levels := make([]float64, d.Layout.Codes())
-	for code := range levels {
-		levels[code] = math.Round(float64(code)*step*1e14) / 1e14 // so that it prints as the decimal that it is
-	}
-	return guard.Control{Name: name, Levels: levels, Max: d.FullScale, MaxStep: max(defaultMaxStep, step), Slew: defaultSlew}
 }

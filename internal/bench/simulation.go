@@ -24,6 +24,7 @@ const (
 	simulatedNoise     = 1e-3
 	// A simulation takes far longer than the chip time that it covers.
 	simulatedAcquireTimeout = 12 * time.Hour
+	minLinkRate             = 1000
 )
 
 // Simulation is the [simulate] table.
@@ -34,18 +35,41 @@ type Simulation struct {
 	Seed      uint64
 	NoFlicker bool
 	Noise     float64 // volts rms at the oscilloscope's input
+
+	Model        string // of the oscilloscope; "" for the dialect's usual one
+	Part, Bridge string // of the DACs that the file leaves out
+	ScopeFaults  []string
+	LinkRate     float64 // bytes a second; 0 for no limit
+	RealTime     bool    // an acquisition lasts as long as its record
 }
 
-func parseSimulation(table *tomlfile.Table, find func(string) (source.File, error)) *Simulation {
+func parseSimulation(table *tomlfile.Table, find func(string) (source.File, error), overrides Overrides) *Simulation {
 	s := &Simulation{
 		Engine:    sim.Engine(table.Get("engine").Choice(string(sim.MJP), sim.Engines()...)),
 		Seed:      uint64(table.Get("seed").Int(1, 0, 1<<63-1)),
 		NoFlicker: !table.Get("flicker").Bool(true),
 		Noise:     table.Get("noise").Between(units.Volt, simulatedNoise, 0, 10),
+		Model:     cmp.Or(overrides.Model, table.Get("model").Text("")),
+		Part:      cmp.Or(overrides.Part, table.Get("dac").Choice("ltc1665", dac.PresetNames()...)),
+		Bridge:    cmp.Or(overrides.Bridge, table.Get("bridge").Choice("", Bridges()...)),
+		LinkRate:  cmp.Or(overrides.LinkRate, table.Get("link_rate").Between(units.BytePerSecond, 0, minLinkRate, 1e12)),
+		RealTime:  table.Get("real_time").Bool(false) || overrides.RealTime,
 	}
+	if s.Engine = cmp.Or(sim.Engine(overrides.Engine), s.Engine); overrides.Seed != nil {
+		s.Seed = *overrides.Seed
+	}
+	faults := slices.Clone(overrides.Faults)
+	for _, fault := range table.Get("faults").List() {
+		faults = append(faults, fault.Choice("", Faults()...))
+	}
+	s.ScopeFaults = faults
 	value := table.Get("chip")
+	name := value.Text("neat2")
+	if overrides.Chip != "" {
+		name, find = overrides.Chip, source.Find
+	}
 	var err error
-	if s.Source, err = find(value.Text("neat2")); err == nil {
+	if s.Source, err = find(name); err == nil {
 		s.Chip, err = chip.Parse(s.Source.Name, []byte(s.Source.Text))
 	}
 	if err != nil {
@@ -57,6 +81,7 @@ func parseSimulation(table *tomlfile.Table, find func(string) (source.File, erro
 // completeSimulation wires up whatever the file leaves out, and checks the rest against the chip.
 func (c *Config) completeSimulation(root *tomlfile.Table) {
 	c.Scope.AcquireTimeout = cmp.Or(c.Scope.AcquireTimeout, simulatedAcquireTimeout)
+	c.Scope.Dialect = cmp.Or(c.overrides.Dialect, c.Scope.Dialect)
 	model := c.Simulation.Chip
 	var signals []string
 	for _, i := range model.Visible() {
@@ -78,13 +103,14 @@ func (c *Config) completeSimulation(root *tomlfile.Table) {
 			root.Get("controls").Failf("chip %s has no control %q: %s", model.Name, name, suggest.Hint(name, model.ControlNames()))
 		}
 	}
-	layout, _ := dac.Preset("ltc1665")
-	unwired := slices.DeleteFunc(model.ControlNames(), func(name string) bool { _, ok := c.Wiring[name]; return ok })
+	layout, _ := dac.Preset(c.Simulation.Part)
+	unwired := slices.DeleteFunc(model.ControlNames(), func(name string) bool { return slices.Contains(c.Rules.Names(), name) })
 	for names := range slices.Chunk(unwired, layout.Channels) {
-		converter := DACConfig{Name: fmt.Sprint("emulated", len(c.DACs)+1), Bus: "emulated", Layout: layout, FullScale: simulatedFullScale, Timeout: defaultDACTimeout}
+		converter := DACConfig{Name: fmt.Sprint("emulated", len(c.DACs)+1), Bus: emulatedAddress, Layout: layout, FullScale: simulatedFullScale, Timeout: defaultDACTimeout}
 		c.DACs = append(c.DACs, converter)
+		scale := calibration{settings: []float64{0, float64(layout.Codes())}, volts: []float64{0, simulatedFullScale}}
 		for channel, name := range names {
-			c.Rules.Controls, c.Wiring[name] = append(c.Rules.Controls, converter.control(name)), Wire{converter.Name, channel}
+			c.Rules.Controls = append(c.Rules.Controls, c.wireDAC(name, converter, channel, scale))
 		}
 	}
 }

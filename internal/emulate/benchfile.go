@@ -3,30 +3,78 @@ package emulate
 import (
 	"fmt"
 	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"acqd/internal/textfile"
 )
 
-// benchText describes the emulators as the outside instruments of a bench.
-func (s *Server) benchText(stateFile string) string {
-	var text strings.Builder
-	c := s.config
-	fmt.Fprintf(&text, "# Written by `acqd emulate`, and valid while that runs.\nname = \"emulated\"\nsimulated = true\nstate = %q\n", stateFile)
-	fmt.Fprintf(&text, "\n[scope]\nresource = %q\nbits = %d\ntimeout = %g\nacquire_timeout = %g\n\n[signals]\n",
-		s.Resource, c.Scope.Bits, c.Scope.Timeout.Seconds(), c.Scope.AcquireTimeout.Seconds())
-	for _, signal := range c.Signals {
-		fmt.Fprintf(&text, "%s = { channel = %d, gain = %g, offset = %g, skew = %g", signal.Name, signal.Channel, signal.Gain, signal.Offset, signal.Skew)
-		if signal.Bandwidth > 0 {
-			fmt.Fprintf(&text, ", bandwidth = %g", signal.Bandwidth)
+// table is a TOML table of any keys. The served bench's own keys pass through it unread,
+// so that every calibration, limit and layout reaches the client as it was written.
+type table = map[string]any
+
+func lowerKeys(t table) table {
+	lowered := table{}
+	for key, value := range t {
+		if inner, ok := value.(table); ok {
+			value = lowerKeys(inner)
 		}
-		text.WriteString(" }\n")
+		lowered[strings.ToLower(key)] = value
+	}
+	return lowered
+}
+
+// within returns the table at a path, making it if need be.
+func within(t table, path ...string) table {
+	for _, key := range path {
+		inner, ok := t[key].(table)
+		if !ok {
+			inner = table{}
+			t[key] = inner
+		}
+		t = inner
+	}
+	return t
+}
+
+// benchText describes the emulators as the outside instruments of a bench.
+func (s *Server) benchText() (string, error) {
+	c, root := s.config, table{}
+	text := strings.ReplaceAll(string(textfile.Decode([]byte(c.Source.Text))), "\u00a0", " ")
+	if err := toml.Unmarshal([]byte(text), &root); err != nil {
+		return "", fmt.Errorf("%s: %w", c.Source.Name, err)
+	}
+	root = lowerKeys(root)
+	delete(root, "simulate")
+	root["name"], root["simulated"], root["state"] = "emulated", true, s.stateDir
+
+	scope := within(root, "scope")
+	delete(scope, "dialect") // the client finds it from *IDN?
+	scope["resource"], scope["acquire_timeout"] = s.Resource, c.Scope.AcquireTimeout.Seconds()
+	for _, signal := range c.Signals {
+		if entry := within(root, "signals", signal.Name); len(entry) == 0 {
+			entry["channel"], entry["gain"], entry["bandwidth"] = signal.Channel, signal.Gain, signal.Bandwidth
+		}
 	}
 	for _, d := range c.DACs {
-		fmt.Fprintf(&text, "\n[dac.%q]\npreset = %q\nbus = %q\nfull_scale = %g\n", d.Name, strings.ToLower(d.Layout.Name), s.Buses[d.Name], d.FullScale)
+		entry := within(root, "dac", d.Name)
+		if len(entry) == 0 {
+			entry["preset"], entry["full_scale"] = c.Simulation.Part, d.FullScale
+		}
+		entry["bus"] = s.Buses[d.Name]
 	}
-	text.WriteString("\n[controls]\n")
+	for name, resource := range s.Sources {
+		within(root, "source", name)["resource"] = resource
+	}
+	controls := within(root, "controls")
 	for _, control := range c.Rules.Controls {
-		wire := c.Wiring[control.Name]
-		fmt.Fprintf(&text, "%s = { dac = %q, channel = %d, min = %g, max = %g, slew = %g, max_step = %g, park = %g }\n",
-			control.Name, wire.DAC, wire.Channel, control.Min, control.Max, control.Slew, control.MaxStep, control.Park)
+		entry, given := controls[control.Name]
+		if wire := c.Wiring[control.Name]; !given {
+			controls[control.Name] = table{"dac": strings.TrimPrefix(wire.Device, "dac."), "channel": wire.Channel}
+		} else if keys, ok := entry.(table); ok && control.Manual {
+			keys["manual"] = true
+		}
 	}
-	return text.String()
+	encoded, err := toml.Marshal(root)
+	return "# Written by `acqd emulate`, and valid while that runs.\n" + string(encoded), err
 }

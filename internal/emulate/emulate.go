@@ -1,27 +1,39 @@
-// Package emulate serves a simulated bench to other processes: the oscilloscope on loopback, and each DAC's bridge on a pty.
+// Package emulate serves a simulated bench to other processes: the oscilloscope and sources on loopback, and each DAC's bridge on a pty.
 package emulate
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
-	"net"
 	"os"
-	"path/filepath"
+	"slices"
 	"sync"
 
 	"acqd/internal/bench"
 	"acqd/internal/durable"
 	"acqd/internal/invalid"
-	"acqd/sim/dacemu"
+	"acqd/internal/suggest"
+	"acqd/sim/scopeemu"
 )
+
+// serialTransport serves the oscilloscope on a pty.
+const serialTransport = "serial"
+
+// Options says how to serve.
+type Options struct {
+	Transport string // of the oscilloscope; "" for its dialect's usual one
+	// WatchPins, if not nil, is told of each voltage that reaches the chip.
+	WatchPins func(control string, volts float64)
+}
 
 // Server is a simulated bench that is being served.
 type Server struct {
-	Resource  string            `json:"resource"` // of the oscilloscope
-	Buses     map[string]string `json:"buses"`    // by DAC
+	Resource  string            `json:"resource"`          // of the oscilloscope
+	Buses     map[string]string `json:"buses"`             // by DAC
+	Sources   map[string]string `json:"sources,omitempty"` // resources, by source
 	Emulators *bench.Emulators  `json:"-"`
+	Ports     map[string]*Pty   `json:"-"` // by DAC
 
 	config   *bench.Config
 	stateDir string
@@ -31,55 +43,99 @@ type Server struct {
 }
 
 // Start powers on the instruments of a simulated bench, and serves them until Close.
-func Start(ctx context.Context, config *bench.Config) (s *Server, err error) {
+func Start(ctx context.Context, config *bench.Config) (*Server, error) {
+	return Options{}.Start(ctx, config)
+}
+
+// Start is the function Start, with options.
+func (o Options) Start(ctx context.Context, config *bench.Config) (s *Server, err error) {
 	if config.Simulation == nil {
 		return nil, invalid.Errorf("%s has no [simulate] table: name a simulated bench, such as %s", config.Source.Name, bench.Default)
 	}
-	s = &Server{config: config, Buses: map[string]string{}}
-	if s.Emulators, err = config.Emulate(0); err != nil {
+	for _, control := range config.Rules.Controls {
+		if control.Manual && control.Value == nil {
+			return nil, invalid.Errorf("%s is set by hand, which no client can do to an emulator: give it a value in %s", control.Name, config.Source.Name)
+		}
+	}
+	s = &Server{config: config, Buses: map[string]string{}, Sources: map[string]string{}, Ports: map[string]*Pty{}}
+	if s.Emulators, err = config.Emulate(0, o.WatchPins); err != nil {
 		return nil, invalid.Mark(err)
 	}
 	ctx, s.stop = context.WithCancel(ctx)
-	if err := errors.Join(s.serveScope(ctx), s.serveDACs()); err != nil {
+	if err := errors.Join(s.serveScope(ctx, o.Transport), s.serveOutputs(ctx)); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
-func (s *Server) serveScope(ctx context.Context) error {
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
-	if err != nil {
+func (s *Server) serveScope(ctx context.Context, transport string) error {
+	dialect := cmp.Or(s.config.Scope.Dialect, "tektronix")
+	transports := append(scopeemu.Transports(dialect), serialTransport)
+	switch transport = cmp.Or(transport, transports[0]); {
+	case !slices.Contains(transports, transport):
+		return invalid.Errorf("the %s emulator has no transport %.40q: %s", dialect, transport, suggest.Hint(transport, transports))
+	case transport == serialTransport:
+		port, err := s.servePty("scope")
+		if err == nil {
+			s.Resource = "ASRL" + port.Device + "::INSTR"
+		}
 		return err
 	}
-	s.closers = append(s.closers, listener)
-	s.Resource = fmt.Sprintf("TCPIP::127.0.0.1::%d::SOCKET", listener.Addr().(*net.TCPAddr).Port)
-	s.workers.Go(func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			s.workers.Go(func() { _ = s.Emulators.Scope.ServeSocket(ctx, conn) }) // a client may leave at any time
-		}
-	})
-	return nil
+	resource, listener, err := s.Emulators.Scope.Listen(ctx, transport)
+	if err == nil {
+		s.Resource, s.closers = resource, append(s.closers, listener)
+	}
+	return err
 }
 
-func (s *Server) serveDACs() error {
-	for name, part := range s.Emulators.Parts {
-		port, err := OpenPty()
+func (s *Server) serveOutputs(ctx context.Context) error {
+	for _, converter := range s.config.DACs {
+		port, err := s.servePty("dac." + converter.Name)
 		if err != nil {
 			return err
 		}
-		s.closers, s.Buses[name] = append(s.closers, port), "serprog:"+port.Device
-		s.workers.Go(func() { _ = dacemu.ServeSerprog(port, part) }) // it ends when the pty is closed
+		s.Ports[converter.Name], s.Buses[converter.Name] = port, "serprog:"+port.Device
+	}
+	for name, source := range s.Emulators.Sources {
+		resource, listener, err := source.Listen(ctx)
+		if err != nil {
+			return err
+		}
+		s.Sources[name], s.closers = resource, append(s.closers, listener)
 	}
 	return nil
+}
+
+// servePty serves one instrument. If it hangs up, the port goes away.
+func (s *Server) servePty(name string) (*Pty, error) {
+	port, err := OpenPty()
+	if err != nil {
+		return nil, err
+	}
+	s.closers = append(s.closers, port)
+	s.workers.Go(func() {
+		_ = s.Emulators.Servers[name](port) // the client sees the port go, and reports that
+		port.Close()
+	})
+	return port, nil
 }
 
 // WriteBench writes a bench file that leads to the emulators. It appears whole, and its outputs are known.
 func (s *Server) WriteBench(path string) (err error) {
+	target, errTarget := os.Stat(path)
+	if served, err := os.Stat(s.config.Source.Path); err == nil && errTarget == nil && os.SameFile(served, target) {
+		return invalid.Errorf("%s is the bench that is being served: name another file to write", path)
+	}
+	if existing, err := bench.Load(path); errTarget == nil && err == nil && !existing.Simulated {
+		return invalid.Errorf("%s describes a real bench: name another file to write", path)
+	}
 	if s.stateDir, err = os.MkdirTemp("", "acqd-emulate-"); err != nil {
 		return err
 	}
 	file := s.config.Source
-	file.Text = s.benchText(filepath.Join(s.stateDir, "outputs.json"))
+	if file.Text, err = s.benchText(); err != nil {
+		return err
+	}
 	outside, err := bench.Parse(file, nil)
 	if err != nil {
 		return err
@@ -93,10 +149,10 @@ func (s *Server) WriteBench(path string) (err error) {
 // Close stops serving.
 func (s *Server) Close() (err error) {
 	s.stop()
+	s.Emulators.Scope.Close()
 	for _, closer := range s.closers {
 		err = errors.Join(err, closer.Close())
 	}
-	s.Emulators.Scope.Close()
 	s.workers.Wait()
 	return errors.Join(err, os.RemoveAll(s.stateDir))
 }

@@ -3,6 +3,7 @@ package emulate
 import (
 	"errors"
 	"os"
+	"sync"
 )
 
 // Pty is the instrument's end of a pseudo-terminal. A driver opens Device as a serial port.
@@ -10,7 +11,11 @@ type Pty struct {
 	*os.File
 	Device string
 	held   *os.File // without an open slave, reading the master fails
+	unplug sync.Once
 }
 
-// Close unplugs the port.
-func (p *Pty) Close() error { return errors.Join(p.File.Close(), p.held.Close()) }
+// Close unplugs the port, if it is still there.
+func (p *Pty) Close() (err error) {
+	p.unplug.Do(func() { err = errors.Join(p.File.Close(), p.held.Close()) })
+	return err
+}

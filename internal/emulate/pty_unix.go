@@ -30,5 +30,5 @@ func OpenPty() (*Pty, error) {
 	if err != nil {
 		return nil, errors.Join(err, slave.Close())
 	}
-	return &Pty{os.NewFile(uintptr(descriptor), master.Name()), slave.Name(), slave}, nil
+	return &Pty{File: os.NewFile(uintptr(descriptor), master.Name()), Device: slave.Name(), held: slave}, nil
 }
