@@ -72,7 +72,7 @@ func (a *app) reportImport(options *importer.Options) (done func()) {
 	options.Progress = func(finished, total int) {
 		if shown = time.Now(); progress == nil {
 			progress = view.NewProgress(a.stderr, "import", 0, total)
-		} else {
+		} else if total > 1 {
 			progress.Set(finished)
 		}
 	}

@@ -54,6 +54,7 @@ func (t *table) findAxis(p *preview, h header, numeric []int, heading func(int) 
 		_, unit = heading(first)
 	case len(numeric) == 1 && len(t.columns) == 1 || own.symbol == volts || own.symbol == amperes || signalName.MatchString(key):
 		return -1, false, nil
+	case slices.Contains(timeKeys, key): // in a unit that is not known
 	case textfile.Key(h.units.cell(first)) == "sequence" || unit == "" && t.file.options.TimeUnit == "" && len(numeric) > 1 && isCounter(p.rows, first):
 		t.setTimes(first, seconds)
 		t.counts = true

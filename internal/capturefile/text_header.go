@@ -132,7 +132,7 @@ func (h header) setting(keys ...string) (values []string, unit string) {
 		cells := l.cells
 		if at := strings.IndexAny(l.text, ":="); at >= 0 && !strings.ContainsAny(l.text[:at], ",;\t") {
 			value := strings.Trim(l.text[at+1:], ",;\t \"")
-			if cells = []string{l.text[:at], value}; !isNumber(value) && len(l.cells) > 2 {
+			if cells = []string{l.text[:at], value}; !isNumber(value) && strings.ContainsAny(value, ",;\t") {
 				cells = l.cells
 			}
 		}

@@ -90,7 +90,7 @@ func firstLines(source io.Reader) (lines []line, whole bool, err error) {
 		return advance, data[:end], nil
 	})
 	for number, kept := 1, 0; scanner.Scan(); number++ {
-		if text := textfile.Line(scanner.Bytes()); textfile.Trim(text) != "" && !segmentStamp.MatchString(text) {
+		if text := textfile.Line(scanner.Bytes()); !isEmptyLine(text) && !segmentStamp.MatchString(text) {
 			lines, kept = append(lines, line{number: number, offset: offset, text: text}), kept+len(text)
 		}
 		if len(lines) == previewLines || kept > previewBytes || next > maxHeaderBytes {
@@ -102,6 +102,9 @@ func firstLines(source io.Reader) (lines []line, whole bool, err error) {
 	}
 	return lines, true, scanner.Err()
 }
+
+// isEmptyLine allows for the bare separators that a spreadsheet writes.
+func isEmptyLine(text string) bool { return textfile.Trim(strings.Trim(text, ",; \t")) == "" }
 
 // findSeparator returns the one that cuts the last lines into most numbers and fewest other things.
 func findSeparator(lines []line, decimal textfile.Decimal) byte {
@@ -116,6 +119,9 @@ func findSeparator(lines []line, decimal textfile.Decimal) byte {
 			if numbers > 0 {
 				score += max(1, 4*numbers-2*words)
 			}
+		}
+		if separator == ' ' {
+			score -= score / 8 // spaces also find the numbers in a header's phrases
 		}
 		if score > bestScore {
 			best, bestScore = separator, score

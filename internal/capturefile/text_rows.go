@@ -130,7 +130,7 @@ func (g *grammar) parseQuickly(text []byte, i int, mark byte, row []float64) int
 			i++
 		case text[i] == separator:
 			i, k = i+1, k+1
-		case k < len(g.columns) && g.columns[k].role == ignored && text[i] != '"':
+		case k < len(g.columns) && g.columns[k].role == ignored && text[i] != '"' && text[i] != '\t':
 			i = skipWords(text, i, separator)
 		default:
 			return -1
@@ -141,21 +141,19 @@ func (g *grammar) parseQuickly(text []byte, i int, mark byte, row []float64) int
 
 // skipWords stops at the end of a cell, or at a quote, which needs care.
 func skipWords(text []byte, i int, separator byte) int {
-	for i < len(text) && text[i] != separator && text[i] != '"' && text[i] != '\t' && !isLineEnd(text[i]) {
+	for i < len(text) && text[i] != separator && text[i] != '"' && !isLineEnd(text[i]) && (text[i] != '\t' || separator != ' ') {
 		i++
-	}
-	if i < len(text) && text[i] == '\t' && separator != '\t' && separator != ' ' {
-		return skipWords(text, len(text)-len(bytes.TrimLeft(text[i:], "\t")), separator)
 	}
 	return i
 }
 
 // parseCarefully reads any line, and reports whether it is a row of samples.
 func (g *grammar) parseCarefully(line []byte, row []float64) (bool, error) {
-	if len(line) == 0 {
+	text := textfile.Line(line)
+	if isEmptyLine(text) {
 		return false, nil
 	}
-	cells := textfile.Split(textfile.Line(line), g.separator)
+	cells := textfile.Split(text, g.separator)
 	if isFiller(cells) {
 		return false, nil
 	}

@@ -22,7 +22,10 @@ import (
 // MaxSize is the largest file accepted, in bytes.
 const MaxSize = 4 << 20
 
-const maxDepth = 16
+const (
+	maxDepth   = 16
+	notUnicode = "this line has letters in a code page that cannot be told from the file: save it as UTF-8"
+)
 
 // File is a parsed document, and the problems found in it so far.
 type File struct {
@@ -37,8 +40,7 @@ func Parse(name string, data []byte) (*File, *Table, error) {
 	if len(data) > MaxSize {
 		return nil, nil, invalid.Errorf("%s is larger than the limit of 4 MiB: is it the right file?", name)
 	}
-	// Word processors and web pages leave no-break spaces.
-	data = bytes.ReplaceAll(textfile.Decode(data), []byte("\u00a0"), []byte(" "))
+	data = mend(textfile.Decode(data))
 	file := &File{name: name, lineStarts: []int{0}}
 	for i, b := range data {
 		if b == '\n' {
@@ -95,6 +97,9 @@ func (f *File) failSyntax(data []byte, err error) {
 		line = f.lineAt(max(0, cap(data)-cap(syntax.Highlight)))
 	}
 	text, _, _ := bytes.Cut(data[f.lineStarts[line-1]:], []byte("\n"))
+	if code, _, _ := bytes.Cut(text, []byte("#")); textfile.Garbled(string(code)) {
+		f.fail(line, "%s", notUnicode)
+	}
 	f.fail(line, "%.60q is not valid TOML (%v): write key = value, with text and quantities in straight quotes, as in vn1 = \"76 mV\"", bytes.TrimSpace(text), err)
 }
 
@@ -193,7 +198,9 @@ func (f *File) convert(owner *Table, key string, line int, node *unstable.Node, 
 		}
 		value.items = slices.Clip(value.items)
 	default:
-		value.text = string(node.Data)
+		if value.text = string(node.Data); textfile.Garbled(value.text) {
+			f.fail(line, "%s", notUnicode)
+		}
 	}
 	return value
 }

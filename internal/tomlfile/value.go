@@ -3,6 +3,7 @@ package tomlfile
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -55,10 +56,15 @@ func (v *Value) Table() *Table {
 	return &Table{file: v.owner.file, path: v.key, line: v.line}
 }
 
+var commaPair = regexp.MustCompile(`^[+-]?\d+,\d+$`)
+
 // List returns an array's items. A single value counts as a list of one, and an absent one as empty.
 func (v *Value) List() []*Value {
 	if v.IsList() || !v.Present() {
 		return v.items
+	}
+	if commaPair.MatchString(v.text) {
+		v.Failf("%s could be one number or two: write a decimal point, or a list in [ ]", v.text)
 	}
 	return []*Value{v}
 }
