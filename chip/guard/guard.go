@@ -10,6 +10,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"acqd/chip"
@@ -43,9 +44,11 @@ type Config struct {
 	Memory  Memory            // nil to remember nothing
 }
 
-// Guard owns a bench's outputs. It is for one goroutine at a time.
+// Guard owns a bench's outputs. It is for one goroutine at a time, but any other may call
+// Applied, Breaches and RequireKnown meanwhile. They never wait for an instrument.
 type Guard struct {
 	config    Config
+	mu        sync.Mutex // held to change levels, and by other goroutines to read them
 	levels    Levels
 	held      Levels // the manual controls that a Ramp has named
 	lastWrite map[string]time.Time
@@ -59,7 +62,7 @@ func New(config Config) (*Guard, error) {
 	if err := config.Rules.Validate(); err != nil {
 		return nil, invalid.Mark(err)
 	}
-	g := &Guard{config, config.Rules.stated(), Levels{}, map[string]time.Time{}}
+	g := &Guard{config: config, levels: config.Rules.stated(), held: Levels{}, lastWrite: map[string]time.Time{}}
 	for _, c := range config.Rules.Controls {
 		if config.Outputs[c.Name] == nil && !c.Manual {
 			return nil, fmt.Errorf("%s has no output", c.Name)
@@ -67,30 +70,43 @@ func New(config Config) (*Guard, error) {
 		// Another process may have moved it a moment ago.
 		g.lastWrite[c.Name] = config.Clock.Now()
 	}
-	g.learn(config.Known)
+	g.learn(nil, config.Known)
 	return g, nil
 }
 
-func (g *Guard) learn(levels Levels) {
-	for name, level := range levels {
+// learn drops the levels that are lost, and takes those that are found, as one change.
+func (g *Guard) learn(lost []string, found Levels) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for _, name := range lost {
+		delete(g.levels, name)
+	}
+	for name, level := range found {
 		if c, ok := g.config.Rules.find(name); ok && c.has(level) {
 			g.levels[name] = level
 		}
 	}
 }
 
-// Applied returns the voltage on each control whose level is known.
-func (g *Guard) Applied() chip.Controls { return g.config.Rules.Volts(g.levels) }
+func (g *Guard) snapshot() Levels {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return maps.Clone(g.levels)
+}
+
+// Applied returns the voltage on each control whose level is known. During a ramp it gives the last step that was confirmed.
+func (g *Guard) Applied() chip.Controls { return g.config.Rules.Volts(g.snapshot()) }
 
 // Breaches describes each limit that is broken now. Only outputs that were found that way can break one,
 // and a ramp can only bring them closer to it.
-func (g *Guard) Breaches() []string { return g.config.Rules.Breaches(g.levels) }
+func (g *Guard) Breaches() []string { return g.config.Rules.Breaches(g.snapshot()) }
 
 // RequireKnown returns an error that wraps ErrUnknown if the level of any control that is not manual is not known.
 func (g *Guard) RequireKnown() error { return g.requireKnown(g.config.Rules.Names()) }
 
 func (g *Guard) requireKnown(names []string) error {
-	unknown := slices.DeleteFunc(names, func(name string) bool { _, ok := g.levels[name]; return ok || g.config.Rules.Manual(name) })
+	levels := g.snapshot()
+	unknown := slices.DeleteFunc(names, func(name string) bool { _, ok := levels[name]; return ok || g.config.Rules.Manual(name) })
 	if len(unknown) == 0 {
 		return nil
 	}
@@ -107,7 +123,7 @@ func (g *Guard) Ramp(ctx context.Context, target chip.Controls) error {
 		return err
 	}
 	maps.Copy(g.held, held)
-	maps.Copy(g.levels, held)
+	g.learn(nil, held)
 	resting := g.resting(levels)
 	if len(resting) == len(g.levels) {
 		return nil
@@ -215,18 +231,19 @@ func (g *Guard) follow(ctx context.Context, r *route) (failed string, err error)
 }
 
 func (g *Guard) write(ctx context.Context, name string, level int) error {
-	delete(g.levels, name) // so that it stays unknown even if Write panics
+	lost, found := []string{name}, Levels(nil)
+	defer func() { // so that the level is unknown even if Write panics
+		for _, name := range lost {
+			g.lastWrite[name] = g.config.Clock.Now()
+		}
+		g.learn(lost, found)
+	}()
 	// A frame that is cut off leaves the output in doubt, so a write is never cancelled. The bus has its own timeout.
 	err := g.config.Outputs[name].Write(context.WithoutCancel(ctx), level)
-	now := g.config.Clock.Now()
-	if g.lastWrite[name] = now; err == nil {
-		g.levels[name] = level
+	if err == nil {
+		found = Levels{name: level}
 	} else if detail, ok := errors.AsType[*WriteError](err); ok {
-		for _, other := range detail.Lost {
-			delete(g.levels, other)
-			g.lastWrite[other] = now
-		}
-		g.learn(detail.Found)
+		lost, found = append(lost, detail.Lost...), detail.Found
 	}
 	return err
 }

@@ -15,7 +15,6 @@ import (
 	"acqd/chip/guard"
 	"acqd/instrument"
 	"acqd/instrument/scpi"
-	"acqd/internal/bench/claim"
 	"acqd/internal/clock"
 	"acqd/internal/invalid"
 	"acqd/internal/record"
@@ -25,9 +24,12 @@ import (
 // Options says how to connect.
 type Options struct {
 	// AssumePowerOn takes the DACs to be at their power-on codes, whatever is remembered.
+	// Like Assume it is true of one moment: pass it to one Open, and never to a later one.
 	AssumePowerOn bool
 	// Assume takes controls to be at the given voltages. It overrules AssumePowerOn. Both are remembered.
 	Assume chip.Controls
+	// Claim, if not nil, is the caller's own claim on the bench, from Hold. It outlasts the Bench.
+	Claim *Claim `json:"-"`
 	// Record names a new file for a transcript of the wire traffic.
 	Record string
 	// NoScope leaves the oscilloscope alone.
@@ -52,7 +54,7 @@ func (o Options) notice(format string, args ...any) { o.notify("notice", fmt.Spr
 
 func (o Options) fault(err error) { o.notify("fault", err.Error()) }
 
-// Bench is a connected bench. It is for one goroutine at a time.
+// Bench is a connected bench. It is for one goroutine at a time, but any other may call Outputs meanwhile.
 type Bench struct {
 	Config *Config
 	Guard  *guard.Guard
@@ -93,10 +95,12 @@ func (b *Bench) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := b.claim(ctx); err != nil {
+	// The claim comes before any port is opened, as that alone can reset a bridge.
+	claimed, err := b.options.Claim.extend(ctx, b.Config, b.usesScope())
+	if err != nil {
 		return err
 	}
-	b.closers = append(b.closers, b.memory)
+	b.closers = append(b.closers, claimed, b.memory)
 	known, err := b.Config.startingLevels(b.memory, true)
 	if err != nil {
 		return err
@@ -125,29 +129,6 @@ func (b *Bench) open(ctx context.Context) error {
 }
 
 func (b *Bench) usesScope() bool { return b.Config.Scope != nil && !b.options.NoScope }
-
-// claim comes before any port is opened, as that alone can reset a bridge.
-func (b *Bench) claim(ctx context.Context) error {
-	if !b.Config.outside() {
-		return nil
-	}
-	var ids []string
-	for _, d := range b.Config.devices() {
-		ids = append(ids, d.id)
-	}
-	if b.usesScope() {
-		ids = append(ids, resourceID(b.Config.Scope.Resource))
-	}
-	slices.Sort(ids) // so that of two who start together, one wins
-	for _, id := range slices.Compact(ids) {
-		held, err := claim.Take(ctx, id)
-		if err != nil {
-			return fmt.Errorf("bench %s: %w", b.Config.Name, err)
-		}
-		b.closers = append(b.closers, held)
-	}
-	return nil
-}
 
 // prepareLinks starts whatever stands in for the instruments, and the recording.
 func (b *Bench) prepareLinks(known guard.Levels) (err error) {
