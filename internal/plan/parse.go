@@ -1,6 +1,9 @@
 package plan
 
 import (
+	"cmp"
+	"fmt"
+
 	"acqd/chip"
 	"acqd/internal/clock"
 	"acqd/internal/record"
@@ -21,8 +24,39 @@ func Load(name string) (*Plan, error) {
 	return Parse(file)
 }
 
-// Parse reads a plan. Whether a bench can carry it out is checked later.
-func Parse(text source.File) (*Plan, error) {
+// Parse reads a plan, and the twin that it names from beside it. Whether a bench can carry it out is checked later.
+func Parse(text source.File) (*Plan, error) { return parse(text, text.Beside) }
+
+// Bundle is a plan with the text of the one file that it may name: all that another process needs.
+type Bundle struct {
+	Plan source.File `json:"plan"`
+	Twin source.File `json:"twin,omitzero"`
+}
+
+// Bundle returns the plan's files.
+func (p *Plan) Bundle() Bundle {
+	if p.Aim == nil {
+		return Bundle{Plan: p.Source}
+	}
+	return Bundle{p.Source, p.Aim.TwinSource}
+}
+
+// Parse reads a plan without opening any file, so it is safe for text from elsewhere.
+// If the bundle holds no twin, the plan can name only a shipped chip.
+func (b Bundle) Parse() (*Plan, error) {
+	return parse(b.Plan, func(name string) (source.File, error) {
+		if b.Twin.Text != "" {
+			return source.File{Name: cmp.Or(b.Twin.Name, name), Path: b.Twin.Path, Text: b.Twin.Text}, nil
+		}
+		file, err := source.Shipped(name)
+		if err != nil {
+			return file, fmt.Errorf("%.60q is not a shipped chip, and a submitted plan cannot name a file: send the chip's text with it, as `acqd run` does", name)
+		}
+		return file, nil
+	})
+}
+
+func parse(text source.File, find func(name string) (source.File, error)) (*Plan, error) {
 	file, root, err := tomlfile.Parse(text.Name, []byte(text.Text))
 	if err != nil {
 		return nil, err
@@ -31,23 +65,35 @@ func Parse(text source.File) (*Plan, error) {
 	if len(p.Name) > maxName {
 		root.Get("name").Failf("it is longer than %d bytes: shorten it", maxName)
 	}
-	p.Capture = parseCapture(root.Need("capture").Table())
+	p.SimulateOn = root.Get("simulate_on").Choice("", source.ShippedNames()...)
+	capture := root.Need("capture").Table()
+	p.Capture = parseCapture(capture)
 	for _, value := range root.Get("hold").Table().Rest() {
 		p.claim(value)
 		p.Hold[value.Key()] = value.Quantity(units.Volt, 0)
 	}
-	points := p.Capture.Repeats
-	for _, item := range root.Get("sweep").List() {
-		axis := p.parseAxis(item.Table(), MaxPoints/points)
-		if len(axis.Controls) == 0 {
-			continue
-		}
-		p.Axes, points = append(p.Axes, axis), points*axis.Len()
+	p.parseSweep(root.Get("sweep").List())
+	if value := root.Get("explore"); value.Present() {
+		p.become(record.Explore, value, capture)
+		p.parseExplore(value.Table())
+	}
+	if value := root.Get("target"); value.Present() {
+		p.become(record.Target, value, capture)
+		p.parseTarget(value.Table(), find)
 	}
 	if err := file.Err(); err != nil {
 		return nil, err
 	}
 	return p, nil
+}
+
+func (p *Plan) parseSweep(axes []*tomlfile.Value) {
+	points := p.Capture.Repeats
+	for _, item := range axes {
+		if axis := p.parseAxis(item.Table(), MaxPoints/points); len(axis.Controls) > 0 {
+			p.Axes, points = append(p.Axes, axis), points*axis.Len()
+		}
+	}
 }
 
 func parseCapture(table *tomlfile.Table) Capture {
@@ -63,11 +109,11 @@ func parseCapture(table *tomlfile.Table) Capture {
 // claim notes that the plan sets a control here. Each is set in one place only.
 func (p *Plan) claim(value *tomlfile.Value) bool {
 	if place, taken := p.places[value.Key()]; taken {
-		value.Failf("this control is also set at %s: hold it or sweep it, in one place", place)
+		value.Failf("this control is also set at %s: hold it or move it, in one place", place)
 		return false
 	}
-	if len(p.places) >= maxAxes {
-		value.Failf("a plan can name at most %d controls: remove some", maxAxes)
+	if len(p.places) >= maxControls {
+		value.Failf("a plan can name at most %d controls: remove some", maxControls)
 		return false
 	}
 	p.places[value.Key()] = value.Place()

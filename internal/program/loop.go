@@ -59,6 +59,15 @@ func NewLoop(request Request, budget int, duration float64, readout []record.Sig
 	return &Loop{twin: twin, budget: budget}, err
 }
 
+// Free lists the controls that the loop may move.
+func (l *Loop) Free() []string {
+	var names []string
+	for _, d := range l.twin.free {
+		names = append(names, d.name)
+	}
+	return names
+}
+
 // Add takes in the next point's results.
 func (l *Loop) Add(p record.Point) {
 	if l.taken, l.last = l.taken+1, p.Controls; estimate.Usable(p) {

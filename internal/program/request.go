@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"acqd/chip"
 	"acqd/chip/guard"
@@ -87,34 +88,85 @@ func defaultRules(c *chip.Chip, hold chip.Controls) guard.Rules {
 
 // sortControls rounds the held controls as the bench would, and finds the free ones.
 func (s *solver) sortControls() error {
-	all := chip.Controls{}
-	for _, name := range s.Chip.ControlNames() {
+	names, all := s.Chip.ControlNames(), chip.Controls{}
+	for _, name := range names {
 		all[name] = 0
 	}
-	maps.Copy(all, s.Hold)
+	s.held, s.besideChip = chip.Controls{}, chip.Controls{}
+	for name, volts := range s.Hold {
+		if !slices.Contains(names, name) && slices.Contains(s.Rules.Names(), name) {
+			s.besideChip[name] = volts
+		} else {
+			all[name] = volts
+		}
+	}
 	if _, err := s.Chip.Biases(all); err != nil {
 		return err
 	}
-	s.held = chip.Controls{}
-	for _, name := range s.Chip.ControlNames() {
-		volts, held := s.Hold[name]
-		control, err := s.Rules.Control(name)
-		switch driven := err == nil && len(control.Levels) > 0; {
-		case !driven && !held:
-			return invalid.Errorf("the bench cannot move %s of chip %s: hold it at the voltage that it has", name, s.Chip.Name)
-		case !driven:
-			s.held[name] = volts
-		case held:
-			level, err := control.Level(volts)
-			if err != nil {
-				return invalid.Mark(err)
-			}
-			s.held[name] = control.Levels[level]
-		default:
-			s.free = append(s.free, newDial(control))
+	for _, name := range names {
+		if err := s.sortControl(name); err != nil {
+			return invalid.Mark(err)
 		}
 	}
 	return nil
+}
+
+func (s *solver) sortControl(name string) error {
+	volts, held := s.Hold[name]
+	control, unknown := s.Rules.Control(name)
+	if !held && control.Value != nil {
+		volts, held = *control.Value, true
+	}
+	switch {
+	case !held && (unknown != nil || control.Manual):
+		return fmt.Errorf("the bench cannot move %s of chip %s: hold it at the voltage that it has", name, s.Chip.Name)
+	case !held:
+		s.free = append(s.free, newDial(control))
+	case unknown != nil:
+		s.held[name], s.offBench = volts, append(s.offBench, name)
+	default:
+		level, err := control.Level(volts)
+		if err != nil {
+			return err
+		}
+		s.held[name] = control.Volts(level)
+	}
+	return nil
+}
+
+// onBench turns a setting of the chip's controls into one of the bench's.
+func (s *solver) onBench(controls chip.Controls) chip.Controls {
+	setting := maps.Clone(controls)
+	maps.Copy(setting, s.besideChip)
+	for _, name := range s.offBench {
+		delete(setting, name)
+	}
+	return setting
+}
+
+// giveWay moves free controls back to the limits between controls that they cross, so that a descent can slide along those.
+func (s *solver) giveWay(controls chip.Controls) {
+	for _, relation := range s.Rules.Relations {
+		low, hasLow := controls[relation.Low]
+		high, hasHigh := controls[relation.High]
+		if !hasLow || !hasHigh || low <= high+relation.Margin {
+			continue
+		}
+		if d, free := s.dial(relation.Low); free {
+			controls[d.name] = d.levels[max(0, d.firstAtLeast(high+relation.Margin+rounding)-1)]
+		} else if d, free := s.dial(relation.High); free {
+			controls[d.name] = d.levels[min(d.firstAtLeast(low-relation.Margin-rounding), len(d.levels)-1)]
+		}
+	}
+}
+
+func (s *solver) dial(name string) (dial, bool) {
+	for _, d := range s.free {
+		if d.name == name {
+			return d, true
+		}
+	}
+	return dial{}, false
 }
 
 func (s *solver) findSignals() error {
@@ -133,10 +185,13 @@ func (s *solver) findSignals() error {
 		s.nodes = append(s.nodes, s.Chip.Visible()[i])
 	}
 	if len(s.nodes) < s.Goal.Signals() {
-		return invalid.Errorf("the target needs %d signals, and chip %s offers %s: give a covariance of that size", s.Goal.Signals(), s.Chip.Name, fmt.Sprint(s.Signals))
+		return invalid.Errorf("the target needs %d signals, and chip %s offers only %s: give a covariance of that size", s.Goal.Signals(), s.Chip.Name, strings.Join(s.Signals, ", "))
 	}
 	return nil
 }
+
+// rounding is the slack in comparing voltages, far below any DAC's step.
+const rounding = 1e-12
 
 // dial is a free control, seen as a position from 0 to 1 between its limits.
 type dial struct {
@@ -145,7 +200,6 @@ type dial struct {
 }
 
 func newDial(c guard.Control) dial {
-	const rounding = 1e-12
 	return dial{c.Name, slices.DeleteFunc(slices.Clone(c.Levels), func(v float64) bool { return v < c.Min-rounding || v > c.Max+rounding })}
 }
 
@@ -161,9 +215,13 @@ func (d dial) volts(position float64) float64 {
 	return d.levels[int(below)]*(1-share) + d.levels[int(below)+1]*share
 }
 
-func (d dial) position(volts float64) float64 {
+func (d dial) firstAtLeast(volts float64) int {
 	level, _ := slices.BinarySearch(d.levels, volts)
-	return d.onLevel(float64(level)/max(d.last(), 1), 0)
+	return level
+}
+
+func (d dial) position(volts float64) float64 {
+	return d.onLevel(float64(d.firstAtLeast(volts))/max(d.last(), 1), 0)
 }
 
 // onLevel returns the position of the nearest level, moved by so many levels if there is room.

@@ -44,12 +44,14 @@ func defaultCapture() capture { return capture{1 / chip.DefaultLowestFrequency, 
 
 type solver struct {
 	Request
-	capture   capture
-	yardstick *yardstick
-	held      chip.Controls
-	free      []dial
-	nodes     []int        // of the signals
-	bias      *readingBias // what a bench reads for what the model says; nil for just that
+	capture    capture
+	yardstick  *yardstick
+	held       chip.Controls
+	free       []dial
+	besideChip chip.Controls // the bench's other controls
+	offBench   []string      // the chip's held controls that the bench does not have
+	nodes      []int         // of the signals
+	bias       *readingBias  // what a bench reads for what the model says; nil for just that
 }
 
 func newSolver(request Request, c capture) (*solver, error) {
@@ -57,7 +59,7 @@ func newSolver(request Request, c capture) (*solver, error) {
 		return nil, err
 	}
 	request.Tolerance = cmp.Or(request.Tolerance, DefaultTolerance())
-	if len(request.Rules.Controls) == 0 {
+	if len(request.Rules.Controls) == 0 && !request.Rules.AnyManual {
 		request.Rules = defaultRules(request.Chip, request.Hold)
 	}
 	s := &solver{Request: request, capture: c, yardstick: newYardstick(request.Goal, request.Tolerance)}
@@ -107,8 +109,11 @@ func (s *solver) try(position []float64) *trial {
 	for i, d := range s.free {
 		controls[d.name] = d.volts(position[i])
 	}
-	if _, err := s.Rules.Resolve(s.onBench(controls)); err != nil {
-		return nil
+	if len(s.Rules.Relations) > 0 { // a dial keeps to its own limits
+		s.giveWay(controls)
+		if _, err := s.Rules.Resolve(s.onBench(controls)); err != nil {
+			return nil
+		}
 	}
 	t := s.predict(controls)
 	if t == nil {
@@ -121,17 +126,6 @@ func (s *solver) try(position []float64) *trial {
 	const weight, margin = 10, 0.015
 	t.residuals = append(t.residuals, weight*s.tauExcess(t, margin))
 	return t
-}
-
-// onBench leaves out the controls that the bench does not know.
-func (s *solver) onBench(controls chip.Controls) chip.Controls {
-	known := make(chip.Controls, len(controls))
-	for _, c := range s.Rules.Controls {
-		if volts, ok := controls[c.Name]; ok {
-			known[c.Name] = volts
-		}
-	}
-	return known
 }
 
 // tauExcess returns the logarithm of the factor by which the correlation time is out of bounds, or 0.
@@ -246,7 +240,8 @@ func (s *solver) descend(start *trial, pull float64) *trial {
 }
 
 func (s *solver) solution(t *trial) *Solution {
-	codes, _ := s.Rules.Resolve(s.onBench(t.controls)) // try has seen it pass
+	codes, _ := s.Rules.Resolve(s.onBench(t.controls)) // try keeps to the rules
+	maps.DeleteFunc(codes, func(name string, _ int) bool { return s.Rules.Manual(name) })
 	solution := &Solution{
 		Chip: s.Chip.Name, Target: s.yardstick.Goal, Tolerance: s.Tolerance, Reached: s.miss(t) <= 1, Controls: t.controls, Codes: codes,
 		Signals: s.Signals, Mean: t.mean, Covariance: t.covariance, Flicker: !s.NoFlicker,

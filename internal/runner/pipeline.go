@@ -6,6 +6,8 @@ import (
 	"fmt"
 
 	"acqd/fit"
+	"acqd/internal/explore"
+	"acqd/internal/record"
 	"acqd/internal/store"
 )
 
@@ -19,6 +21,8 @@ type pipeline struct {
 	captured chan store.Entry
 	analysed chan analysed
 	finished chan struct{}
+	// results brings an adaptive run its points as soon as they are analysed. A course never falls a backlog behind.
+	results chan record.Point
 
 	analysisErr, commitErr error
 }
@@ -31,6 +35,10 @@ type analysed struct {
 // startPipeline calls abandon if a stage fails. The stages outlive ctx, so that no finished capture is lost to it.
 func (j *Job) startPipeline(ctx context.Context, abandon context.CancelCauseFunc) *pipeline {
 	p := &pipeline{job: j, captured: make(chan store.Entry, backlog), analysed: make(chan analysed, backlog), finished: make(chan struct{})}
+	p.results = make(chan record.Point, backlog)
+	for _, point := range j.unread {
+		p.results <- point
+	}
 	go p.analyse(context.WithoutCancel(ctx), abandon)
 	go p.commit(abandon)
 	return p
@@ -42,6 +50,7 @@ func (p *pipeline) add(entry store.Entry) { p.captured <- entry }
 func (p *pipeline) drain() error {
 	close(p.captured)
 	<-p.finished
+	close(p.results)
 	return cmp.Or(p.commitErr, p.analysisErr)
 }
 
@@ -63,7 +72,13 @@ func (p *pipeline) analyse(ctx context.Context, abandon context.CancelCauseFunc)
 			entry.Samples.Discard()
 			entry.Samples, entry.Point.Capture.File, entry.Point.Capture.CRC32 = nil, "", 0
 		}
-		p.analysed <- analysed{store.NewEntry(entry.Point, entry.Samples, analysis), analysis}
+		if entry.Point.Role == explore.RoleSearch {
+			entry.Point.Role = p.job.Plan.Explore.Role(analysis)
+		}
+		if entry = store.NewEntry(entry.Point, entry.Samples, analysis); p.job.Plan.Kind != record.Sweep {
+			p.results <- entry.Point
+		}
+		p.analysed <- analysed{entry, analysis}
 	}
 }
 

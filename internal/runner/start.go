@@ -1,5 +1,5 @@
 // Package runner carries out plans: it ramps the controls, captures, analyses and commits, point by point.
-// start.go opens a run, sweep.go takes its points, and pipeline.go stores them.
+// start.go and resume.go open a run, course.go chooses its points, execute.go takes them, and pipeline.go stores them.
 package runner
 
 import (
@@ -8,12 +8,13 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync"
 	"time"
 
+	"acqd/chip"
 	"acqd/fit"
 	"acqd/instrument/scpi"
 	"acqd/internal/bench"
-	"acqd/internal/invalid"
 	"acqd/internal/plan"
 	"acqd/internal/record"
 	"acqd/internal/store"
@@ -41,90 +42,89 @@ type Job struct {
 	bench   *bench.Bench
 	info    record.Info
 	next    int
-	events  []record.Event // not yet in the run's log
+
+	course course
+	added  int            // points that the course has been given
+	unread []record.Point // stored points that follow those
+
+	eventsLock sync.Mutex
+	events     []record.Event // not yet in the run's log
 }
 
 // Start prepares a new run. Call Execute, then Close.
 func Start(ctx context.Context, p *plan.Plan, config *bench.Config, options Options) (*Job, error) {
-	estimate, err := Check(p, config, options.DataDir, 0)
-	if err != nil {
-		return nil, err
-	}
 	j := &Job{Plan: p, options: options}
-	if err := j.connect(ctx, config); err != nil {
+	if err := j.create(ctx, config); err != nil {
 		return nil, errors.Join(err, j.Close())
+	}
+	return j, nil
+}
+
+// twinName is the attachment that holds the chip file of a target plan.
+const twinName = "twin"
+
+func (j *Job) create(ctx context.Context, given *bench.Config) error {
+	p := j.Plan
+	config, err := benchFor(p, given)
+	if err != nil {
+		return err
+	}
+	estimate, err := check(ctx, p, config, j.options.DataDir, 0)
+	if err != nil {
+		return err
+	}
+	if config != given {
+		j.notice("the plan is simulated on %s, as it asks", p.SimulateOn)
+	}
+	if err := j.connect(ctx, config); err != nil {
+		return err
 	}
 	j.info = record.Info{
 		Name: p.Name, Kind: p.Kind, State: record.Running, Simulated: j.bench.Simulated(), Created: time.Now().UTC(),
-		Version: version.String(), Planned: p.Len(), Readout: config.Readout(), Axes: [][]string{}, Found: j.bench.Guard.Applied(),
-	}
-	maps.DeleteFunc(j.info.Found, func(name string, _ float64) bool { return !slices.Contains(estimate.Untouched, name) })
-	for _, name := range estimate.Untouched {
-		j.notify(record.Event{Kind: "notice", Message: fmt.Sprintf("the plan does not set %s, which stays at %s", name, units.Volts(j.info.Found[name]))})
+		Version: version.String(), Planned: p.Len(), Readout: config.Readout(), Axes: [][]string{}, Found: j.findUntouched(estimate.Untouched),
 	}
 	for _, axis := range p.Axes {
 		j.info.Axes, j.info.Shape = append(j.info.Axes, axis.Controls), append(j.info.Shape, axis.Len())
 	}
+	if err := j.setCourse(ctx, config); err != nil {
+		return err
+	}
 	sources := config.Sources()
 	sources.Plan = p.Source
-	if j.Run, err = options.Store.Create(options.DataDir, j.info, sources); err == nil {
-		err = j.Run.Publish()
-	}
-	if err != nil {
-		return nil, errors.Join(err, j.Close())
-	}
-	return j, nil
-}
-
-// ErrDone is returned by Resume for a run that has nothing left to do.
-var ErrDone = errors.New("the run is finished")
-
-// Resume prepares to continue a run at its next point. If config is nil, the run's own bench is used.
-func Resume(ctx context.Context, dir string, config *bench.Config, options Options) (*Job, error) {
-	run, err := options.Store.OpenWritable(dir)
-	if err != nil {
-		return nil, err
-	}
-	j := &Job{Run: run, options: options}
-	if err := j.reopen(ctx, config); err != nil {
-		return nil, errors.Join(err, j.Close())
-	}
-	return j, nil
-}
-
-func (j *Job) reopen(ctx context.Context, config *bench.Config) error {
-	listing, err := j.Run.Listing()
-	if err != nil {
+	if j.Run, err = j.options.Store.Create(j.options.DataDir, j.info, sources); err != nil {
 		return err
 	}
-	if j.info, j.next = listing.Info, listing.Committed; j.info.State == record.Done {
-		return ErrDone
-	}
-	sources, err := j.Run.Sources()
-	if err != nil {
-		return err
-	}
-	if j.Plan, err = plan.Parse(sources.Plan); err != nil {
-		return err
-	}
-	if config == nil {
-		if config, err = bench.FromRun(sources); err != nil {
+	if p.Aim != nil {
+		if err := store.Attach(j.Run, twinName, p.Aim.TwinSource); err != nil {
 			return err
 		}
 	}
-	if !slices.Equal(config.Readout(), j.info.Readout) {
-		return invalid.Errorf("the [signals] of %s differ from those that the run began with: restore them, or start a new run", config.Source.Name)
+	return j.Run.Publish()
+}
+
+// findUntouched returns where the controls are that the plan does not set, and says so.
+func (j *Job) findUntouched(names []string) chip.Controls {
+	found := j.bench.Guard.Applied()
+	maps.DeleteFunc(found, func(name string, _ float64) bool { return !slices.Contains(names, name) })
+	for _, name := range names {
+		if volts, known := found[name]; known {
+			j.notice("the plan does not set %s, which stays at %s", name, units.Volts(volts))
+		} else {
+			j.notice("the points will not record %s, which is set by hand: state its voltage in [hold]", name)
+		}
 	}
-	if _, err := Check(j.Plan, config, j.Run.Dir(), j.next); err != nil {
-		return err
+	return found
+}
+
+// setCourse also checks the limits between the plan's controls and those that were found, which Check cannot know.
+func (j *Job) setCourse(ctx context.Context, config *bench.Config) (err error) {
+	if len(j.info.Found) > 0 {
+		if _, err := walk(ctx, j.Plan, config, j.info.Found, j.next); err != nil {
+			return err
+		}
 	}
-	if err := j.connect(ctx, config); err != nil {
-		return err
-	}
-	if j.bench.Simulated() != j.info.Simulated {
-		return invalid.Errorf("a run cannot mix simulated and real points: resume it on the bench that it began on")
-	}
-	return nil
+	j.course, err = newCourse(j.Plan, config, j.info.Found)
+	return err
 }
 
 func (j *Job) connect(ctx context.Context, config *bench.Config) (err error) {
@@ -140,21 +140,30 @@ func (j *Job) connect(ctx context.Context, config *bench.Config) (err error) {
 	want := scpi.Timing{Rate: j.Plan.Capture.Rate, Samples: j.Plan.Capture.Samples}
 	granted, err := j.bench.SetTiming(ctx, want)
 	if err == nil && granted.Rate != want.Rate {
-		j.notify(record.Event{Kind: "notice", Message: fmt.Sprintf("the oscilloscope grants %s, not %s; the points record the granted rate",
-			units.Format(granted.Rate, units.SampleRate), units.Format(want.Rate, units.SampleRate))})
+		j.notice("the oscilloscope grants %s, not %s; the points record the granted rate",
+			units.Format(granted.Rate, units.SampleRate), units.Format(want.Rate, units.SampleRate))
 	}
 	return err
 }
 
+func (j *Job) notice(format string, args ...any) {
+	j.notify(record.Event{Kind: "notice", Message: fmt.Sprintf(format, args...)})
+}
+
 // notify passes an event on at once, and queues it for the run's log.
 func (j *Job) notify(event record.Event) {
-	if j.events = append(j.events, event); j.options.OnEvent != nil {
+	j.eventsLock.Lock()
+	j.events = append(j.events, event)
+	j.eventsLock.Unlock()
+	if j.options.OnEvent != nil {
 		j.options.OnEvent(event)
 	}
 }
 
 // flushEvents writes the queued events to the run.
 func (j *Job) flushEvents() error {
+	j.eventsLock.Lock()
+	defer j.eventsLock.Unlock()
 	for ; len(j.events) > 0; j.events = j.events[1:] {
 		if err := j.Run.Log(j.events[0], nil); err != nil {
 			return err

@@ -23,11 +23,7 @@ func (s Stop) Error() string { return string(s) }
 // Execute takes the remaining points. However it ends, it parks the controls, commits every
 // capture that was complete, and records the run's state.
 func (j *Job) Execute(ctx context.Context) error {
-	begin := record.Event{Kind: "started", Instruments: j.bench.Instruments()}
-	if j.info.Starts > 0 {
-		begin.Kind = "resumed"
-	}
-	if err := j.Run.Log(begin, func(info *record.Info) { info.State, info.Error, info.Starts = record.Running, "", info.Starts+1 }); err != nil {
+	if err := j.recordBeginning(); err != nil {
 		return err
 	}
 	working, abandon := context.WithCancelCause(ctx)
@@ -37,7 +33,29 @@ func (j *Job) Execute(ctx context.Context) error {
 	if storing := stages.drain(); !errors.Is(err, storing) {
 		err = errors.Join(err, storing)
 	}
+	if err == nil {
+		for point := range stages.results {
+			j.course.Add(point)
+		}
+		err = j.course.conclude(context.WithoutCancel(ctx), j.Run)
+	}
 	return errors.Join(err, j.flushEvents(), j.recordEnd(ctx, err))
+}
+
+func (j *Job) recordBeginning() error {
+	begin := record.Event{Kind: "started", Instruments: j.bench.Instruments()}
+	if j.info.Starts > 0 {
+		begin.Kind = "resumed"
+		// What was learnt on reopening, such as a gap, came before.
+		if err := j.flushEvents(); err != nil {
+			return err
+		}
+	}
+	err := j.Run.Log(begin, func(info *record.Info) { info.State, info.Error, info.Starts = record.Running, "", info.Starts+1 })
+	if err != nil {
+		return err
+	}
+	return j.flushEvents()
 }
 
 // parkAfter parks even if work panics.
@@ -68,26 +86,47 @@ func (j *Job) recordEnd(ctx context.Context, err error) error {
 }
 
 func (j *Job) takePoints(ctx context.Context, stages *pipeline) error {
-	for index := j.next; index < j.Plan.Len(); index++ {
-		target := j.Plan.Target(index)
-		maps.Copy(target, j.info.Found)
-		taken, err := j.takePoint(ctx, index, target)
+	for index := j.next; ; index++ {
+		target, role, err := j.choose(ctx, index, stages)
+		if err == nil && target == nil {
+			return nil
+		}
+		var taken store.Entry
+		if err == nil {
+			taken, err = j.takePoint(ctx, index, target)
+		}
 		if err != nil && ctx.Err() != nil && errors.Is(err, context.Cause(ctx)) {
 			return context.Cause(ctx)
 		}
 		if err != nil {
 			return fmt.Errorf("point %d: %w", index, err)
 		}
+		taken.Point.Role = role
 		stages.add(taken)
 		if err := j.flushEvents(); err != nil {
 			return err
 		}
 	}
-	return nil
+}
+
+// choose gives the course the results that it needs, waiting for their analysis if it must, and asks it for a point.
+func (j *Job) choose(ctx context.Context, index int, stages *pipeline) (chip.Controls, string, error) {
+	for ; j.added < j.course.Needs(index); j.added++ {
+		select {
+		case point := <-stages.results:
+			j.course.Add(point)
+		case <-ctx.Done():
+			return nil, "", context.Cause(ctx)
+		}
+	}
+	return j.course.next(ctx, index)
 }
 
 // takePoint moves the controls, lets them settle, and streams a capture to its file.
 func (j *Job) takePoint(ctx context.Context, index int, target chip.Controls) (store.Entry, error) {
+	if err := context.Cause(ctx); err != nil {
+		return store.Entry{}, err
+	}
 	before := j.bench.Guard.Applied()
 	if err := j.bench.Guard.Ramp(ctx, target); err != nil {
 		return store.Entry{}, err
