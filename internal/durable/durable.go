@@ -9,13 +9,17 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
+	"time"
 
 	"acqd/internal/invalid"
 )
 
+const tempPrefix = ".tmp-"
+
 // TempName returns an unused hidden name beside path.
 func TempName(path string) string {
-	return filepath.Join(filepath.Dir(path), ".tmp-"+rand.Text()[:12])
+	return filepath.Join(filepath.Dir(path), tempPrefix+rand.Text()[:12])
 }
 
 // Write makes the file at path with what fill writes. If anything fails, what was at path is untouched.
@@ -49,6 +53,31 @@ func WriteBytes(path string, mode fs.FileMode, content []byte) error {
 		_, err := file.Write(content)
 		return err
 	})
+}
+
+// RemoveTemporary removes the files that killed calls of Write left in a folder. One that is still growing stays.
+func RemoveTemporary(dir string) {
+	entries, _ := os.ReadDir(dir) // what stays is hidden, and harmless
+	for _, entry := range entries {
+		if info, err := entry.Info(); err == nil && info.Mode().IsRegular() && strings.HasPrefix(entry.Name(), tempPrefix) && time.Since(info.ModTime()) > time.Hour {
+			_ = os.Remove(filepath.Join(dir, entry.Name()))
+		}
+	}
+}
+
+// MakeDir makes a folder and any that it lies in, and makes their names durable.
+func MakeDir(dir string, mode fs.FileMode) error {
+	parent := filepath.Dir(filepath.Clean(dir))
+	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || parent == dir {
+		return os.MkdirAll(dir, mode)
+	}
+	if err := MakeDir(parent, 0o777); err != nil {
+		return err
+	}
+	if err := os.MkdirAll(dir, mode); err != nil {
+		return err
+	}
+	return SyncDir(parent)
 }
 
 // SyncDir makes the names in a folder durable. Windows has no such call, and needs none.

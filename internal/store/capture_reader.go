@@ -26,7 +26,7 @@ type CaptureReader struct {
 
 // OpenCapture opens a point's samples and checks their size. Verify checks their content.
 func (r *Run) OpenCapture(point record.Point) (*CaptureReader, error) {
-	info, err := r.Info()
+	readout, err := r.readout()
 	if err != nil {
 		return nil, err
 	}
@@ -35,12 +35,12 @@ func (r *Run) OpenCapture(point record.Point) (*CaptureReader, error) {
 		return nil, invalid.Errorf("the plan of run %s did not keep the samples of point %d", r.dir, point.Index)
 	}
 	// A folder from elsewhere must not lead us to other files.
-	if capture.File != captureName(point.Index) || !capture.Type.Valid() || len(capture.Traces) != len(info.Readout) {
+	if capture.File != captureName(point.Index) || !capture.Type.Valid() || len(capture.Traces) != len(readout) {
 		return nil, r.damaged(fmt.Errorf("point %d describes its capture wrongly", point.Index))
 	}
 	path := filepath.Join(r.dir, capture.File)
 	c := &CaptureReader{point: point, header: int64(len(npy.Encode(capture.Type, int64(len(capture.Traces)), point.Samples)))}
-	for _, signal := range info.Readout {
+	for _, signal := range readout {
 		c.skew = append(c.skew, signal.Skew)
 	}
 	stat, err := os.Stat(path)
@@ -136,8 +136,13 @@ func (r *Run) Analyze(ctx context.Context, point record.Point) (*fit.Analysis, e
 		return nil, err
 	}
 	defer reader.Close()
-	if err := reader.Verify(ctx); err != nil {
+	return reader.Analyze(ctx)
+}
+
+// Analyze checks the samples and computes their statistics.
+func (c *CaptureReader) Analyze(ctx context.Context) (*fit.Analysis, error) {
+	if err := c.Verify(ctx); err != nil {
 		return nil, err
 	}
-	return fit.Analyze(ctx, reader.Capture())
+	return fit.Analyze(ctx, c.Capture())
 }

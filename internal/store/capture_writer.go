@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"io"
 	"os"
 	"path/filepath"
 
@@ -17,8 +16,9 @@ func captureName(index int) string { return fmt.Sprintf("%s/%06d.npy", capturesN
 
 // CaptureWriter streams one point's samples to its file: all of the first signal, then all of the next.
 type CaptureWriter struct {
-	file       *os.File
-	name       string
+	files      Files
+	file       File
+	path, name string
 	sampleType sample.Type
 	left       int64 // bytes
 	crc        uint32
@@ -33,22 +33,23 @@ func (r *Run) NewCapture(index int) (*CaptureWriter, error) {
 	if index < committed {
 		return nil, fmt.Errorf("point %d is committed, and cannot be captured again", index)
 	}
-	file, err := os.Create(filepath.Join(r.dir, captureName(index)))
-	if err != nil {
+	r.setAsideReserve()
+	w := &CaptureWriter{files: r.files(), path: filepath.Join(r.dir, captureName(index)), name: captureName(index)}
+	if w.file, err = w.files.Create(w.path); err != nil {
 		return nil, err
 	}
-	return &CaptureWriter{file: file, name: captureName(index)}, nil
+	return w, nil
 }
 
 // Begin starts the file, or starts it over.
 func (w *CaptureWriter) Begin(t sample.Type, signals int, samples int64) error {
 	if w.sampleType != "" {
-		if _, err := w.file.Seek(0, io.SeekStart); err != nil {
+		w.Discard()
+		file, err := w.files.Create(w.path)
+		if err != nil {
 			return err
 		}
-		if err := w.file.Truncate(0); err != nil {
-			return err
-		}
+		w.file = file
 	}
 	header := npy.Encode(t, int64(signals), samples)
 	w.sampleType, w.crc, w.left = t, 0, int64(len(header))+int64(signals)*samples*int64(t.Size())
@@ -64,7 +65,7 @@ func (w *CaptureWriter) Write(p []byte) (int, error) {
 
 // Finish checks that the samples are complete, and describes them. They can then be read, but are not yet durable.
 func (w *CaptureWriter) Finish(segments int, traces []record.Trace) (record.Capture, error) {
-	if w.left != 0 {
+	if w.sampleType == "" || w.left != 0 {
 		return record.Capture{}, fmt.Errorf("%s is off its declared length by %d bytes", w.name, -w.left)
 	}
 	return record.Capture{File: w.name, Type: w.sampleType, CRC32: w.crc, Segments: segments, Traces: traces}, nil
@@ -76,5 +77,5 @@ func (w *CaptureWriter) persist() error { return errors.Join(w.file.Sync(), w.fi
 func (w *CaptureWriter) Discard() {
 	// A file that stays is harmless: no point refers to it, and the next capture of its index replaces it.
 	_ = w.file.Close()
-	_ = os.Remove(w.file.Name())
+	_ = os.Remove(w.path)
 }

@@ -7,12 +7,15 @@ import (
 	"fmt"
 	"hash/crc32"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"strconv"
 
 	"go.etcd.io/bbolt"
+	"golang.org/x/sync/errgroup"
 
 	"acqd/internal/record"
+	"acqd/internal/store/pointjson"
 )
 
 // Buckets, and the keys of the first.
@@ -61,7 +64,9 @@ func (r *Run) view(read func(*bbolt.Tx) error) error {
 }
 
 func (r *Run) update(write func(*bbolt.Tx) error) error {
-	return r.guarded(func() error { return r.db.Update(write) })
+	return r.files().Transact(filepath.Join(r.dir, databaseName), func() error {
+		return r.guarded(func() error { return r.db.Update(write) })
+	})
 }
 
 func initialize(tx *bbolt.Tx, info record.Info, sources record.Sources) error {
@@ -123,11 +128,19 @@ func unseal(stored []byte) ([]byte, error) {
 }
 
 func decode[T any](stored []byte) (value T, err error) {
-	text, err := unseal(stored)
-	if err == nil {
-		err = json.Unmarshal(text, &value)
-	}
+	err = decodeInto(stored, &value)
 	return value, err
+}
+
+func decodeInto[T any](stored []byte, value *T) error {
+	text, err := unseal(stored)
+	if err != nil {
+		return err
+	}
+	if point, ok := any(value).(*record.Point); ok && pointjson.Read(text, point) {
+		return nil
+	}
+	return json.Unmarshal(text, value)
 }
 
 func get[T any](r *Run, bucketName string, key []byte) (value T, err error) {
@@ -138,19 +151,33 @@ func get[T any](r *Run, bucketName string, key []byte) (value T, err error) {
 	return value, err
 }
 
-// list decodes up to limit entries of a bucket, from the given index on.
-func list[T any](r *Run, bucketName string, from, limit int) ([]T, error) {
-	values := []T{}
-	err := r.view(func(tx *bbolt.Tx) error {
-		cursor := bucket(tx, bucketName).Cursor()
-		for key, stored := cursor.Seek(indexKey(from)); key != nil && len(values) < limit; key, stored = cursor.Next() {
-			value, err := decode[T](stored)
-			if err != nil {
-				return err
-			}
-			values = append(values, value)
+// entries decodes up to limit entries of a bucket, from the given index on, over all cores.
+func entries[T any](r *Run, bucketName string, from, limit int) (values []T, err error) {
+	const batch = 512
+	err = r.view(func(tx *bbolt.Tx) error {
+		b := bucket(tx, bucketName)
+		var records [][]byte
+		cursor, want := b.Cursor(), min(limit, count(b)-from)
+		for key, stored := cursor.Seek(indexKey(from)); key != nil && len(records) < want; key, stored = cursor.Next() {
+			records = append(records, stored)
 		}
-		return nil
+		if len(records) < want {
+			return errChecksum
+		}
+		values = make([]T, len(records))
+		var group errgroup.Group
+		group.SetLimit(runtime.GOMAXPROCS(0))
+		for start := 0; start < len(records); start += batch {
+			group.Go(func() error {
+				return r.guarded(func() (err error) {
+					for i := start; i < min(start+batch, len(records)) && err == nil; i++ {
+						err = decodeInto(records[i], &values[i])
+					}
+					return err
+				})
+			})
+		}
+		return group.Wait()
 	})
 	return values, err
 }

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"errors"
 	"io/fs"
 	"os"
@@ -38,23 +37,23 @@ func IDs(dataDir string) ([]string, error) {
 }
 
 // List describes the runs in a data folder, oldest first. One that is locked or damaged is listed as such.
-func List(dataDir string) ([]record.Listing, error) {
+func List(dataDir string) ([]record.Listing, error) { return list(dataDir, nil) }
+
+func list(dataDir string, shelf *Shelf) ([]record.Listing, error) {
 	ids, err := IDs(dataDir)
 	listings := make([]record.Listing, len(ids))
 	for i, id := range ids {
-		listings[i] = describe(filepath.Join(dataDir, id))
+		listings[i] = describe(filepath.Join(dataDir, id), shelf)
 	}
 	slices.SortStableFunc(listings, func(a, b record.Listing) int { return a.Created.Compare(b.Created) })
 	return listings, err
 }
 
-func describe(dir string) record.Listing {
-	var listing record.Listing
-	run, err := open(dir, options(true, time.Nanosecond))
-	if err == nil {
+func describe(dir string, shelf *Shelf) (listing record.Listing) {
+	err := shelf.read(dir, noWait, func(run *Run) (err error) {
 		listing, err = run.Listing()
-		err = cmp.Or(err, run.Close())
-	}
+		return err
+	})
 	if err == nil {
 		return listing
 	}
@@ -62,7 +61,10 @@ func describe(dir string) record.Listing {
 	if errors.Is(err, ErrBusy) {
 		listing.State, listing.Error = record.Running, ""
 	}
-	listing.Created, _ = time.ParseInLocation("20060102-150405", listing.ID[:min(15, len(listing.ID))], time.Local) // a renamed folder sorts first
+	listing.Created, _ = time.ParseInLocation(timeInName, listing.ID[:min(len(timeInName), len(listing.ID))], time.Local) // a renamed folder sorts first
+	if listing.State == record.Running {
+		listing.Created = listing.Created.Add(time.Second - 1) // after any finished run of the same second
+	}
 	return listing
 }
 

@@ -16,10 +16,22 @@ import (
 func (r *Run) Info() (record.Info, error) {
 	info, err := get[record.Info](r, metaBucket, []byte(infoKey))
 	// A writer would hold the lock, so a run that a reader finds running has lost its process.
-	if info.State == record.Running && r.db.IsReadOnly() {
+	if info.State == record.Running && !r.live {
 		info.State = record.Interrupted
 	}
 	return info, err
+}
+
+// readout returns the run's signals, which never change.
+func (r *Run) readout() ([]record.Signal, error) {
+	if known := r.known.Load(); known != nil {
+		return *known, nil
+	}
+	info, err := r.Info()
+	if err == nil {
+		r.known.Store(&info.Readout)
+	}
+	return info.Readout, err
 }
 
 // Sources returns the files that the run was made from.
@@ -38,7 +50,7 @@ func (r *Run) Len() (n int, err error) {
 
 // Points returns up to limit points, from the given index on.
 func (r *Run) Points(from, limit int) ([]record.Point, error) {
-	return list[record.Point](r, pointsBucket, max(from, 0), limit)
+	return entries[record.Point](r, pointsBucket, max(from, 0), limit)
 }
 
 // Point returns one point.
@@ -56,7 +68,7 @@ func (r *Run) Spectrum(index int) (*fit.Bands, error) {
 
 // Events returns what happened during the run, oldest first.
 func (r *Run) Events() ([]record.Event, error) {
-	return list[record.Event](r, eventsBucket, 0, math.MaxInt)
+	return entries[record.Event](r, eventsBucket, 0, math.MaxInt)
 }
 
 // OutcomeName is the attachment that holds what an adaptive run concluded.

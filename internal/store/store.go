@@ -3,14 +3,19 @@
 package store
 
 import (
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strconv"
 	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -32,38 +37,66 @@ const (
 // ErrBusy is returned for a run that another process has locked.
 var ErrBusy = errors.New("is in use by another acqd")
 
+// lockWait is how long to wait for another process to release a run.
+type lockWait time.Duration
+
+const (
+	noWait     = lockWait(time.Nanosecond)
+	readerWait = lockWait(time.Second)
+	writerWait = lockWait(3 * time.Second)
+)
+
 // Run is an open run folder. Its methods are safe for concurrent use, apart from Publish and Close.
 type Run struct {
 	dir       string
 	db        *bbolt.DB
+	options   Options
 	published bool
+	live      bool
+	closed    bool
+	scratch   string      // a file to remove on closing
+	changed   atomic.Bool // since points.json was written
+	reserve   sync.Once
+	known     atomic.Pointer[[]record.Signal]
 }
 
 // Options says how runs are written. The zero value writes to the operating system's files.
-type Options struct{}
+type Options struct {
+	Files Files  // nil for Disk
+	Shelf *Shelf // where to share the run while it is open; nil for nowhere
+	// BeforePublish, if not nil, is told the name that a new run is about to get, and can prevent that with an error.
+	BeforePublish func(id string, created time.Time) error
+}
+
+func (r *Run) files() Files {
+	if r.options.Files == nil {
+		return Disk{}
+	}
+	return r.options.Files
+}
 
 // Create starts a run in a hidden folder under dataDir. Publish makes it visible; Close without that removes it.
-func (Options) Create(dataDir string, info record.Info, sources record.Sources) (*Run, error) {
-	dir := durable.TempName(filepath.Join(dataDir, "run"))
-	if err := os.MkdirAll(filepath.Join(dir, capturesName), 0o777); err != nil {
+func (o Options) Create(dataDir string, info record.Info, sources record.Sources) (*Run, error) {
+	RemoveDrafts(dataDir)
+	dir := filepath.Join(dataDir, draftPrefix+rand.Text()[:12])
+	if err := errors.Join(durable.MakeDir(dataDir, 0o777), os.MkdirAll(filepath.Join(dir, capturesName), 0o777)); err != nil {
 		return nil, fmt.Errorf("making a run folder: %w: choose a writable folder with --data", err)
 	}
-	db, err := bbolt.Open(filepath.Join(dir, databaseName), 0o666, options(false, time.Second))
+	db, err := bbolt.Open(filepath.Join(dir, databaseName), 0o666, &bbolt.Options{Timeout: time.Duration(writerWait)})
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("making a run in %s: %w: choose a folder on a local disk with --data", dataDir, err), os.RemoveAll(dir))
 	}
-	r := &Run{dir: dir, db: db}
+	r := &Run{dir: dir, db: db, options: o, live: true}
+	r.changed.Store(true)
 	if err := r.update(func(tx *bbolt.Tx) error { return initialize(tx, info, sources) }); err != nil {
 		return nil, errors.Join(err, r.Close())
 	}
 	return r, nil
 }
 
-func options(readOnly bool, wait time.Duration) *bbolt.Options {
-	return &bbolt.Options{ReadOnly: readOnly, Timeout: wait}
-}
-
 var unsafeInName = regexp.MustCompile(`[^a-z0-9]+`)
+
+const timeInName = "20060102-150405"
 
 // Publish gives a new run its visible name: the time, and its name reduced to what every file system takes.
 func (r *Run) Publish() error {
@@ -71,71 +104,118 @@ func (r *Run) Publish() error {
 	if err != nil {
 		return err
 	}
-	// Windows cannot rename a folder that holds an open file.
-	if err := errors.Join(durable.SyncDir(r.dir), r.db.Close()); err != nil {
+	if err := r.files().SyncDir(r.dir); err != nil {
 		return err
 	}
 	slug := unsafeInName.ReplaceAllString(strings.ToLower(info.Name), "-")
-	base := filepath.Join(filepath.Dir(r.dir), strings.TrimRight(info.Created.Local().Format("20060102-150405-")+strings.Trim(slug[:min(len(slug), 48)], "-"), "-"))
-	dir := base
-	for n := 2; ; n++ {
-		if err = os.Rename(r.dir, dir); !errors.Is(err, fs.ErrExist) {
-			break
+	base := strings.TrimRight(info.Created.Local().Format(timeInName+"-")+strings.Trim(slug[:min(len(slug), 48)], "-"), "-")
+	for n, id := 2, base; ; n, id = n+1, base+"-"+strconv.Itoa(n) {
+		dir := filepath.Join(filepath.Dir(r.dir), id)
+		if _, err := os.Lstat(dir); err == nil {
+			continue
 		}
-		dir = base + "-" + strconv.Itoa(n)
+		if r.options.BeforePublish != nil {
+			if err := r.options.BeforePublish(id, info.Created); err != nil {
+				return err
+			}
+		}
+		err := r.options.Shelf.swap(dir, func(other *Run) (*Run, error) {
+			if err := r.rename(dir); err != nil {
+				return other, err
+			}
+			return r, nil
+		})
+		if err == nil {
+			return r.files().SyncDir(filepath.Dir(dir))
+		}
+		if !errors.Is(err, fs.ErrExist) {
+			return err
+		}
 	}
-	if err != nil {
+}
+
+// rename keeps the run locked where it can. Windows cannot rename a folder that holds an open file.
+func (r *Run) rename(dir string) (err error) {
+	if runtime.GOOS == "windows" {
+		if err := r.db.Close(); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, r.openDatabase(filepath.Join(r.dir, databaseName), false, writerWait)) }()
+	}
+	if err := os.Rename(r.dir, dir); err != nil {
 		return err
 	}
 	r.dir, r.published = dir, true
-	if err := durable.SyncDir(filepath.Dir(dir)); err != nil {
-		return err
-	}
-	reopened, err := Options{}.OpenWritable(dir)
-	if err == nil {
-		r.db = reopened.db
-	}
-	return err
+	return nil
 }
 
 // Open opens a run to read. It fails with ErrBusy while another process writes it.
-func Open(dir string) (*Run, error) { return open(dir, options(true, time.Second)) }
+func Open(dir string) (*Run, error) { return open(dir, true, readerWait) }
 
-// OpenWritable opens a run to add to it, and locks it.
-func (Options) OpenWritable(dir string) (*Run, error) {
-	// Opening to write reads pages at once, so a damaged file must be noticed before that.
-	probe, err := Open(dir)
+// TryOpen is Open without its short wait for a writer to finish.
+func TryOpen(dir string) (*Run, error) { return open(dir, true, noWait) }
+
+// OpenWritable opens a run to add to it, and locks it. If its last writer was killed, the run records that.
+func (o Options) OpenWritable(dir string) (r *Run, err error) {
+	err = o.Shelf.swap(dir, func(live *Run) (*Run, error) {
+		// Opening to write reads pages at once, so a damaged file must be noticed before that.
+		probe, err := Open(dir)
+		if err != nil {
+			return live, err
+		}
+		if err := probe.Close(); err != nil {
+			return live, err
+		}
+		if r, err = open(dir, false, writerWait); err != nil {
+			return live, err
+		}
+		r.options = o
+		if err := r.recordGap(); err != nil {
+			return live, errors.Join(err, r.db.Close())
+		}
+		return r, nil
+	})
 	if err != nil {
 		return nil, err
 	}
-	if err := probe.Close(); err != nil {
-		return nil, err
-	}
-	return open(dir, options(false, 3*time.Second))
+	return r, nil
 }
 
-func open(dir string, options *bbolt.Options) (*Run, error) {
-	r, path := &Run{dir: dir, published: true}, filepath.Join(dir, databaseName)
-	stat, err := os.Stat(path)
-	if err != nil || !stat.Mode().IsRegular() {
-		return nil, invalid.Errorf("%s is not a run: it has no %s", dir, databaseName)
+func open(dir string, readOnly bool, wait lockWait) (*Run, error) {
+	r := &Run{dir: dir, published: true, live: !readOnly}
+	if err := r.openDatabase(filepath.Join(dir, databaseName), readOnly, wait); err != nil {
+		return nil, err
 	}
-	err = r.guarded(func() (err error) {
-		r.db, err = bbolt.Open(path, 0o666, options)
+	return r, nil
+}
+
+func (r *Run) openDatabase(path string, readOnly bool, wait lockWait) error {
+	if stat, err := os.Stat(path); err != nil || !stat.Mode().IsRegular() {
+		return invalid.Errorf("%s is not a run: it has no %s", r.dir, databaseName)
+	}
+	var db *bbolt.DB
+	err := r.guarded(func() (err error) {
+		db, err = bbolt.Open(path, 0o666, &bbolt.Options{ReadOnly: readOnly, Timeout: time.Duration(wait)})
 		return err
 	})
 	switch {
 	case errors.Is(err, berrors.ErrTimeout):
-		return nil, fmt.Errorf("run %s %w: wait for it to finish, or run sweeps under `acqd serve`, which shares the live run", dir, ErrBusy)
-	case errors.Is(err, fs.ErrPermission):
-		return nil, fmt.Errorf("%w: copy the run to a folder of your own", err)
+		return fmt.Errorf("run %s %w: wait for it to finish, or run sweeps under `acqd serve`, which shares the live run", r.dir, ErrBusy)
+	case errors.Is(err, fs.ErrPermission), errors.Is(err, syscall.EROFS):
+		return fmt.Errorf("%w: copy the run to a folder of your own", err)
 	case err != nil:
-		return nil, r.damaged(err)
+		return r.damaged(err)
 	}
-	if err := r.view(func(tx *bbolt.Tx) error { return r.checkFormat(tx, stat.Size()) }); err != nil {
-		return nil, errors.Join(err, r.db.Close())
+	r.db = db
+	// The size is taken under the lock, since a writer may have added to the file while we waited.
+	stat, err := os.Stat(path)
+	if err == nil {
+		err = r.view(func(tx *bbolt.Tx) error { return r.checkFormat(tx, stat.Size()) })
 	}
-	return r, nil
+	if err != nil {
+		return errors.Join(err, db.Close())
+	}
+	return nil
 }
 
 // Dir returns the run's folder.
@@ -143,9 +223,22 @@ func (r *Run) Dir() string { return r.dir }
 
 // Close releases the run, and removes one that was never published.
 func (r *Run) Close() error {
-	err := r.db.Close()
-	if !r.published {
-		err = errors.Join(err, os.RemoveAll(r.dir))
+	if r.closed {
+		return nil
+	}
+	if r.closed = true; !r.published {
+		return errors.Join(r.db.Close(), os.RemoveAll(r.dir))
+	}
+	if r.changed.Load() {
+		r.releaseReserve()
+		// The index is only a copy, and a full disk must not turn a stored run into a failure. An old one would mislead.
+		if r.writeIndex() != nil {
+			_ = os.Remove(filepath.Join(r.dir, indexName))
+		}
+	}
+	err := r.options.Shelf.swap(r.dir, func(*Run) (*Run, error) { return nil, r.db.Close() })
+	if r.scratch != "" {
+		err = errors.Join(err, os.Remove(r.scratch))
 	}
 	return err
 }

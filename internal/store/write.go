@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -43,10 +44,13 @@ func (r *Run) Commit(entries ...Entry) error {
 			files.Go(entry.Samples.persist)
 		}
 	}
-	files.Go(func() error { return durable.SyncDir(filepath.Join(r.dir, capturesName)) })
+	if slices.ContainsFunc(entries, func(entry Entry) bool { return entry.Samples != nil }) {
+		files.Go(func() error { return r.files().SyncDir(filepath.Join(r.dir, capturesName)) })
+	}
 	if err := files.Wait(); err != nil {
 		return err
 	}
+	r.changed.Store(true)
 	return r.update(func(tx *bbolt.Tx) error {
 		points, spectra := bucket(tx, pointsBucket), bucket(tx, spectraBucket)
 		points.FillPercent, spectra.FillPercent = 1, 1 // keys only ever rise
@@ -65,6 +69,15 @@ func (r *Run) Commit(entries ...Entry) error {
 
 // Log records an event, and with it any change to the run's description. change may be nil.
 func (r *Run) Log(event record.Event, change func(*record.Info)) error {
+	r.changed.Store(true)
+	err := r.log(event, change)
+	if durable.IsFull(err) && r.releaseReserve() {
+		err = r.log(event, change)
+	}
+	return err
+}
+
+func (r *Run) log(event record.Event, change func(*record.Info)) error {
 	return r.update(func(tx *bbolt.Tx) error {
 		if change != nil {
 			info, err := decode[record.Info](bucket(tx, metaBucket).Get([]byte(infoKey)))

@@ -1,0 +1,72 @@
+package store
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"acqd/internal/durable"
+	"acqd/internal/record"
+)
+
+// draftPrefix begins the name of a run that is not yet published.
+const draftPrefix = ".new-run-"
+
+// RemoveDrafts removes the hidden folders of runs whose process was killed before it could publish them.
+// What cannot be removed does no harm, and is tried again next time.
+func RemoveDrafts(dataDir string) {
+	const grace = time.Minute // a draft has no lock for a moment after it is made
+	entries, _ := os.ReadDir(dataDir)
+	for _, entry := range entries {
+		if !strings.HasPrefix(entry.Name(), draftPrefix) {
+			continue
+		}
+		if stat, err := entry.Info(); err != nil || time.Since(stat.ModTime()) < grace {
+			continue
+		}
+		dir := filepath.Join(dataDir, entry.Name())
+		run, err := open(dir, true, noWait)
+		if err == nil {
+			_ = run.Close()
+		}
+		if !errors.Is(err, ErrBusy) {
+			_ = os.RemoveAll(dir)
+		}
+	}
+}
+
+// recordGap notes that a run which says it is running has lost its process, and removes what that left half-written.
+func (r *Run) recordGap() error {
+	listing, err := r.Listing()
+	if err != nil || listing.State != record.Running {
+		return err
+	}
+	message := "acqd ended without warning, before the first point"
+	if last, err := r.Point(listing.Committed - 1); err == nil {
+		message = "acqd ended without warning; the last committed point was taken at " + last.Time.UTC().Format(time.RFC3339)
+	}
+	// Points are captured in order, and well under this many wait to be committed.
+	const inFlight = 256
+	for index := range inFlight {
+		_ = os.Remove(filepath.Join(r.dir, captureName(listing.Committed+index)))
+	}
+	_ = os.Remove(filepath.Join(r.dir, reserveName))
+	durable.RemoveTemporary(r.dir)
+	return r.Log(record.Event{Kind: string(record.Interrupted), Message: message}, func(info *record.Info) { info.State, info.Error = record.Interrupted, "" })
+}
+
+// The reserve is room that is set aside while a run takes points, so that it can still record why it stopped on a full disk.
+const (
+	reserveName = ".reserve"
+	reserveSize = 256 << 10
+)
+
+func (r *Run) setAsideReserve() {
+	r.reserve.Do(func() {
+		_ = os.WriteFile(filepath.Join(r.dir, reserveName), make([]byte, reserveSize), 0o666) // the capture will report a full disk
+	})
+}
+
+func (r *Run) releaseReserve() bool { return os.Remove(filepath.Join(r.dir, reserveName)) == nil }
