@@ -7,7 +7,6 @@ import (
 	"io"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -106,7 +105,7 @@ func (b *Bench) open(ctx context.Context) error {
 		return err
 	}
 	if b.options.AssumePowerOn {
-		maps.Copy(known, b.Config.powerOnLevels())
+		b.assumePowerOn(known)
 	}
 	maps.Copy(known, assumed)
 	if err := b.prepareLinks(known); err != nil {
@@ -206,22 +205,6 @@ func (b *Bench) connect(ctx context.Context, settings *guard.Config) (failures e
 		})
 	}
 	return failures
-}
-
-// reportState tells why outputs are unknown, and of any that are found outside their limits.
-func (b *Bench) reportState(known guard.Levels) {
-	for _, name := range slices.Sorted(maps.Keys(b.memory.books)) {
-		book := b.memory.books[name]
-		unknown := slices.DeleteFunc(b.Config.controlsOn(name), func(control string) bool { _, ok := known[control]; return ok })
-		if len(unknown) > 0 {
-			b.options.notice("%s does not have %s on record: %s", name, strings.Join(unknown, ", "), book.Doubt)
-		} else if book.Restarted && !b.options.assumes() {
-			b.options.notice("the computer has restarted since %s was last set: if that lost power too, stop and pass --assume-power-on", name)
-		}
-	}
-	for _, breach := range b.Guard.Breaches() {
-		b.options.notice("as found, %s", breach)
-	}
 }
 
 // Instruments returns each instrument's identity and settings, as read back.

@@ -5,17 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"os"
 	"path/filepath"
-	"slices"
 
-	"acqd/chip"
 	"acqd/chip/guard"
 	"acqd/internal/bench/ledger"
-	"acqd/internal/invalid"
 	"acqd/internal/transcript"
-	"acqd/internal/units"
 )
 
 // memory keeps the guard's levels as codes by device and channel, so that they hold for any bench file
@@ -42,7 +37,7 @@ func (c *Config) place(d device) (ledger.Place, error) {
 		}
 		dir = filepath.Join(home, "acqd", "state")
 	}
-	return ledger.Place{Dir: dir, Device: d.id, Part: d.part}, nil
+	return ledger.Place{Dir: dir, Device: d.id, Part: d.part, PowerOn: d.powerOn}, nil
 }
 
 // recall reads what is remembered, and opens it for writing if asked.
@@ -66,8 +61,17 @@ func (m *memory) recall(write bool) error {
 
 func (m *memory) levels() guard.Levels {
 	levels := guard.Levels{}
-	for name, wire := range m.config.Wiring {
-		if code, ok := m.books[wire.Device].Codes[wire.Channel]; ok && code >= 0 && code < wire.steps {
+	for device, b := range m.books {
+		maps.Copy(levels, m.config.levelsOf(device, b.Codes))
+	}
+	return levels
+}
+
+// levelsOf converts a device's codes to the levels of its controls.
+func (c *Config) levelsOf(device string, codes ledger.Codes) guard.Levels {
+	levels := guard.Levels{}
+	for name, wire := range c.Wiring {
+		if code, ok := codes[wire.Channel]; ok && wire.Device == device && code >= 0 && code < wire.steps {
 			levels[name] = wire.flip(code)
 		}
 	}
@@ -170,25 +174,4 @@ func (c *Config) RememberPowerOn() error {
 		err = m.Save(c.powerOnLevels())
 	}
 	return errors.Join(err, m.Close())
-}
-
-// statedLevels converts voltages that the user has measured. They may lie outside the limits, but not outside what the output can give.
-func (c *Config) statedLevels(stated chip.Controls) (guard.Levels, error) {
-	levels := guard.Levels{}
-	for _, name := range slices.Sorted(maps.Keys(stated)) {
-		control, err := c.Rules.Control(name)
-		if err != nil {
-			return nil, invalid.Errorf("--assume: %w", err)
-		}
-		levels[name] = control.Nearest(stated[name])
-		if control.Manual {
-			if _, err := control.Level(stated[name]); err != nil {
-				return nil, invalid.Errorf("--assume: %w", err)
-			}
-		} else if !(math.Abs(control.Volts(levels[name])-stated[name]) <= min(control.MaxStep, 0.05*(slices.Max(control.Levels)-control.Levels[0]))+1e-12) {
-			return nil, invalid.Errorf("--assume: %s cannot be at %s, as its output gives %s to %s: a bare number is in volts",
-				name, units.Volts(stated[name]), units.Volts(control.Levels[0]), units.Volts(slices.Max(control.Levels)))
-		}
-	}
-	return levels, nil
 }

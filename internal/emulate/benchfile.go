@@ -2,12 +2,25 @@ package emulate
 
 import (
 	"fmt"
+	"os"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
 
 	"acqd/internal/textfile"
+	"acqd/internal/tomlfile"
 )
+
+const heading = "# Written by `acqd emulate`, and valid while that runs.\n"
+
+// replaceable reports whether nothing of the user's would be lost by writing to a path.
+func replaceable(path string) bool {
+	if _, err := os.Lstat(path); err != nil {
+		return true
+	}
+	text, err := textfile.Read(path, tomlfile.MaxSize)
+	return err == nil && (len(text) == 0 || strings.HasPrefix(string(text), heading))
+}
 
 // table is a TOML table of any keys. The served bench's own keys pass through it unread,
 // so that every calibration, limit and layout reaches the client as it was written.
@@ -76,5 +89,5 @@ func (s *Server) benchText() (string, error) {
 		}
 	}
 	encoded, err := toml.Marshal(root)
-	return "# Written by `acqd emulate`, and valid while that runs.\n" + string(encoded), err
+	return heading + string(encoded), err
 }

@@ -122,12 +122,8 @@ func (s *Server) servePty(name string) (*Pty, error) {
 
 // WriteBench writes a bench file that leads to the emulators. It appears whole, and its outputs are known.
 func (s *Server) WriteBench(path string) (err error) {
-	target, errTarget := os.Stat(path)
-	if served, err := os.Stat(s.config.Source.Path); err == nil && errTarget == nil && os.SameFile(served, target) {
-		return invalid.Errorf("%s is the bench that is being served: name another file to write", path)
-	}
-	if existing, err := bench.Load(path); errTarget == nil && err == nil && !existing.Simulated {
-		return invalid.Errorf("%s describes a real bench: name another file to write", path)
+	if !replaceable(path) {
+		return invalid.Errorf("%s exists, and `acqd emulate` did not write it: name another file to write", path)
 	}
 	if s.stateDir, err = os.MkdirTemp("", "acqd-emulate-"); err != nil {
 		return err
@@ -143,7 +139,7 @@ func (s *Server) WriteBench(path string) (err error) {
 	if err := outside.RememberPowerOn(); err != nil {
 		return err
 	}
-	return durable.WriteBytes(path, 0o666, []byte(file.Text))
+	return invalid.Mark(durable.WriteBytes(path, 0o666, []byte(file.Text)))
 }
 
 // Close stops serving.

@@ -31,13 +31,15 @@ type Place struct {
 	Dir    string
 	Device string // the ID of its port
 	Part   string // what its codes mean; codes that were written to another part are not known
+	// PowerOn is its code at power-on, or nil if it has none. Only that code is still known after it may have lost power.
+	PowerOn *int
 }
 
 // Entry is what is remembered.
 type Entry struct {
-	Codes     Codes
-	Doubt     string // why a channel that Codes lacks is not known
-	Restarted bool   // the computer has restarted since the codes were written
+	Codes  Codes
+	Doubt  string // why a channel that Codes lacks is not known
+	Unless Codes  // those that are right unless it has lost power, when that is the Doubt
 }
 
 // page is the file's first line. The second is its CRC-32, and anything after that is left over from a longer page.
@@ -46,6 +48,7 @@ type page struct {
 	Part   string `json:"part"`
 	Codes  Codes  `json:"codes"`
 	Boot   string `json:"boot"` // "" if the system has no ID for a boot, and then every write is synced
+	Plug   uint64 `json:"plug"` // the inode of its port, which is new each time that it is plugged in; 0 for none
 	InUse  bool   `json:"in_use"`
 }
 
@@ -85,7 +88,7 @@ func (p Place) Read() Entry {
 		content, err = readSmall(p.path())
 		found, ok = decode(content)
 	}
-	entry := Entry{Codes: Codes{}, Restarted: ok && found.Boot != bootID()}
+	entry, restarted := Entry{Codes: Codes{}}, found.Boot != bootID()
 	switch other := p.otherKeeper(); {
 	case errors.Is(err, fs.ErrNotExist):
 		entry.Doubt = "this is its first use, or its codes are kept in another folder than " + p.Dir
@@ -97,8 +100,12 @@ func (p Place) Read() Entry {
 		entry.Doubt = fmt.Sprintf("it was last driven by an acqd that keeps its codes in %.200q", other)
 	case found.Part != p.Part || found.Device != p.Device:
 		entry.Doubt = "it was last driven as another part"
-	case found.InUse && entry.Restarted && found.Boot != "":
+	case found.InUse && restarted && found.Boot != "":
 		entry.Doubt = "the computer went down while it was in use"
+	case restarted:
+		return p.afterOutage(found.Codes, "the computer has restarted, and it may have lost power too")
+	case found.Plug != inode(p.Device):
+		return p.afterOutage(found.Codes, "its port has been unplugged, and it may have lost power")
 	default:
 		maps.Copy(entry.Codes, found.Codes)
 		entry.Doubt = "a ramp was cut short, a write failed, or the channel was never used"
@@ -106,9 +113,23 @@ func (p Place) Read() Entry {
 	return entry
 }
 
+// afterOutage keeps the codes that are right whether or not the power was lost.
+func (p Place) afterOutage(codes Codes, doubt string) Entry {
+	entry := Entry{Codes: Codes{}, Doubt: doubt, Unless: Codes{}}
+	for channel, code := range codes {
+		if p.PowerOn != nil && code == *p.PowerOn {
+			entry.Codes[channel] = code
+		} else {
+			entry.Unless[channel] = code
+		}
+	}
+	return entry
+}
+
 // Ledger writes a DAC's file. Its owner must hold the claim on that DAC.
 type Ledger struct {
 	place Place
+	plug  uint64
 	file  *os.File
 	last  page // InUse once the mark is durable
 }
@@ -126,7 +147,7 @@ func (p Place) Open() (*Ledger, error) {
 	if err != nil {
 		return nil, unwritable(err)
 	}
-	return &Ledger{place: p, file: file}, nil
+	return &Ledger{place: p, plug: inode(p.Device), file: file}, nil
 }
 
 func unwritable(err error) error {
@@ -138,7 +159,7 @@ func (l *Ledger) Save(codes Codes) error {
 	if l.last.InUse && maps.Equal(codes, l.last.Codes) {
 		return nil
 	}
-	next, first := page{l.place.Device, l.place.Part, maps.Clone(codes), bootID(), true}, !l.last.InUse
+	next, first := page{l.place.Device, l.place.Part, maps.Clone(codes), bootID(), l.plug, true}, !l.last.InUse
 	l.last = page{}
 	err := l.write(next, first || next.Boot == "")
 	if err == nil {

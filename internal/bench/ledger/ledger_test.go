@@ -3,6 +3,7 @@ package ledger
 import (
 	"maps"
 	"os"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -14,7 +15,7 @@ func newPlace(t testing.TB) Place {
 	t.Cleanup(func() { notesDir, bootID = dir, boot })
 	notesDir = t.TempDir()
 	reboot("first")
-	return Place{Dir: t.TempDir(), Device: "/dev/ttyACM0", Part: "LTC1665"}
+	return Place{Dir: t.TempDir(), Device: WriteFile(t, t.TempDir(), "port", ""), Part: "LTC1665", PowerOn: new(0)}
 }
 
 func reboot(id string) { bootID = func() string { return id } }
@@ -44,12 +45,30 @@ func TestCodesOutliveTheProcess(t *testing.T) {
 	l := save(t, p, Codes{0: 100, 1: 200, 7: 255}, Codes{1: 3})
 	expect(t, p, Codes{1: 3}, "cut short") // as after a kill
 	Check(t, l.Close())
-	reboot("second")
-	if expect(t, p, Codes{1: 3}, ""); !p.Read().Restarted {
-		t.Error("the restart went unnoticed")
-	}
+	expect(t, p, Codes{1: 3}, "")
 	p.Part = "AD5308"
 	expect(t, p, nil, "another part")
+}
+
+func TestOnlyPowerOnCodesOutliveAPossibleLossOfPower(t *testing.T) {
+	for doubt, outage := range map[string]func(Place){
+		"restarted": func(Place) { reboot("second") },
+		"unplugged": func(p Place) { Check(t, os.Rename(WriteFile(t, t.TempDir(), "port", ""), p.Device)) },
+	} {
+		if runtime.GOOS == "windows" && doubt == "unplugged" {
+			continue // its ports have no inodes
+		}
+		p := newPlace(t)
+		Check(t, save(t, p, Codes{0: 0, 4: 249}).Close())
+		outage(p)
+		if expect(t, p, Codes{0: 0}, doubt); !maps.Equal(p.Read().Unless, Codes{4: 249}) {
+			t.Errorf("%s: %+v", doubt, p.Read())
+		}
+		p.PowerOn = nil
+		expect(t, p, nil, doubt)
+		Check(t, save(t, p, Codes{4: 249}).Close())
+		expect(t, p, Codes{4: 249}, "")
+	}
 }
 
 func TestACrashOfTheComputerForgetsUnsyncedCodes(t *testing.T) {

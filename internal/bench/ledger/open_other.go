@@ -3,3 +3,5 @@
 package ledger
 
 const plainFile = 0
+
+func inode(string) uint64 { return 0 }
