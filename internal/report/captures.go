@@ -15,7 +15,7 @@ func (s *study) traces() *figure {
 	var rows [][]*chart.Panel
 	var all []*chart.Panel
 	for _, e := range s.examples {
-		p := &chart.Panel{Title: e.title, X: chart.Axis{Label: "time", Unit: "s", Power: 1}, Y: voltAxis("less the mean")}
+		p := &chart.Panel{Title: e.title, X: chart.Axis{Label: "time", Unit: "s", Power: 1}, Y: voltAxis(chart.Math("*v* − mean"))}
 		for j, volts := range e.traces {
 			trace := chart.Series{Name: s.drawn[j], Color: chart.Color(j), Line: chart.Thin}
 			for i, v := range volts {
@@ -34,7 +34,7 @@ func (s *study) histograms() *figure {
 	reach := 0.0
 	for _, e := range s.examples {
 		if e.histogram != nil {
-			reach = max(reach, 4*math.Sqrt(max(e.Covariance[0][0], e.Covariance[1][1])))
+			reach = max(reach, 3.3*math.Sqrt(max(e.Covariance[0][0], e.Covariance[1][1])))
 		}
 	}
 	if reach == 0 {
@@ -107,18 +107,18 @@ func (s *study) correlations() *figure {
 	chart.ShareY(rows[1]...)
 	caption := "The covariance of one signal with another a lag later, over their standard deviations. Flicker keeps it from falling to zero."
 	if len(s.Signals) > 1 {
-		caption += " Circulation is the cross-correlation at a lag less that at the opposite lag."
+		caption += " Circulation is the cross-correlation at a lag less that at the opposite lag. Its error bars are one standard error, and neighbouring lags err together."
 	}
 	if slices.ContainsFunc(s.Readout, func(r record.Signal) bool { return r.Skew != s.Readout[0].Skew }) {
 		caption += " The channels' skew is not removed here."
 	}
-	return newFigure("correlations", "Auto- and cross-correlations", caption+s.modelled("Lines are the model."), rows...).withHeight(95)
+	return newFigure("correlations", "Auto- and cross-correlations", caption, rows...).withHeight(95)
 }
 
 func (s *study) correlation(e *example) (delayed, circulation *chart.Panel) {
-	const marks, times = 20, 5
+	const marks, times = 16, 6
 	c := e.correlation
-	reach := int(min(max(times*s.slowest(e), 10), float64(len(c.Delayed[0][0])-1)))
+	reach := int(min(max(times*s.timeScale*e.SampleRate, 10), float64(len(c.Delayed[0][0])-1)))
 	// A curve gives a pair's correlation at a lag in samples, of either sign.
 	type curve func(j, k, lag int) float64
 	var model curve
@@ -136,12 +136,12 @@ func (s *study) correlation(e *example) (delayed, circulation *chart.Panel) {
 	}
 	add := func(p *chart.Panel, name string, style, from int, value func(of curve, lag int) float64) {
 		data := chart.Series{Name: name, Color: chart.Color(style), Mark: chart.Shape(style)}
-		line := chart.Series{Color: chart.Darker(data.Color), Line: chart.Solid}
+		line := chart.Series{Name: "model", Neutral: true, Color: chart.Darker(data.Color), Line: chart.Solid}
 		for lag := from; lag <= reach; lag++ {
 			if lag%cmp.Or(reach/marks, 1) == 0 {
 				data.Add(float64(lag)*c.Interval, value(measured, lag))
 			}
-			if model != nil && lag%cmp.Or(reach/(4*marks), 1) == 0 {
+			if model != nil && lag%cmp.Or(reach/(5*marks), 1) == 0 {
 				line.Add(float64(lag)*c.Interval, value(model, lag))
 			}
 		}
@@ -157,6 +157,11 @@ func (s *study) correlation(e *example) (delayed, circulation *chart.Panel) {
 		name := s.drawn[0] + ", then " + s.drawn[1]
 		add(delayed, name, n, -reach, func(of curve, lag int) float64 { return of(0, 1, lag) })
 		add(circulation, name, n, 0, func(of curve, lag int) float64 { return of(0, 1, lag) - of(0, 1, -lag) })
+		if data := &circulation.Series[0]; e.bands != nil {
+			data.YError = collect(data.X, func(lag float64) float64 {
+				return circulationError(e.bands, float64(e.Samples)/e.SampleRate, lag) / math.Sqrt(c.Delayed[0][0][0]*c.Delayed[1][1][0])
+			})
+		}
 	}
 	return delayed, circulation
 }

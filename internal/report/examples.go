@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"acqd/fit"
 	"acqd/fit/lorentz"
 	"acqd/internal/estimate"
@@ -21,7 +23,7 @@ import (
 const (
 	maxExamples = 4
 	// A trace shows about this many correlation times, in no more than maxTrace samples.
-	traceTimes = 25
+	traceTimes = 30
 	minTrace   = 100
 	maxTrace   = 1000
 )
@@ -29,7 +31,8 @@ const (
 // example is a point whose capture is shown.
 type example struct {
 	*record.Point
-	title string
+	title  string
+	intact bool // its samples were kept, and match their checksum
 
 	// These are nil if the samples are not at hand.
 	correlation *fit.Correlation
@@ -78,7 +81,7 @@ func (s *study) loadExamples(ctx context.Context, indices []int) error {
 		if len(s.grid) > 0 {
 			e.title = fmt.Sprintf("%s = %s (point %d)", s.grid[0].control, units.Volts(e.Controls[s.grid[0].control]), index)
 		}
-		if err := s.loadSamples(ctx, e); errors.Is(err, store.ErrDamaged) {
+		if err := s.analyze(ctx, e); errors.Is(err, store.ErrDamaged) {
 			s.warn("The samples of point %d are not shown: %v.", index, err)
 		} else if err != nil {
 			return err
@@ -92,10 +95,16 @@ func (s *study) loadExamples(ctx context.Context, indices []int) error {
 		}
 		s.examples = append(s.examples, e)
 	}
+	s.timeScale = typicalTime(s.examples)
+	for _, e := range s.examples {
+		if err := s.loadTraces(e); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 
-func (s *study) loadSamples(ctx context.Context, e *example) error {
+func (s *study) analyze(ctx context.Context, e *example) error {
 	if e.Capture.File == "" {
 		return nil
 	}
@@ -103,15 +112,22 @@ func (s *study) loadSamples(ctx context.Context, e *example) error {
 	if err != nil {
 		return err
 	}
-	if e.correlation, e.histogram = analysis.Correlation, analysis.Histogram; analysis.Spectrum != nil {
+	if e.intact, e.correlation, e.histogram = true, analysis.Correlation, analysis.Histogram; analysis.Spectrum != nil {
 		e.bands, e.spurs = lorentz.Mask(analysis.Spectrum)
+	}
+	return nil
+}
+
+func (s *study) loadTraces(e *example) error {
+	if !e.intact {
+		return nil
 	}
 	reader, err := s.run.OpenCapture(*e.Point)
 	if err != nil {
 		return err
 	}
 	defer reader.Close()
-	length := min(int64(min(max(traceTimes*s.slowest(e), minTrace), maxTrace)), e.Samples/int64(max(e.Capture.Segments, 1)))
+	length := min(int64(min(max(traceTimes*s.timeScale*e.SampleRate, minTrace), maxTrace)), e.Samples/int64(max(e.Capture.Segments, 1)))
 	for j := range s.drawn {
 		e.traces = append(e.traces, make([]float64, length))
 		if err := reader.Read(j, 0, e.traces[j]); err != nil {
@@ -121,19 +137,23 @@ func (s *study) loadSamples(ctx context.Context, e *example) error {
 	return nil
 }
 
-// slowest returns the longest correlation time of the drawn signals, in samples. It may be infinite.
-func (s *study) slowest(e *example) (samples float64) {
-	if e.correlation == nil {
-		return math.Inf(1)
-	}
-	for j := range s.drawn {
-		weights := make([]float64, len(s.Signals))
-		weights[j] = 1
-		if time := estimate.CorrelationTime(e.correlation, weights) * e.SampleRate; time > samples {
-			samples = time
+// typicalTime returns the geometric mean of the signals' correlation times, or infinity if none is known.
+func typicalTime(examples []*example) float64 {
+	var logs []float64
+	for _, e := range examples {
+		if e.correlation == nil {
+			continue
+		}
+		for _, time := range estimate.SignalTimes(e.correlation) {
+			if time > 0 && !math.IsInf(time, 1) {
+				logs = append(logs, math.Log(time))
+			}
 		}
 	}
-	return samples
+	if len(logs) == 0 {
+		return math.Inf(1)
+	}
+	return math.Exp(stat.Mean(logs, nil))
 }
 
 // loadSpectrum falls back on the stored bands, and fits them if the run's spectra were not fitted.

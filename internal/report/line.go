@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"acqd/fit"
 	"acqd/fit/lorentz"
 	"acqd/internal/estimate"
 	"acqd/internal/fitting"
@@ -26,6 +27,7 @@ type station struct {
 	x float64
 	*record.Point
 	capture     fitting.Capture
+	bands       *fit.Bands // as stored; nil if there are none
 	temperature []lorentz.Estimate
 	model       *prediction // nil if there is none
 }
@@ -159,7 +161,9 @@ func (l line) panel(title string, y chart.Axis, quantities ...quantity) *chart.P
 		} else if q.measured != nil {
 			ink = chart.Darker(ink)
 		}
-		p.Series = append(p.Series, l.modelSeries(q, ink))
+		curve := l.modelSeries(q, ink)
+		curve.Neutral = len(quantities) > 1 || q.measured != nil
+		p.Series = append(p.Series, curve)
 	}
 	return p
 }

@@ -8,19 +8,19 @@ import (
 	"acqd/chip"
 	"acqd/fit/lorentz"
 	"acqd/fit/network"
-	"acqd/internal/fitting"
 	"acqd/internal/record"
 )
 
 // setting is what a prediction depends on.
 type setting struct {
+	point          int // the index of one whose capture is alike
 	controls       chip.Controls
 	rate, duration float64
 	floor          []float64 // by signal: the readout's, which is no property of the chip
 }
 
 func (s *study) settingOf(p *record.Point) setting {
-	at := setting{maps.Clone(p.Controls), p.SampleRate, float64(p.Samples) / p.SampleRate, make([]float64, len(s.Signals))}
+	at := setting{p.Index, maps.Clone(p.Controls), p.SampleRate, float64(p.Samples) / p.SampleRate, make([]float64, len(s.Signals))}
 	names := s.fit.Chip.ControlNames()
 	maps.DeleteFunc(at.controls, func(name string, _ float64) bool { return !slices.Contains(names, name) })
 	if p.Index < len(s.fit.Points) {
@@ -32,15 +32,16 @@ func (s *study) settingOf(p *record.Point) setting {
 	return at
 }
 
+func mix(x, y, fraction float64) float64 { return x + fraction*(y-x) }
+
 // toward returns the setting that lies a fraction of the way to another.
 func (a setting) toward(b setting, fraction float64) setting {
-	mix := func(x, y float64) float64 { return x + fraction*(y-x) }
-	between := setting{controls: chip.Controls{}, rate: mix(a.rate, b.rate), duration: mix(a.duration, b.duration)}
+	between := setting{point: a.point, controls: chip.Controls{}, rate: mix(a.rate, b.rate, fraction), duration: mix(a.duration, b.duration, fraction)}
 	for name, volts := range a.controls {
-		between.controls[name] = mix(volts, b.controls[name])
+		between.controls[name] = mix(volts, b.controls[name], fraction)
 	}
 	for j := range a.floor {
-		between.floor = append(between.floor, mix(a.floor[j], b.floor[j]))
+		between.floor = append(between.floor, mix(a.floor[j], b.floor[j], fraction))
 	}
 	return between
 }
@@ -48,6 +49,9 @@ func (a setting) toward(b setting, fraction float64) setting {
 // prediction is what the fitted chip says that a capture will show. Lists are by signal.
 // It uses nothing that was fitted to one point alone, apart from the readout's floor.
 type prediction struct {
+	at                     setting
+	bias                   []bias
+	kelvinPerVariance      []float64 // C_eff/k
 	inverters              []chip.OperatingPoint
 	mean, corner           []float64
 	thermal, flicker       []float64   // variances at the node
@@ -63,14 +67,16 @@ func (s *study) predict(at setting) *prediction {
 	if err != nil {
 		return nil
 	}
-	p := &prediction{correlationTime: linear.CorrelationTime(), joule: linear.Energy(), aspect: math.NaN(), angle: math.NaN(), gyration: math.NaN()}
+	p := &prediction{at: at, correlationTime: linear.CorrelationTime(), joule: linear.Energy(), aspect: math.NaN(), angle: math.NaN(), gyration: math.NaN()}
 	thermal, flicker := linear.Covariance(), linear.FlickerCovariance(1/at.duration)
 	for j, node := range s.fit.Nodes {
 		o := linear.Nodes[node]
 		p.inverters, p.mean = append(p.inverters, o), append(p.mean, o.Mean+s.parameter("offset"+s.fit.Chip.Nodes[node].Name))
 		p.corner = append(p.corner, o.Conductance/(2*math.Pi*s.fit.EffectiveCapacitance[node]))
 		p.thermal, p.flicker = append(p.thermal, thermal[node][node]), append(p.flicker, flicker[node][node])
+		p.kelvinPerVariance, p.bias = append(p.kelvinPerVariance, s.fit.EffectiveCapacitance[node]/chip.Boltzmann), append(p.bias, unknownBias)
 		if s.fit.Stages != nil {
+			p.bias[j] = unbiased
 			stage := s.fit.Stages.Inverters[j]
 			p.flicker[j] = o.GainN*o.GainN*stage.Sn.Value + o.GainP*o.GainP*stage.Sp.Value + stage.S0.Value
 			p.covariance = append(p.covariance, collect(s.fit.Nodes, func(k int) float64 { return thermal[node][k] }))
@@ -123,13 +129,19 @@ func (s *study) modelSpectrum(at setting, perDecade float64) *modelSpectrum {
 	for band := range int(bands) {
 		m.centres = append(m.centres, math.Exp((float64(band)+0.5)*m.step)/at.duration)
 	}
-	twin := *s.fit
-	twin.Points = []fitting.Point{{Controls: at.controls, SampleRate: at.rate, Joint: &network.PointResult{Floor: at.floor}}}
-	var err error
-	if m.density, err = twin.Spectrum(0, m.centres); err != nil {
+	if m.density = s.density(at, m.centres); m.density == nil {
 		return nil
 	}
 	return m
+}
+
+// density returns the fitted chip's cross-spectra as measured, or nil where the model has no solution.
+func (s *study) density(at setting, frequencies []float64) [][][]complex128 {
+	density, err := s.fit.Result.Spectrum(at.controls, network.PointResult{Floor: at.floor}, at.rate, frequencies)
+	if err != nil {
+		return nil
+	}
+	return density
 }
 
 // delayed returns cov(v_j(t), v_k(t + lag)).

@@ -128,8 +128,9 @@ func (s *study) pointTable() *table {
 }
 
 // statisticsTable stands in for the figures along a sweep when there is one point.
-func (s *study) statisticsTable(p *record.Point) *table {
-	st := s.newStation(p)
+func (s *study) statisticsTable(p *example) *table {
+	st := s.newStation(p.Point)
+	st.bands, st.capture.Lorentzians = p.bands, p.lorentzians
 	t := &table{Heading: append([]string{""}, s.Signals...)}
 	row := func(name string, cell func(j int) string) {
 		cells := []string{name}

@@ -50,7 +50,7 @@ func shapeQuantities() []plotted {
 // bySignal makes a quantity for each signal that is drawn. Either function may be nil.
 func (s *study) bySignal(measured func(*station, int) lorentz.Estimate, model func(*prediction, int) float64) (quantities []quantity) {
 	for j, signal := range s.drawn {
-		q := quantity{name: signal, modelName: signal + " model", style: j}
+		q := quantity{name: signal, modelName: "model", style: j}
 		if measured != nil {
 			q.measured = func(st *station) lorentz.Estimate { return measured(st, j) }
 		}
@@ -58,6 +58,17 @@ func (s *study) bySignal(measured func(*station, int) lorentz.Estimate, model fu
 			q.model = func(p *prediction) float64 { return model(p, j) }
 		}
 		quantities = append(quantities, q)
+	}
+	return quantities
+}
+
+// byLorentzian is bySignal for what is read from a Lorentzian: the joint model is drawn as that fit sees it, and as it is.
+func (s *study) byLorentzian(measured func(*station, int) lorentz.Estimate, apparent, atNode func(*prediction, int) float64) []quantity {
+	quantities := s.bySignal(measured, apparent)
+	for _, q := range s.bySignal(nil, atNode) {
+		if q.modelName, q.dashes = "model, at the node", chart.Dotted; s.isJoint() {
+			quantities = append(quantities, q)
+		}
 	}
 	return quantities
 }
@@ -81,18 +92,6 @@ func measuredVariance(st *station, j int) lorentz.Estimate { return measuredCova
 func measuredDeviation(st *station, j int) lorentz.Estimate {
 	variance := measuredVariance(st, j)
 	return lorentz.Estimate{Value: math.Sqrt(variance.Value), Error: variance.Error / (2 * math.Sqrt(variance.Value))}
-}
-
-// measuredPearson propagates the errors of a covariance and its two variances.
-func measuredPearson(st *station, j, k int) lorentz.Estimate {
-	covariance, scale := measuredCovariance(st, j, k), math.Sqrt(st.Covariance[j][j]*st.Covariance[k][k])
-	r := covariance.Value / scale
-	// The errors of the three are correlated. For Gaussian noise, to first order, they are so by these amounts.
-	a, b := measuredVariance(st, j).Error/st.Covariance[j][j], measuredVariance(st, k).Error/st.Covariance[k][k]
-	c := covariance.Error / scale
-	withVariance, betweenVariances := r*math.Sqrt(2/(1+r*r)), r*r
-	variance := c*c + r*r/4*(a*a+b*b+2*betweenVariances*a*b) - r*withVariance*c*(a+b)
-	return lorentz.Estimate{Value: r, Error: math.Sqrt(max(variance, 0))}
 }
 
 // ofLorentzian picks a value from a signal's spectral fit. Some mean nothing without a corner.

@@ -68,13 +68,16 @@ func build(ctx context.Context, run *store.Run, options Options) (*report, error
 	if err != nil {
 		return nil, err
 	}
+	if err := s.loadDetails(ctx, options.Points); err != nil {
+		return nil, err
+	}
 	sources, err := run.Sources()
 	if err != nil {
 		return nil, err
 	}
 	r := &report{study: s, page: newPage(s.Document)}
 	if options.Compare != nil {
-		other, err := newStudy(ctx, options.Compare, Options{Method: options.Method, NoFit: options.NoFit, Points: []int{}})
+		other, err := newStudy(ctx, options.Compare, Options{Method: options.Method, NoFit: options.NoFit})
 		if err != nil {
 			return nil, err
 		}
@@ -108,8 +111,8 @@ func build(ctx context.Context, run *store.Run, options Options) (*report, error
 func (r *report) addSweep() {
 	r.page.Headlines = r.headlines()
 	blocks := r.show(r.shapeMaps(), r.levelMaps(), r.shape(), r.spread())
-	if len(r.Points) == 1 {
-		blocks = append(blocks, block{Table: r.statisticsTable(&r.Points[0])})
+	if len(r.Points) == 1 && len(r.examples) > 0 {
+		blocks = append(blocks, block{Table: r.statisticsTable(r.examples[0])})
 	}
 	if text := r.setting(); text != "" {
 		blocks = append([]block{{Text: text}}, blocks...)

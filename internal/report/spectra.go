@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"acqd/fit"
-	"acqd/internal/fitting"
 	"acqd/internal/report/chart"
 )
 
@@ -25,7 +24,7 @@ func (s *study) spectra() *figure {
 		rows = rowsOf(slices.Concat(rows...))
 	}
 	caption := "One-sided, and averaged over bands. Each is fitted alone as thermal noise (a Lorentzian), flicker and the readout's floor, with the aliases. "
-	if s.fit != nil && s.fit.Method == fitting.Joint {
+	if s.isJoint() {
 		caption += "The solid line and the residuals are those of the joint fit of the whole network."
 	} else {
 		caption += "The residuals are from the sum of the three."
@@ -52,7 +51,7 @@ func (s *study) spectrum(e *example, j int) *chart.Panel {
 		data.YError = append(data.YError, density*scatter(b, band))
 	}
 	total, parts := lorentzianCurves(e, j)
-	if s.fit != nil && s.fit.Method == fitting.Joint {
+	if s.isJoint() {
 		if joint, err := s.fit.Spectrum(e.Index, b.Frequency); err == nil {
 			total.Name, total.X, total.Y = "joint fit", b.Frequency, collect(joint, func(m [][]complex128) float64 { return real(m[j][j]) })
 		}

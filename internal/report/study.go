@@ -29,7 +29,9 @@ type study struct {
 	grid     grid
 	line     line
 	examples []*example
-	warnings []string
+	// timeScale is a correlation time that suits the figures of all examples.
+	timeScale float64
+	warnings  []string
 }
 
 func newStudy(ctx context.Context, run *store.Run, options Options) (*study, error) {
@@ -51,7 +53,20 @@ func newStudy(ctx context.Context, run *store.Run, options Options) (*study, err
 		return nil, err
 	}
 	s.line = s.newLine()
-	return s, s.loadExamples(ctx, options.Points)
+	return s, nil
+}
+
+// loadDetails prepares the figures that a comparison does not have.
+func (s *study) loadDetails(ctx context.Context, examples []int) (err error) {
+	for _, st := range s.line.stations {
+		if st.bands, err = s.run.Spectrum(st.Index); err != nil {
+			return err
+		}
+	}
+	if err := s.findBiases(ctx); err != nil {
+		return err
+	}
+	return s.loadExamples(ctx, examples)
 }
 
 func (s *study) warn(format string, args ...any) {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"acqd/fit/lorentz"
 	"acqd/internal/report/chart"
@@ -15,6 +16,14 @@ func (s *study) modelled(text string) string {
 		return ""
 	}
 	return " " + text
+}
+
+// apparentCaption explains the curves that byLorentzian gives.
+func (s *study) apparentCaption(dotted string) string {
+	if !s.isJoint() {
+		return ""
+	}
+	return strings.TrimRight(" A coupled node is not one Lorentzian, so for the solid lines the model's spectra were fitted just as the data were. "+dotted, " ")
 }
 
 func (s *study) shapePanels() []*chart.Panel {
@@ -58,14 +67,20 @@ func (s *study) varianceSplit() *figure {
 	}
 	var panels []*chart.Panel
 	for j, signal := range s.drawn {
-		part := func(name string, style int, measured func(*station, int) lorentz.Estimate) quantity {
-			return quantity{name: name, style: style, measured: func(st *station) lorentz.Estimate { return measured(st, j) }}
+		part := func(name string, style int, measured func(*station, int) lorentz.Estimate, model func(*prediction, int) float64) quantity {
+			q := s.bySignal(measured, model)[j]
+			q.name, q.style = name, style
+			return q
 		}
-		panels = append(panels, s.line.panel(signal, varianceAxis("variance"),
-			part("total", 0, measuredVariance), part("thermal", 1, measuredThermal), part("flicker", 2, measuredFlicker), part("readout floor", 3, measuredFloor)))
+		p := s.line.panel(signal, varianceAxis("variance"),
+			part("total", 0, measuredVariance, func(p *prediction, j int) float64 { return p.covariance[j][j] }),
+			part("thermal", 1, measuredThermal, (*prediction).apparentThermal), part("flicker", 2, measuredFlicker, (*prediction).apparentFlicker),
+			part("readout floor", 3, measuredFloor, nil))
+		p.Residuals, panels = nil, append(panels, p) // the figures of the parts have them
 	}
+	chart.ShareY(panels...)
 	return newFigure("variance", "The split of the variance",
-		"The total is that of the samples. The parts are the integrals of each spectrum's own fit, with flicker counted from one over the capture's length."+s.line.note,
+		"The total is that of the samples. The parts are the integrals of each spectrum's own fit, with flicker counted from one over the capture's length."+s.apparentCaption("")+s.line.note,
 		rowsOf(panels)...).withHeight(125)
 }
 
@@ -73,27 +88,27 @@ func (s *study) inverters() *figure {
 	l := s.line
 	return newFigure("inverters", "Each inverter's operating point",
 		"The corner frequency comes from each spectrum's Lorentzian."+
-			s.modelled("So does the effective temperature, with the fitted capacitance. A strongly coupled node is not quite a Lorentzian, so these two may lie beside the curves even where the joint fit is good.")+l.note,
+			s.modelled("So does the effective temperature, with the fitted capacitance.")+s.apparentCaption("Dotted lines are each inverter's own G/(2π·C_eff) and T_eff.")+l.note,
 		[]*chart.Panel{
 			l.panel("Mean", voltAxis("mean"), s.bySignal(measuredMean, func(p *prediction, j int) float64 { return p.mean[j] })...),
 			l.panel("Corner frequency", chart.Axis{Label: chart.Math("*f*_{0}"), Unit: "Hz", Power: 1, Log: true},
-				s.bySignal(measuredCorner, func(p *prediction, j int) float64 { return p.corner[j] })...),
+				s.byLorentzian(measuredCorner, (*prediction).apparentCorner, func(p *prediction, j int) float64 { return p.corner[j] })...),
 			l.panel("Effective temperature", chart.Axis{Label: chart.Math("*T*_{eff}"), Unit: "K"},
-				s.bySignal(measuredTemperature, func(p *prediction, j int) float64 { return p.inverters[j].Temperature })...),
+				s.byLorentzian(measuredTemperature, (*prediction).apparentTemperature, func(p *prediction, j int) float64 { return p.inverters[j].Temperature })...),
 		})
 }
 
 func (s *study) flicker() *figure {
 	gains := s.bySignal(nil, func(p *prediction, j int) float64 { return math.Pow(p.inverters[j].GainN, 2) })
 	for j, q := range s.bySignal(nil, func(p *prediction, j int) float64 { return math.Pow(p.inverters[j].GainP, 2) }) {
-		gains[j].modelName, q.modelName, q.dashes = q.name+" NMOS", q.name+" PMOS", chart.Dashed
+		gains[j].modelName, q.modelName, q.dashes = "NMOS", "PMOS", chart.Dashed
 		gains = append(gains, q)
 	}
 	return newFigure("flicker", "Flicker",
 		"The variance that slow noise of the thresholds adds, from each spectrum's fit."+
-			s.modelled("It follows the squares of the model's gains g from each transistor's threshold to the output.")+s.line.note,
+			s.modelled("It follows the squares of the model's gains g from each transistor's threshold to the output.")+s.apparentCaption("Dotted lines are the model's own flicker.")+s.line.note,
 		[]*chart.Panel{
-			s.line.panel("Flicker variance", varianceAxis("variance"), s.bySignal(measuredFlicker, func(p *prediction, j int) float64 { return p.flicker[j] })...),
+			s.line.panel("Flicker variance", varianceAxis("variance"), s.byLorentzian(measuredFlicker, (*prediction).apparentFlicker, func(p *prediction, j int) float64 { return p.flicker[j] })...),
 			s.line.panel("Gain from the thresholds", chart.Axis{Label: chart.Math("*g*^{2}")}, gains...),
 		})
 }
@@ -103,7 +118,7 @@ func (s *study) coupling() *figure {
 	for k := range s.drawn {
 		for j := 0; j < k && len(pairs) < chart.Styles; j++ {
 			name := s.drawn[j] + "–" + s.drawn[k]
-			pairs = append(pairs, quantity{name: name, modelName: name + " model", style: len(s.drawn) + len(pairs),
+			pairs = append(pairs, quantity{name: name, modelName: "model", style: len(s.drawn) + len(pairs),
 				measured: func(st *station) lorentz.Estimate { return measuredPearson(st, j, k) },
 				model: func(p *prediction) float64 {
 					return p.covariance[j][k] / math.Sqrt(p.covariance[j][j]*p.covariance[k][k])
@@ -114,8 +129,8 @@ func (s *study) coupling() *figure {
 	if len(pairs) > 0 {
 		title, caption = title+" and correlation", caption+" Pearson's correlation is that of the samples, so it includes flicker."
 	}
-	return newFigure("coupling", title, caption+s.modelled("The model's thermal variance solves the Lyapunov equation.")+s.line.note, []*chart.Panel{
-		s.line.panel("Lorentzian variance", varianceAxis("variance"), s.bySignal(measuredThermal, func(p *prediction, j int) float64 { return p.thermal[j] })...),
+	return newFigure("coupling", title, caption+s.modelled("The model's thermal variance solves the Lyapunov equation.")+s.apparentCaption("Dotted lines are that solution itself.")+s.line.note, []*chart.Panel{
+		s.line.panel("Lorentzian variance", varianceAxis("variance"), s.byLorentzian(measuredThermal, (*prediction).apparentThermal, func(p *prediction, j int) float64 { return p.thermal[j] })...),
 		s.line.panel("Pearson correlation", chart.Axis{Label: chart.Math("correlation *r*")}, pairs...),
 	})
 }

@@ -4,11 +4,9 @@ import (
 	"math"
 	"strconv"
 	"strings"
-
-	"gonum.org/v1/plot"
 )
 
-// place returns where a value lies along the axis. Logarithms are taken here, so that gonum sees only linear axes.
+// place returns where a value lies along the axis.
 func (a Axis) place(value float64) float64 {
 	if a.Log {
 		return math.Log10(value)
@@ -128,11 +126,10 @@ func (s scale) title() string {
 func (s scale) fraction(value float64) float64 { return (s.place(value) - s.low) / (s.high - s.low) }
 
 // ticks returns at most about limit labelled ticks, with unlabelled ones between them on a logarithmic axis.
-func (s scale) ticks(limit int) plot.ConstantTicks {
-	ticks := plot.ConstantTicks{}
+func (s scale) ticks(limit int) (ticks []Tick) {
 	add := func(value float64, label string) {
 		if f := s.fraction(value); f > -1e-9 && f < 1+1e-9 {
-			ticks = append(ticks, plot.Tick{Value: min(max(s.place(value), s.low), s.high), Label: strings.ReplaceAll(label, "-", "−")})
+			ticks = append(ticks, Tick{value, strings.ReplaceAll(label, "-", "−")})
 		}
 	}
 	switch {
@@ -143,14 +140,18 @@ func (s scale) ticks(limit int) plot.ConstantTicks {
 	case s.Log && s.high-s.low > 0.8:
 		s.logTicks(limit, add)
 	default:
-		s.linearTicks(limit, add)
+		// Rounding the step up may leave too few to read the scale by.
+		for more := 0; len(ticks) < 3 && more < 5; more++ {
+			ticks = nil
+			s.linearTicks(max(limit, 3)+more, add)
+		}
 	}
 	return ticks
 }
 
 func (s scale) linearTicks(limit int, add func(float64, string)) {
 	low, high := s.value(s.low)*s.factor, s.value(s.high)*s.factor
-	rough := (high - low) / float64(max(limit, 3))
+	rough := (high - low) / float64(limit)
 	if s.Whole {
 		rough = max(rough, 1)
 	}

@@ -82,6 +82,8 @@ type Series struct {
 	Color          color.Color
 	Mark           Mark
 	Line           Line
+	// Neutral has the legend show it in black, since its name stands for series of several colours.
+	Neutral bool
 	// Aside keeps the series from widening the axes.
 	Aside bool
 }

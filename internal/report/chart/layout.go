@@ -62,6 +62,11 @@ func (f *Figure) layOut() *layout {
 			}
 			l.panels, tallest = append(l.panels, box), max(tallest, box.height)
 		}
+		for i := len(l.panels) - len(row); i < len(l.panels); i++ {
+			if !l.panels[i].Square {
+				l.panels[i].height = tallest // a panel without residuals fills its neighbour's strip
+			}
+		}
 		l.height += topMargin + tallest + bottomMargin
 	}
 	return l
@@ -84,18 +89,25 @@ func (l *layout) placeLegend() {
 		e.at, at.X = at, at.X+length+10
 		l.legend = append(l.legend, e)
 	}
+	var coloured, general []entry
 	for _, p := range slices.Concat(l.Rows...) {
 		for _, s := range p.Series {
-			if p.shows(s) {
-				add(entry{Series: s})
+			if p.shows(s) && s.Neutral {
+				s.Color = Ink
+				general = append(general, entry{Series: s})
+			} else if p.shows(s) {
+				coloured = append(coloured, entry{Series: s})
 			}
 		}
 		for _, z := range p.Zones {
-			add(entry{Series: Series{Name: z.Name}, zone: true})
+			general = append(general, entry{Series: Series{Name: z.Name}, zone: true})
 		}
 	}
+	for _, e := range append(coloured, general...) {
+		add(e)
+	}
 	if len(l.legend) > 0 || l.Stamp != "" {
-		l.height = at.Y + 3
+		l.height = at.Y + 4
 	}
 }
 
@@ -119,10 +131,10 @@ func (l *layout) draw(c draw.Canvas) {
 }
 
 func (e entry) draw(c draw.Canvas, at vg.Point) {
-	middle := at.Add(vg.Point{X: swatchWidth / 2, Y: 0.42 * labelSize})
+	middle := at.Add(vg.Point{X: swatchWidth / 2, Y: digitMiddle * labelSize})
 	if e.zone {
 		c.SetColor(zoneColor)
-		c.Fill(vg.Rectangle{Min: at, Max: at.Add(vg.Point{X: swatchWidth, Y: 0.85 * labelSize})}.Path())
+		c.Fill(vg.Rectangle{Min: at, Max: at.Add(vg.Point{X: swatchWidth, Y: 2 * digitMiddle * labelSize})}.Path())
 	}
 	if e.Line != NoLine {
 		c.StrokeLine2(e.lineStyle(), at.X, middle.Y, at.X+swatchWidth, middle.Y)

@@ -5,7 +5,6 @@ import (
 	"math"
 	"strconv"
 
-	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
@@ -73,11 +72,11 @@ func (p *Panel) draw(c draw.Canvas, letter string) {
 	main.drawAxes(!p.hasResiduals())
 
 	centred, left := typeStyle(labelSize, text.XCenter), typeStyle(labelSize, text.XLeft)
-	c.FillText(centred, vg.Point{X: c.Center().X, Y: lowest.Min.Y - 23}, fitted(x.title(), centred, c.Size().X+leftMargin))
+	c.FillText(centred, vg.Point{X: c.Center().X, Y: lowest.Min.Y - 22.5}, fitted(x.title(), centred, c.Size().X+leftMargin))
 	if letter != "" {
 		letter = string(bold) + letter + string(bold) + "  "
 	}
-	c.FillText(left, vg.Point{X: c.Min.X, Y: c.Max.Y + 3.5}, fitted(letter+p.Title, left, c.Size().X+rightMargin))
+	c.FillText(left, vg.Point{X: c.Min.X, Y: c.Max.Y + 4}, fitted(letter+p.Title, left, c.Size().X+rightMargin))
 }
 
 func (p *Panel) drawResiduals(f frame) frame {
@@ -114,34 +113,32 @@ func (f frame) drawZero() {
 
 // drawAxes draws the frame, its ticks and the vertical axis's label.
 func (f frame) drawAxes(labelled bool) {
-	p := plot.New()
-	p.BackgroundColor = nil
-	xTicks, yTicks := f.x.ticks(int(f.Size().X/24)), f.y.ticks(int(f.Size().Y/17))
-	for i := 0; !labelled && i < len(xTicks); i++ {
-		if !xTicks[i].IsMinor() {
-			xTicks[i].Label = " "
+	lines := f.Rectangle.Path()
+	below, beside, widest := typeStyle(tickSize, text.XCenter), typeStyle(tickSize, text.XRight), vg.Length(0)
+	for _, t := range f.x.ticks(int(f.Size().X / 24)) {
+		at := vg.Point{X: f.X(f.x.fraction(t.Value)), Y: f.Min.Y}
+		lines.Move(at)
+		if lines.Line(at.Sub(vg.Point{Y: t.length()})); labelled {
+			f.FillText(below, at.Sub(vg.Point{Y: 11}), t.Label)
 		}
 	}
-	setUp := func(a *plot.Axis, s scale, ticks plot.ConstantTicks) {
-		style := typeStyle(tickSize, a.Tick.Label.XAlign)
-		style.YAlign = a.Tick.Label.YAlign
-		// A hair more range keeps rounding from dropping a tick at the very end.
-		a.Min, a.Max = s.low-1e-6*(s.high-s.low), s.high+1e-6*(s.high-s.low)
-		a.Padding, a.LineStyle = 0, frameLine
-		a.Tick.Label, a.Tick.LineStyle, a.Tick.Length, a.Tick.Marker = style, frameLine, 2.8, ticks
+	for _, t := range f.y.ticks(int(f.Size().Y / 17)) {
+		at := vg.Point{X: f.Min.X, Y: f.Y(f.y.fraction(t.Value))}
+		lines.Move(at)
+		lines.Line(at.Sub(vg.Point{X: t.length()}))
+		f.FillText(beside, at.Sub(vg.Point{X: 4.3, Y: digitMiddle * tickSize}), t.Label)
+		widest = max(widest, beside.Width(t.Label))
 	}
-	setUp(&p.X, f.x, xTicks)
-	setUp(&p.Y, f.y, yTicks)
-	// gonum fits the data into what its labels leave. Here the frame is given, so the canvas grows until they agree.
-	outer := f.Canvas
-	for range 8 {
-		inner := p.DataCanvas(outer)
-		outer.Min, outer.Max = outer.Min.Add(f.Min.Sub(inner.Min)), outer.Max.Add(f.Max.Sub(inner.Max))
-	}
-	p.Draw(outer)
 	f.SetLineStyle(frameLine)
-	f.Stroke(f.Rectangle.Path())
-	f.drawUpright(f.y.title(), min(f.Min.X-27, max(outer.Min.X-5, f.Min.X-leftMargin+8)))
+	f.Stroke(lines)
+	f.drawUpright(f.y.title(), f.Min.X-min(max(widest+9, 26), leftMargin-8))
+}
+
+func (t Tick) length() vg.Length {
+	if t.Label == "" {
+		return 1.5
+	}
+	return 2.8
 }
 
 // drawUpright writes a label that reads upward, with its baseline at x.
@@ -158,9 +155,9 @@ func (f frame) drawColorBar(colors Colors, s scale) {
 	f.Stroke(f.Rectangle.Path())
 	style, widest := typeStyle(tickSize, text.XLeft), vg.Length(0)
 	for _, tick := range s.ticks(int(f.Size().Y / 17)) {
-		if y := f.Y((tick.Value - s.low) / (s.high - s.low)); !tick.IsMinor() {
+		if y := f.Y(s.fraction(tick.Value)); tick.Label != "" {
 			f.StrokeLine2(frameLine, f.Max.X, y, f.Max.X+2, y)
-			f.FillText(style, vg.Point{X: f.Max.X + 3.5, Y: y - 0.45*tickSize}, tick.Label)
+			f.FillText(style, vg.Point{X: f.Max.X + 3.5, Y: y - digitMiddle*tickSize}, tick.Label)
 			widest = max(widest, style.Width(tick.Label))
 		}
 	}

@@ -2,10 +2,12 @@ package chart
 
 import (
 	"strings"
+	"sync"
 	"unicode"
 
 	xfont "golang.org/x/image/font"
 	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/font/liberation"
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 )
@@ -24,6 +26,14 @@ var markup = strings.NewReplacer("*", string(italic), "_{", string(lowered), "^{
 // Math turns *italics*, _{subscripts} and ^{superscripts} into the form that labels take. Other text is drawn as it is.
 func Math(source string) string { return markup.Replace(source) }
 
+// printable replaces what XML or PDF cannot carry.
+func printable(r rune) rune {
+	if !unicode.IsGraphic(r) || r > 0xffff {
+		return '?'
+	}
+	return r
+}
+
 // run is a stretch of text in one style.
 type run struct {
 	text string
@@ -40,10 +50,7 @@ func (t typesetter) runs(line string, base font.Font) []run {
 	current, rise := base, vg.Length(0)
 	for _, r := range line + string(level) {
 		if r < italic || r > level {
-			if !unicode.IsGraphic(r) || r > 0xffff { // XML or PDF cannot carry them
-				r = '?'
-			}
-			pending.WriteRune(r)
+			pending.WriteRune(printable(r))
 			continue
 		}
 		if pending.Len() > 0 {
@@ -76,9 +83,9 @@ func (t typesetter) Box(line string, base font.Font) (width, height, depth vg.Le
 	return width, extents.Ascent, extents.Descent
 }
 
-// Draw puts the baseline where gonum's plain handler does, since its axes count on that.
+// Draw puts the baseline at the given height.
 func (t typesetter) Draw(c vg.Canvas, line string, style text.Style, at vg.Point) {
-	width, height, depth := t.Box(line, style.Font)
+	width, _, _ := t.Box(line, style.Font)
 	if style.Rotation != 0 {
 		c.Push()
 		defer c.Pop()
@@ -88,11 +95,10 @@ func (t typesetter) Draw(c vg.Canvas, line string, style text.Style, at vg.Point
 	}
 	c.SetColor(style.Color)
 	at.X += vg.Length(style.XAlign) * width
-	at.Y += vg.Length(style.YAlign)*(height+depth) - height + style.Font.Size
 	for _, r := range t.runs(line, style.Font) {
 		// SVG drops spaces at the ends of a text, so they become distance.
 		if word := strings.TrimLeft(r.text, " "); word != "" {
-			c.FillString(r.face, vg.Point{X: at.X + r.face.Width(r.text[:len(r.text)-len(word)]), Y: at.Y + r.rise}, word)
+			c.FillString(r.face, vg.Point{X: at.X + r.face.Width(r.text[:len(r.text)-len(word)]), Y: at.Y + r.rise}, strings.TrimRight(word, " "))
 		}
 		at.X += r.face.Width(r.text)
 	}
@@ -102,10 +108,15 @@ func (t typesetter) Draw(c vg.Canvas, line string, style text.Style, at vg.Point
 const (
 	labelSize = 8.5
 	tickSize  = 7.5
+	// digitMiddle is how far the middle of a digit lies above the baseline, as a share of the size.
+	digitMiddle = 0.35
 )
 
+// fonts is parsed on first use, so that other commands do not wait for it.
+var fonts = sync.OnceValue(func() *font.Cache { return font.NewCache(liberation.Collection()) })
+
 func typeStyle(size vg.Length, align text.XAlignment) text.Style {
-	return text.Style{Color: Ink, XAlign: align, Handler: typesetter{text.Plain{Fonts: font.DefaultCache}},
+	return text.Style{Color: Ink, XAlign: align, Handler: typesetter{text.Plain{Fonts: fonts()}},
 		Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}}
 }
 
