@@ -46,16 +46,9 @@ type Loop struct {
 	captures []record.Point // the usable ones
 }
 
-// NewLoop prepares for at most budget captures, each lasting duration seconds, through the given signals.
-func NewLoop(request Request, budget int, duration float64, readout []record.Signal) (*Loop, error) {
-	c := capture{duration, math.Inf(1)}
-	request.Signals = nil
-	for _, signal := range readout {
-		if request.Signals = append(request.Signals, signal.Name); signal.Bandwidth > 0 {
-			c.bandwidth = min(c.bandwidth, signal.Bandwidth)
-		}
-	}
-	twin, err := newSolver(request, c)
+// NewLoop prepares for at most budget captures, each lasting duration seconds.
+func NewLoop(request Request, budget int, duration float64) (*Loop, error) {
+	twin, err := newSolver(request, duration)
 	return &Loop{twin: twin, budget: budget}, err
 }
 

@@ -10,6 +10,7 @@ import (
 	"acqd/chip"
 	"acqd/chip/guard"
 	"acqd/internal/invalid"
+	"acqd/internal/record"
 	"acqd/internal/suggest"
 	"acqd/internal/units"
 )
@@ -32,8 +33,8 @@ type Request struct {
 	Rules guard.Rules
 	// Hold fixes controls. Every other control of the chip is free, supplies included.
 	Hold chip.Controls
-	// Signals names the goal's signals. Nil means the chip's visible ones, in order.
-	Signals []string
+	// Readout gives the goal's signals, and their bandwidth. Empty means the chip's visible ones, in order.
+	Readout []record.Signal
 }
 
 // Solution is the setting that comes closest, and what the model predicts there.
@@ -42,9 +43,10 @@ type Solution struct {
 	Target    Goal      `json:"target"`
 	Tolerance Tolerance `json:"tolerance"`
 	// Reached says that the prediction is within the tolerance, and Tau within its bounds.
-	Reached  bool          `json:"reached"`
-	Controls chip.Controls `json:"controls"` // all of them, rounded to codes
-	Codes    guard.Levels  `json:"codes"`    // of those that a DAC drives
+	Reached     bool          `json:"reached"`
+	TauInBounds bool          `json:"tau_in_bounds"`
+	Controls    chip.Controls `json:"controls"` // all of them, rounded to codes
+	Codes       guard.Levels  `json:"codes"`    // of those that a DAC drives
 
 	Signals    []string    `json:"signals"`
 	Mean       []float64   `json:"mean"`
@@ -174,10 +176,16 @@ func (s *solver) findSignals() error {
 	for _, i := range s.Chip.Visible() {
 		visible = append(visible, s.Chip.Nodes[i].Signal())
 	}
-	if s.Signals == nil {
-		s.Signals = visible
+	for _, signal := range s.Readout {
+		if s.signals = append(s.signals, signal.Name); signal.Bandwidth > 0 {
+			s.bandwidth = min(s.bandwidth, signal.Bandwidth)
+		}
 	}
-	for _, name := range s.Signals {
+	if s.signals == nil {
+		const usualBandwidth = 1e9
+		s.signals, s.bandwidth = visible, usualBandwidth
+	}
+	for _, name := range s.signals {
 		i := slices.Index(visible, name)
 		if i < 0 {
 			return invalid.Errorf("chip %s has no measurable signal %q: %s", s.Chip.Name, name, suggest.Hint(name, visible))
@@ -185,7 +193,7 @@ func (s *solver) findSignals() error {
 		s.nodes = append(s.nodes, s.Chip.Visible()[i])
 	}
 	if len(s.nodes) < s.Goal.Signals() {
-		return invalid.Errorf("the target needs %d signals, and chip %s offers only %s: give a covariance of that size", s.Goal.Signals(), s.Chip.Name, strings.Join(s.Signals, ", "))
+		return invalid.Errorf("the target needs %d signals, and chip %s offers only %s: give a covariance of that size", s.Goal.Signals(), s.Chip.Name, strings.Join(s.signals, ", "))
 	}
 	return nil
 }

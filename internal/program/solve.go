@@ -23,7 +23,7 @@ const (
 // Solve finds the codes at which the model comes closest to the goal. The same request gives the same answer.
 // A goal that is out of reach is no error: the Solution says so, and is the nearest.
 func Solve(ctx context.Context, request Request) (*Solution, error) {
-	s, err := newSolver(request, defaultCapture())
+	s, err := newSolver(request, 1/chip.DefaultLowestFrequency)
 	if err != nil {
 		return nil, err
 	}
@@ -34,17 +34,11 @@ func Solve(ctx context.Context, request Request) (*Solution, error) {
 	return s.solution(best), nil
 }
 
-// capture is the measurement that a prediction is for.
-type capture struct {
-	duration  float64 // flicker counts from 1/duration upward
-	bandwidth float64
-}
-
-func defaultCapture() capture { return capture{1 / chip.DefaultLowestFrequency, 1e9} }
-
 type solver struct {
 	Request
-	capture    capture
+	duration   float64 // of the capture that a prediction is for: flicker counts from 1/duration upward
+	bandwidth  float64
+	signals    []string
 	yardstick  *yardstick
 	held       chip.Controls
 	free       []dial
@@ -54,7 +48,7 @@ type solver struct {
 	bias       *readingBias  // what a bench reads for what the model says; nil for just that
 }
 
-func newSolver(request Request, c capture) (*solver, error) {
+func newSolver(request Request, duration float64) (*solver, error) {
 	if err := request.Validate(); err != nil {
 		return nil, err
 	}
@@ -62,7 +56,7 @@ func newSolver(request Request, c capture) (*solver, error) {
 	if len(request.Rules.Controls) == 0 && !request.Rules.AnyManual {
 		request.Rules = defaultRules(request.Chip, request.Hold)
 	}
-	s := &solver{Request: request, capture: c, yardstick: newYardstick(request.Goal, request.Tolerance)}
+	s := &solver{Request: request, duration: duration, bandwidth: math.Inf(1), yardstick: newYardstick(request.Goal, request.Tolerance)}
 	if err := s.findSignals(); err != nil {
 		return nil, err
 	}
@@ -89,7 +83,7 @@ func (s *solver) predict(controls chip.Controls) *trial {
 	if s.NoFlicker {
 		all = linear.Covariance()
 	} else {
-		all = linear.TotalCovariance(1 / s.capture.duration)
+		all = linear.TotalCovariance(1 / s.duration)
 	}
 	t := &trial{controls: controls, linear: linear}
 	for _, j := range s.nodes {
@@ -153,8 +147,8 @@ func (s *solver) price(t *trial) float64 {
 		return math.Abs(t.linear.Energy()) + floor
 	}
 	rates, _ := t.linear.Modes()
-	filtered := rates[0] / (rates[0] + 2*math.Pi*s.capture.bandwidth) / 4
-	scatter := t.linear.CorrelationTime()/s.capture.duration + filtered*filtered
+	filtered := rates[0] / (rates[0] + 2*math.Pi*s.bandwidth) / 4
+	scatter := t.linear.CorrelationTime()/s.duration + filtered*filtered
 	for j, i := range s.nodes {
 		// A record's slowest Fourier modes hold flicker that no length averages out: Σ 1/k² of it, halved twice over.
 		const slowModes = math.Pi * math.Pi / 24
@@ -244,7 +238,7 @@ func (s *solver) solution(t *trial) *Solution {
 	maps.DeleteFunc(codes, func(name string, _ int) bool { return s.Rules.Manual(name) })
 	solution := &Solution{
 		Chip: s.Chip.Name, Target: s.yardstick.Goal, Tolerance: s.Tolerance, Reached: s.miss(t) <= 1, Controls: t.controls, Codes: codes,
-		Signals: s.Signals, Mean: t.mean, Covariance: t.covariance, Flicker: !s.NoFlicker,
+		TauInBounds: s.tauExcess(t, 0) == 0, Signals: s.signals, Mean: t.mean, Covariance: t.covariance, Flicker: !s.NoFlicker,
 		KL: s.yardstick.divergence(t.covariance), Tau: t.linear.CorrelationTime(), Energy: t.linear.Energy(),
 	}
 	if len(s.nodes) >= 2 {

@@ -36,8 +36,8 @@ func newCourse(p *plan.Plan, config *bench.Config, found chip.Controls) (course,
 		search, err := explore.NewSearch(*p.Explore, config.Rules, hold)
 		return exploration{search}, invalid.Mark(err)
 	case record.Target:
-		request := program.Request{Wish: p.Aim.Wish, Chip: p.Aim.Twin, Rules: config.Rules, Hold: hold}
-		loop, err := program.NewLoop(request, p.Aim.Captures, float64(p.Capture.Samples)/p.Capture.Rate, config.Readout())
+		request := program.Request{Wish: p.Aim.Wish, Chip: p.Aim.Twin, Rules: config.Rules, Hold: hold, Readout: config.Readout()}
+		loop, err := program.NewLoop(request, p.Aim.Captures, float64(p.Capture.Samples)/p.Capture.Rate)
 		return closedLoop{loop}, err
 	}
 	return sweep{p, found}, nil

@@ -62,6 +62,7 @@ func Run(w io.Writer, d record.Document, maxRows int) {
 	for _, flag := range slices.Sorted(maps.Keys(flagged)) {
 		fmt.Fprintf(w, "%s (%d of the points): %s\n", Plain(flag), flagged[flag], flagMeaning(flag))
 	}
+	outcome(w, d)
 }
 
 // splitControls returns the names of the controls that vary, and the settings of those that do not.
