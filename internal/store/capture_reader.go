@@ -2,9 +2,11 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
+	"io/fs"
 	"math"
 	"os"
 	"path/filepath"
@@ -24,6 +26,9 @@ type CaptureReader struct {
 	header int64
 }
 
+// mostSamples keeps the size of a file from overflowing.
+const mostSamples = 1 << 48
+
 // OpenCapture opens a point's samples and checks their size. Verify checks their content.
 func (r *Run) OpenCapture(point record.Point) (*CaptureReader, error) {
 	readout, err := r.readout()
@@ -35,7 +40,7 @@ func (r *Run) OpenCapture(point record.Point) (*CaptureReader, error) {
 		return nil, invalid.Errorf("the plan of run %s did not keep the samples of point %d", r.dir, point.Index)
 	}
 	// A folder from elsewhere must not lead us to other files.
-	if capture.File != captureName(point.Index) || !capture.Type.Valid() || len(capture.Traces) != len(readout) {
+	if capture.File != captureName(point.Index) || !capture.Type.Valid() || len(capture.Traces) != len(readout) || point.Samples < 1 || point.Samples > mostSamples {
 		return nil, r.damaged(fmt.Errorf("point %d describes its capture wrongly", point.Index))
 	}
 	path := filepath.Join(r.dir, capture.File)
@@ -43,12 +48,15 @@ func (r *Run) OpenCapture(point record.Point) (*CaptureReader, error) {
 	for _, signal := range readout {
 		c.skew = append(c.skew, signal.Skew)
 	}
-	stat, err := os.Stat(path)
-	if err != nil {
-		return nil, damagedCapture(path, "it is missing or cannot be read")
+	if err := plainFolder(filepath.Dir(path)); errors.Is(err, errNotPlain) {
+		return nil, unreadable(filepath.Dir(path), err)
 	}
-	if stat.Size() != c.size() {
-		return nil, damagedCapture(path, fmt.Sprintf("it has %d of its %d bytes", stat.Size(), c.size()))
+	size, err := plainFile(path)
+	if err != nil {
+		return nil, unreadable(path, err)
+	}
+	if size != c.size() {
+		return nil, damagedFile(path, fmt.Sprintf("it has %d of its %d bytes", size, c.size()))
 	}
 	if c.file, err = os.Open(path); err != nil {
 		return nil, err
@@ -56,7 +64,17 @@ func (r *Run) OpenCapture(point record.Point) (*CaptureReader, error) {
 	return c, nil
 }
 
-func damagedCapture(path, how string) error {
+func unreadable(path string, cause error) error {
+	switch {
+	case errors.Is(cause, fs.ErrNotExist):
+		return damagedFile(path, "it is missing")
+	case errors.Is(cause, errNotPlain):
+		return fmt.Errorf("%s counts as %w: %w", path, ErrDamaged, cause)
+	}
+	return fmt.Errorf("%s: %w", path, cause)
+}
+
+func damagedFile(path, how string) error {
 	return fmt.Errorf("%s is %w (%s): restore it from a copy", path, ErrDamaged, how)
 }
 
@@ -83,22 +101,27 @@ var readBuffers = sync.Pool{New: func() any { return new([readPiece]byte) }}
 
 // Verify checks the file against its checksum.
 func (c *CaptureReader) Verify(ctx context.Context) error {
+	return verifyFile(ctx, c.file, c.point.Capture.CRC32)
+}
+
+func verifyFile(ctx context.Context, file *os.File, want uint32) error {
 	buffer := readBuffers.Get().(*[readPiece]byte)
 	defer readBuffers.Put(buffer)
 	var crc uint32
-	for at := int64(0); at < c.size(); at += readPiece {
-		piece := buffer[:min(readPiece, c.size()-at)]
-		if _, err := c.file.ReadAt(piece, at); err != nil {
-			return damagedCapture(c.file.Name(), err.Error())
-		}
-		if crc = crc32.Update(crc, crc32.IEEETable, piece); ctx.Err() != nil {
-			return context.Cause(ctx)
+	for at := int64(0); ctx.Err() == nil; at += readPiece {
+		n, err := file.ReadAt(buffer[:], at)
+		crc = crc32.Update(crc, crc32.IEEETable, buffer[:n])
+		switch {
+		case err == nil:
+		case !errors.Is(err, io.EOF):
+			return damagedFile(file.Name(), err.Error())
+		case crc != want:
+			return damagedFile(file.Name(), "its checksum differs")
+		default:
+			return nil
 		}
 	}
-	if crc != c.point.Capture.CRC32 {
-		return damagedCapture(c.file.Name(), "its checksum differs")
-	}
-	return nil
+	return context.Cause(ctx)
 }
 
 // Read fills dst with a signal's node volts from sample start on.

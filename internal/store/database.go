@@ -1,21 +1,22 @@
 package store
 
 import (
-	"encoding/binary"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"hash/crc32"
+	"io/fs"
+	"os"
 	"path/filepath"
-	"runtime"
 	"runtime/debug"
-	"strconv"
+	"strings"
+	"syscall"
+	"time"
 
 	"go.etcd.io/bbolt"
-	"golang.org/x/sync/errgroup"
+	berrors "go.etcd.io/bbolt/errors"
 
+	"acqd/internal/invalid"
 	"acqd/internal/record"
-	"acqd/internal/store/pointjson"
+	"acqd/internal/store/boltcheck"
 )
 
 // Buckets, and the keys of the first.
@@ -29,6 +30,7 @@ const (
 	formatKey  = "format"
 	infoKey    = "info"
 	sourcesKey = "sources"
+	indexKey   = "index_crc32"
 )
 
 func buckets() []string {
@@ -38,11 +40,13 @@ func buckets() []string {
 // ErrDamaged is wrapped by errors about stored data that is not as it was written.
 var ErrDamaged = errors.New("damaged")
 
+func (r *Run) databasePath() string { return filepath.Join(r.dir, databaseName) }
+
 func (r *Run) damaged(cause error) error {
 	if errors.Is(cause, ErrDamaged) {
 		return cause
 	}
-	return fmt.Errorf("%s is %w (%w): copy the run again from its source", filepath.Join(r.dir, databaseName), ErrDamaged, cause)
+	return fmt.Errorf("%s is %w (%w): restore it from a copy", r.databasePath(), ErrDamaged, cause)
 }
 
 // guarded turns bbolt's panics, and faults in its memory map, into errors. A damaged file causes both.
@@ -50,10 +54,11 @@ func (r *Run) guarded(use func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = r.damaged(fmt.Errorf("%v", cause))
+			err = r.damaged(fmt.Errorf("its pages cannot be followed: %v", cause))
 		}
 	}()
-	if err = use(); errors.Is(err, errChecksum) {
+	err = use()
+	if _, bad := errors.AsType[badRecord](err); bad {
 		return r.damaged(err)
 	}
 	return err
@@ -64,8 +69,21 @@ func (r *Run) view(read func(*bbolt.Tx) error) error {
 }
 
 func (r *Run) update(write func(*bbolt.Tx) error) error {
-	return r.files().Transact(filepath.Join(r.dir, databaseName), func() error {
+	err := r.files().Transact(r.databasePath(), func() error {
 		return r.guarded(func() error { return r.db.Update(write) })
+	})
+	// When it cannot grow the file, bbolt keeps only the text of the cause.
+	if err != nil && !errors.Is(err, syscall.ENOSPC) && strings.HasSuffix(err.Error(), syscall.ENOSPC.Error()) {
+		return fmt.Errorf("growing %s: %w", r.databasePath(), syscall.ENOSPC)
+	}
+	return err
+}
+
+// amend is update for a change that outdates points.json.
+func (r *Run) amend(write func(*bbolt.Tx) error) error {
+	r.changed.Store(true)
+	return r.update(func(tx *bbolt.Tx) error {
+		return errors.Join(remove(tx, metaBucket, []byte(indexKey)), write(tx))
 	})
 }
 
@@ -75,109 +93,80 @@ func initialize(tx *bbolt.Tx, info record.Info, sources record.Sources) error {
 			return err
 		}
 	}
-	meta := bucket(tx, metaBucket)
-	return errors.Join(meta.Put([]byte(formatKey), []byte(strconv.Itoa(Format))), put(meta, []byte(infoKey), info), put(meta, []byte(sourcesKey), sources))
+	return errors.Join(put(tx, metaBucket, []byte(formatKey), Format), put(tx, metaBucket, []byte(infoKey), info), put(tx, metaBucket, []byte(sourcesKey), sources))
 }
 
-func (r *Run) checkFormat(tx *bbolt.Tx, fileSize int64) error {
-	if tx.Size() > fileSize {
-		return r.damaged(fmt.Errorf("it is truncated: %d of %d bytes", fileSize, tx.Size()))
+func (r *Run) openDatabase(path string, readOnly bool, wait lockWait) error {
+	size, err := plainFile(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return invalid.Errorf("%s is not a run: it has no %s", r.dir, databaseName)
+	case err != nil:
+		return fmt.Errorf("%s: %w", path, err)
+	case size == 0:
+		return r.damaged(errors.New("it is empty"))
 	}
-	if bucket(tx, metaBucket) == nil {
-		return r.damaged(errors.New("it holds no run"))
+	err = r.guarded(func() error { return r.lockDatabase(path, readOnly, wait) })
+	_, fromSystem := errors.AsType[syscall.Errno](err)
+	switch {
+	case errors.Is(err, berrors.ErrTimeout):
+		return fmt.Errorf("run %s %w: wait for it to finish, or run sweeps under `acqd serve`, which shares the live run", r.dir, ErrBusy)
+	case fromSystem:
+		return fmt.Errorf("run %s cannot be opened: %w: copy it to a folder of your own on a local disk", r.dir, err)
+	case err != nil:
+		return r.damaged(err)
 	}
-	format, err := strconv.Atoi(string(bucket(tx, metaBucket).Get([]byte(formatKey))))
+	if err = r.checkPages(boltcheck.Branches); err == nil {
+		err = r.view(r.checkFormat)
+	}
 	if err != nil {
-		return r.damaged(errors.New("it has no format version"))
-	}
-	if format > Format {
-		return fmt.Errorf("run %s has format %d, and this acqd reads up to format %d: upgrade acqd", r.dir, format, Format)
+		return errors.Join(err, r.db.Close())
 	}
 	return nil
 }
 
-func bucket(tx *bbolt.Tx, name string) *bbolt.Bucket { return tx.Bucket([]byte(name)) }
-
-func indexKey(index int) []byte { return binary.BigEndian.AppendUint64(nil, uint64(index)) }
-
-// count returns the number of entries in a bucket whose keys run from 0 without gaps.
-func count(b *bbolt.Bucket) int {
-	if last, _ := b.Cursor().Last(); len(last) == 8 {
-		return int(binary.BigEndian.Uint64(last)) + 1
+func (r *Run) lockDatabase(path string, readOnly bool, wait lockWait) error {
+	db, err := bbolt.Open(path, 0o666, &bbolt.Options{
+		ReadOnly: readOnly, Timeout: time.Duration(wait), NoStatistics: true,
+		OpenFile: func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
+			r.file, err = os.OpenFile(name, flag, mode)
+			return r.file, err
+		},
+	})
+	if err == nil {
+		r.db = db
 	}
-	return 0
+	return err
 }
 
-var errChecksum = errors.New("a record is missing or fails its checksum")
+// checkPages must not run beside a writer.
+func (r *Run) checkPages(depth boltcheck.Depth) error {
+	if err := boltcheck.Check(r.file, r.db.Info().PageSize, depth); err != nil {
+		return r.damaged(err)
+	}
+	return nil
+}
 
-// put stores a value as its JSON followed by that text's CRC-32, since bbolt checks only its own root pages.
-func put[T any](b *bbolt.Bucket, key []byte, value T) error {
-	text, err := json.Marshal(value)
+func (r *Run) checkFormat(tx *bbolt.Tx) error {
+	if bucket(tx, metaBucket) == nil {
+		return badRecord("it holds no run")
+	}
+	format, err := fetch[int](tx, metaBucket, []byte(formatKey))
 	if err != nil {
 		return err
 	}
-	return b.Put(key, binary.BigEndian.AppendUint32(text, crc32.ChecksumIEEE(text)))
-}
-
-func unseal(stored []byte) ([]byte, error) {
-	end := len(stored) - 4
-	if end < 0 || crc32.ChecksumIEEE(stored[:end]) != binary.BigEndian.Uint32(stored[end:]) {
-		return nil, errChecksum
+	if format > Format {
+		return fmt.Errorf("run %s has format %d, and this acqd reads up to format %d: upgrade acqd", r.dir, format, Format)
 	}
-	return stored[:end], nil
-}
-
-func decode[T any](stored []byte) (value T, err error) {
-	err = decodeInto(stored, &value)
-	return value, err
-}
-
-func decodeInto[T any](stored []byte, value *T) error {
-	text, err := unseal(stored)
-	if err != nil {
-		return err
+	for _, name := range buckets() {
+		if bucket(tx, name) == nil {
+			return badRecord("it has no bucket of " + name)
+		}
 	}
-	if point, ok := any(value).(*record.Point); ok && pointjson.Read(text, point) {
-		return nil
-	}
-	return json.Unmarshal(text, value)
+	return nil
 }
 
-func get[T any](r *Run, bucketName string, key []byte) (value T, err error) {
-	err = r.view(func(tx *bbolt.Tx) error {
-		value, err = decode[T](bucket(tx, bucketName).Get(key))
-		return err
-	})
-	return value, err
-}
-
-// entries decodes up to limit entries of a bucket, from the given index on, over all cores.
-func entries[T any](r *Run, bucketName string, from, limit int) (values []T, err error) {
-	const batch = 512
-	err = r.view(func(tx *bbolt.Tx) error {
-		b := bucket(tx, bucketName)
-		var records [][]byte
-		cursor, want := b.Cursor(), min(limit, count(b)-from)
-		for key, stored := cursor.Seek(indexKey(from)); key != nil && len(records) < want; key, stored = cursor.Next() {
-			records = append(records, stored)
-		}
-		if len(records) < want {
-			return errChecksum
-		}
-		values = make([]T, len(records))
-		var group errgroup.Group
-		group.SetLimit(runtime.GOMAXPROCS(0))
-		for start := 0; start < len(records); start += batch {
-			group.Go(func() error {
-				return r.guarded(func() (err error) {
-					for i := start; i < min(start+batch, len(records)) && err == nil; i++ {
-						err = decodeInto(records[i], &values[i])
-					}
-					return err
-				})
-			})
-		}
-		return group.Wait()
-	})
-	return values, err
+// trim gives back the room, up to 16 MB, that bbolt keeps ahead of its last page. Windows refuses, which does no harm.
+func (r *Run) trim() {
+	_ = r.view(func(tx *bbolt.Tx) error { return r.file.Truncate(tx.Size()) })
 }

@@ -1,7 +1,9 @@
 package store
 
 import (
+	"errors"
 	"io"
+	"io/fs"
 	"os"
 
 	"acqd/internal/durable"
@@ -27,7 +29,7 @@ type File interface {
 type Disk struct{}
 
 func (Disk) Create(path string) (File, error) {
-	file, err := os.Create(path)
+	file, err := createAnew(path)
 	if err != nil {
 		return nil, err
 	}
@@ -37,3 +39,36 @@ func (Disk) Create(path string) (File, error) {
 func (Disk) SyncDir(path string) error { return durable.SyncDir(path) }
 
 func (Disk) Transact(_ string, commit func() error) error { return commit() }
+
+// createAnew never writes through what is at path: in a folder from elsewhere that may be a link to any file.
+func createAnew(path string) (*os.File, error) {
+	const flags = os.O_WRONLY | os.O_CREATE | os.O_EXCL
+	file, err := os.OpenFile(path, flags, 0o666)
+	if errors.Is(err, fs.ErrExist) && os.Remove(path) == nil {
+		return os.OpenFile(path, flags, 0o666)
+	}
+	return file, err
+}
+
+var errNotPlain = errors.New("it is a link or a special file, which acqd does not follow in a run: copy the run with `cp -RL` if you trust it")
+
+// plainFile returns the size of a file that leads nowhere else, and that reading cannot hang on.
+func plainFile(path string) (size int64, err error) {
+	stat, err := os.Lstat(path)
+	if err != nil {
+		return 0, errors.Unwrap(err)
+	}
+	if stat.Mode().Type()&^fs.ModeIrregular != 0 { // Windows calls a file in a cloud folder irregular
+		return 0, errNotPlain
+	}
+	return stat.Size(), nil
+}
+
+// plainFolder checks that a folder is not a link to another.
+func plainFolder(path string) error {
+	stat, err := os.Lstat(path)
+	if err == nil && !stat.IsDir() {
+		return errNotPlain
+	}
+	return errors.Unwrap(err)
+}

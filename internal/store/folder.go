@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"acqd/internal/invalid"
 	"acqd/internal/record"
 )
@@ -17,7 +19,7 @@ import (
 const Unreadable record.State = "unreadable"
 
 func isRun(dir string) bool {
-	_, err := os.Stat(filepath.Join(dir, databaseName))
+	_, err := os.Lstat(filepath.Join(dir, databaseName))
 	return err == nil
 }
 
@@ -42,9 +44,15 @@ func List(dataDir string) ([]record.Listing, error) { return list(dataDir, nil) 
 func list(dataDir string, shelf *Shelf) ([]record.Listing, error) {
 	ids, err := IDs(dataDir)
 	listings := make([]record.Listing, len(ids))
+	var group errgroup.Group
+	group.SetLimit(8) // most of the time goes in waiting for the disk
 	for i, id := range ids {
-		listings[i] = describe(filepath.Join(dataDir, id), shelf)
+		group.Go(func() error {
+			listings[i] = describe(filepath.Join(dataDir, id), shelf)
+			return nil
+		})
 	}
+	_ = group.Wait()
 	slices.SortStableFunc(listings, func(a, b record.Listing) int { return a.Created.Compare(b.Created) })
 	return listings, err
 }
@@ -57,7 +65,7 @@ func describe(dir string, shelf *Shelf) (listing record.Listing) {
 	if err == nil {
 		return listing
 	}
-	listing = record.Listing{Run: dir, ID: filepath.Base(dir), Info: record.Info{State: Unreadable, Error: err.Error()}}
+	listing = record.Listing{Run: dir, ID: filepath.Base(dir), Signals: []string{}, Info: record.Info{State: Unreadable, Error: err.Error()}}
 	if errors.Is(err, ErrBusy) {
 		listing.State, listing.Error = record.Running, ""
 	}
@@ -76,9 +84,17 @@ func Find(dataDir, name string) (string, error) {
 		}
 	}
 	if name == "last" {
-		if listings, err := List(dataDir); err == nil && len(listings) > 0 {
-			return listings[len(listings)-1].Run, nil
+		listings, err := List(dataDir)
+		if err != nil {
+			return "", err
 		}
+		if len(listings) == 0 {
+			return "", invalid.Errorf("there are no runs in %s: --data names another folder", dataDir)
+		}
+		return listings[len(listings)-1].Run, nil
+	}
+	if _, err := os.Stat(filepath.Join(name, capturesName)); err == nil {
+		return "", invalid.Errorf("%s has captures but no %s: copy the whole run again", name, databaseName)
 	}
 	return "", invalid.Errorf("%q is neither a run's folder nor a run in %s: `acqd runs` lists them, and --data names another folder", name, dataDir)
 }

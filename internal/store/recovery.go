@@ -1,7 +1,11 @@
 package store
 
 import (
+	"crypto/rand"
 	"errors"
+	"fmt"
+	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -37,6 +41,19 @@ func RemoveDrafts(dataDir string) {
 	}
 }
 
+// takeOver makes a run ready for more points.
+func (r *Run) takeOver() error {
+	captures := filepath.Join(r.dir, capturesName)
+	err := plainFolder(captures)
+	if errors.Is(err, fs.ErrNotExist) { // some ways of copying drop an empty folder
+		err = durable.MakeDir(captures, 0o777)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", captures, err)
+	}
+	return r.recordGap()
+}
+
 // recordGap notes that a run which says it is running has lost its process, and removes what that left half-written.
 func (r *Run) recordGap() error {
 	listing, err := r.Listing()
@@ -52,7 +69,7 @@ func (r *Run) recordGap() error {
 	for index := range inFlight {
 		_ = os.Remove(filepath.Join(r.dir, captureName(listing.Committed+index)))
 	}
-	_ = os.Remove(filepath.Join(r.dir, reserveName))
+	r.releaseReserve()
 	durable.RemoveTemporary(r.dir)
 	return r.Log(record.Event{Kind: string(record.Interrupted), Message: message}, func(info *record.Info) { info.State, info.Error = record.Interrupted, "" })
 }
@@ -65,7 +82,11 @@ const (
 
 func (r *Run) setAsideReserve() {
 	r.reserve.Do(func() {
-		_ = os.WriteFile(filepath.Join(r.dir, reserveName), make([]byte, reserveSize), 0o666) // the capture will report a full disk
+		// If this fails, so will the capture. Zeros would take no room on a disk that compresses.
+		if file, err := createAnew(filepath.Join(r.dir, reserveName)); err == nil {
+			_, _ = io.CopyN(file, rand.Reader, reserveSize)
+			_ = file.Close()
+		}
 	})
 }
 

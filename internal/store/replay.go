@@ -3,12 +3,14 @@ package store
 import (
 	"context"
 	"errors"
+	"math"
 	"reflect"
 	"runtime"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
 
+	"acqd/fit"
 	"acqd/internal/record"
 )
 
@@ -17,8 +19,10 @@ type Replay struct {
 	record.Document
 	// Identical is whether every replayed number equals the stored one to the last bit.
 	Identical bool  `json:"identical"`
-	Changed   []int `json:"changed"`  // points whose numbers differ
-	NotKept   int   `json:"not_kept"` // points without raw samples, shown as stored
+	Changed   []int `json:"changed"` // points whose numbers differ
+	// LargestChange is the most that a mean, a covariance or a shape moved, in its standard errors.
+	LargestChange float64 `json:"largest_change"`
+	NotKept       int     `json:"not_kept"` // points without raw samples, shown as stored
 	// Problems lists the points that could not be replayed. They are left out of Points.
 	Problems []Problem `json:"problems"`
 }
@@ -54,14 +58,35 @@ func (r *Run) Replay(ctx context.Context) (Replay, error) {
 	replay.Points = fresh[:0]
 	for i, point := range fresh {
 		if damage[i] != nil {
-			replay.Problems = append(replay.Problems, Problem{Point: &i, File: point.Capture.File, Message: damage[i].Error()})
+			replay.Problems = append(replay.Problems, Problem{Point: &i, File: captureName(i), Message: damage[i].Error()})
 			continue
 		}
 		if !reflect.DeepEqual(point.Summary, document.Points[i].Summary) {
 			replay.Changed = append(replay.Changed, i)
+			replay.LargestChange = max(replay.LargestChange, largestChange(document.Points[i].Summary, point.Summary))
 		}
 		replay.Points = append(replay.Points, point)
 	}
 	replay.Identical = len(replay.Changed)+len(replay.Problems) == 0
 	return replay, nil
+}
+
+func largestChange(stored, fresh fit.Summary) (largest float64) {
+	compare := func(a, b, standardError *float64) {
+		if a != nil && b != nil && standardError != nil && *standardError > 0 {
+			largest = max(largest, min(math.Abs(*a-*b) / *standardError, math.MaxFloat64))
+		}
+	}
+	compare(stored.Aspect, fresh.Aspect, fresh.AspectError)
+	compare(stored.Angle, fresh.Angle, fresh.AngleError)
+	compare(stored.Gyration, fresh.Gyration, fresh.GyrationError)
+	for j := range fresh.MeanError {
+		compare(&stored.Mean[j], &fresh.Mean[j], &fresh.MeanError[j])
+	}
+	for j, row := range fresh.CovarianceError {
+		for k := range row {
+			compare(&stored.Covariance[j][k], &fresh.Covariance[j][k], &row[k])
+		}
+	}
+	return largest
 }

@@ -15,15 +15,13 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"go.etcd.io/bbolt"
-	berrors "go.etcd.io/bbolt/errors"
 
 	"acqd/internal/durable"
-	"acqd/internal/invalid"
 	"acqd/internal/record"
+	"acqd/internal/store/boltcheck"
 )
 
 // Format is the version of the folder's layout that this program writes, and the newest that it reads.
@@ -50,6 +48,7 @@ const (
 type Run struct {
 	dir       string
 	db        *bbolt.DB
+	file      *os.File // that db holds
 	options   Options
 	published bool
 	live      bool
@@ -82,11 +81,10 @@ func (o Options) Create(dataDir string, info record.Info, sources record.Sources
 	if err := errors.Join(durable.MakeDir(dataDir, 0o777), os.MkdirAll(filepath.Join(dir, capturesName), 0o777)); err != nil {
 		return nil, fmt.Errorf("making a run folder: %w: choose a writable folder with --data", err)
 	}
-	db, err := bbolt.Open(filepath.Join(dir, databaseName), 0o666, &bbolt.Options{Timeout: time.Duration(writerWait)})
-	if err != nil {
+	r := &Run{dir: dir, options: o, live: true}
+	if err := r.lockDatabase(r.databasePath(), false, writerWait); err != nil {
 		return nil, errors.Join(fmt.Errorf("making a run in %s: %w: choose a folder on a local disk with --data", dataDir, err), os.RemoveAll(dir))
 	}
-	r := &Run{dir: dir, db: db, options: o, live: true}
 	r.changed.Store(true)
 	if err := r.update(func(tx *bbolt.Tx) error { return initialize(tx, info, sources) }); err != nil {
 		return nil, errors.Join(err, r.Close())
@@ -140,7 +138,7 @@ func (r *Run) rename(dir string) (err error) {
 		if err := r.db.Close(); err != nil {
 			return err
 		}
-		defer func() { err = errors.Join(err, r.openDatabase(filepath.Join(r.dir, databaseName), false, writerWait)) }()
+		defer func() { err = errors.Join(err, r.openDatabase(r.databasePath(), false, writerWait)) }()
 	}
 	if err := os.Rename(r.dir, dir); err != nil {
 		return err
@@ -158,19 +156,19 @@ func TryOpen(dir string) (*Run, error) { return open(dir, true, noWait) }
 // OpenWritable opens a run to add to it, and locks it. If its last writer was killed, the run records that.
 func (o Options) OpenWritable(dir string) (r *Run, err error) {
 	err = o.Shelf.swap(dir, func(live *Run) (*Run, error) {
-		// Opening to write reads pages at once, so a damaged file must be noticed before that.
+		// Writing to a damaged file would destroy what is left of it.
 		probe, err := Open(dir)
 		if err != nil {
 			return live, err
 		}
-		if err := probe.Close(); err != nil {
+		if err := errors.Join(probe.checkPages(boltcheck.Leaves), probe.Close()); err != nil {
 			return live, err
 		}
 		if r, err = open(dir, false, writerWait); err != nil {
 			return live, err
 		}
 		r.options = o
-		if err := r.recordGap(); err != nil {
+		if err := r.takeOver(); err != nil {
 			return live, errors.Join(err, r.db.Close())
 		}
 		return r, nil
@@ -183,39 +181,10 @@ func (o Options) OpenWritable(dir string) (r *Run, err error) {
 
 func open(dir string, readOnly bool, wait lockWait) (*Run, error) {
 	r := &Run{dir: dir, published: true, live: !readOnly}
-	if err := r.openDatabase(filepath.Join(dir, databaseName), readOnly, wait); err != nil {
+	if err := r.openDatabase(r.databasePath(), readOnly, wait); err != nil {
 		return nil, err
 	}
 	return r, nil
-}
-
-func (r *Run) openDatabase(path string, readOnly bool, wait lockWait) error {
-	if stat, err := os.Stat(path); err != nil || !stat.Mode().IsRegular() {
-		return invalid.Errorf("%s is not a run: it has no %s", r.dir, databaseName)
-	}
-	var db *bbolt.DB
-	err := r.guarded(func() (err error) {
-		db, err = bbolt.Open(path, 0o666, &bbolt.Options{ReadOnly: readOnly, Timeout: time.Duration(wait)})
-		return err
-	})
-	switch {
-	case errors.Is(err, berrors.ErrTimeout):
-		return fmt.Errorf("run %s %w: wait for it to finish, or run sweeps under `acqd serve`, which shares the live run", r.dir, ErrBusy)
-	case errors.Is(err, fs.ErrPermission), errors.Is(err, syscall.EROFS):
-		return fmt.Errorf("%w: copy the run to a folder of your own", err)
-	case err != nil:
-		return r.damaged(err)
-	}
-	r.db = db
-	// The size is taken under the lock, since a writer may have added to the file while we waited.
-	stat, err := os.Stat(path)
-	if err == nil {
-		err = r.view(func(tx *bbolt.Tx) error { return r.checkFormat(tx, stat.Size()) })
-	}
-	if err != nil {
-		return errors.Join(err, db.Close())
-	}
-	return nil
 }
 
 // Dir returns the run's folder.
@@ -231,12 +200,14 @@ func (r *Run) Close() error {
 	}
 	if r.changed.Load() {
 		r.releaseReserve()
-		// The index is only a copy, and a full disk must not turn a stored run into a failure. An old one would mislead.
-		if r.writeIndex() != nil {
-			_ = os.Remove(filepath.Join(r.dir, indexName))
-		}
+		_ = r.writeIndex() // it is only a copy, and a full disk must not turn a stored run into a failure
 	}
-	err := r.options.Shelf.swap(r.dir, func(*Run) (*Run, error) { return nil, r.db.Close() })
+	err := r.options.Shelf.swap(r.dir, func(*Run) (*Run, error) {
+		if !r.db.IsReadOnly() {
+			r.trim()
+		}
+		return nil, r.db.Close()
+	})
 	if r.scratch != "" {
 		err = errors.Join(err, os.Remove(r.scratch))
 	}

@@ -3,9 +3,12 @@ package store
 import (
 	"context"
 	"errors"
-	"fmt"
+	"runtime"
 
 	"go.etcd.io/bbolt"
+	"golang.org/x/sync/errgroup"
+
+	"acqd/internal/store/boltcheck"
 )
 
 // Verification is the result of checking every checksum of a run.
@@ -14,6 +17,8 @@ type Verification struct {
 	Simulated bool      `json:"simulated"`
 	OK        bool      `json:"ok"`
 	Points    int       `json:"points"`
+	Captures  int       `json:"captures"` // files that were found whole
+	Bytes     int64     `json:"bytes"`    // in those files
 	Problems  []Problem `json:"problems"`
 }
 
@@ -31,48 +36,75 @@ func (r *Run) Verify(ctx context.Context) (Verification, error) {
 		return Verification{}, err
 	}
 	v := Verification{Run: r.dir, Simulated: listing.Simulated, Points: listing.Committed, Problems: []Problem{}}
-	if err := r.view(checkRecords); err != nil {
+	if err := r.verifyDatabase(); err != nil {
 		v.Problems = append(v.Problems, Problem{File: databaseName, Message: err.Error()})
+	} else if err := r.verifyIndex(ctx); err != nil {
+		v.Problems = append(v.Problems, Problem{File: indexName, Message: err.Error()})
 	}
-	for index := range v.Points {
-		file, err := r.verifyPoint(ctx, index)
-		if ctx.Err() != nil {
-			return v, context.Cause(ctx)
-		}
-		if err != nil {
-			v.Problems = append(v.Problems, Problem{Point: &index, File: file, Message: err.Error()})
+	verdicts := make([]verdict, v.Points)
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for index := 0; index < v.Points && ctx.Err() == nil; index++ {
+		group.Go(func() error {
+			verdicts[index] = r.verifyPoint(ctx, index)
+			return nil
+		})
+	}
+	if _ = group.Wait(); ctx.Err() != nil {
+		return Verification{}, context.Cause(ctx)
+	}
+	for index, found := range verdicts {
+		if found.err != nil {
+			v.Problems = append(v.Problems, Problem{Point: &index, File: found.file, Message: found.err.Error()})
+		} else if found.bytes > 0 {
+			v.Captures, v.Bytes = v.Captures+1, v.Bytes+found.bytes
 		}
 	}
 	v.OK = len(v.Problems) == 0
 	return v, nil
 }
 
-func checkRecords(tx *bbolt.Tx) error {
-	for _, name := range []string{metaBucket, eventsBucket, attachmentsBucket} {
-		if err := bucket(tx, name).ForEach(func(key, stored []byte) error {
-			if _, err := unseal(stored); err != nil && (name != metaBucket || string(key) != formatKey) {
-				return fmt.Errorf("%s %q: %w", name, key, err)
-			}
-			return nil
-		}); err != nil {
+// verifyDatabase checks all but the points and their spectra.
+func (r *Run) verifyDatabase() error {
+	if r.db.IsReadOnly() { // a writer checked the pages when it began
+		if err := r.checkPages(boltcheck.Leaves); err != nil {
 			return err
 		}
+		if !boltcheck.HeadersWhole(r.file, r.db.Info().PageSize) {
+			return r.damaged(errors.New("one of its two headers is unreadable, so its last change may be missing"))
+		}
 	}
-	return nil
+	return r.view(func(tx *bbolt.Tx) error {
+		for _, name := range []string{metaBucket, eventsBucket, attachmentsBucket} {
+			if err := checkBucket(tx, name); err != nil {
+				return err
+			}
+		}
+		_, err := count(tx, spectraBucket)
+		return err
+	})
 }
 
-// verifyPoint returns the file in which it found a problem.
-func (r *Run) verifyPoint(ctx context.Context, index int) (file string, err error) {
+type verdict struct {
+	file  string // that err is about
+	bytes int64
+	err   error
+}
+
+func (r *Run) verifyPoint(ctx context.Context, index int) verdict {
 	point, err := r.Point(index)
 	if err == nil {
-		_, err = r.Spectrum(index)
+		err = r.view(func(tx *bbolt.Tx) error {
+			_, err := unseal(spectraBucket, numberKey(index), bucket(tx, spectraBucket).Get(numberKey(index)))
+			return err
+		})
 	}
 	if err != nil || point.Capture.File == "" {
-		return databaseName, err
+		return verdict{file: databaseName, err: err}
 	}
 	reader, err := r.OpenCapture(point)
 	if err != nil {
-		return point.Capture.File, err
+		return verdict{file: captureName(index), err: err}
 	}
-	return point.Capture.File, errors.Join(reader.Verify(ctx), reader.Close())
+	return verdict{captureName(index), reader.size(), errors.Join(reader.Verify(ctx), reader.Close())}
 }

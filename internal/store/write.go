@@ -39,6 +39,7 @@ func NewEntry(point record.Point, samples *CaptureWriter, analysis *fit.Analysis
 // They must be the run's next points, in order.
 func (r *Run) Commit(entries ...Entry) error {
 	var files errgroup.Group
+	files.SetLimit(64) // syncs that wait together share one flush of the disk
 	for _, entry := range entries {
 		if entry.Samples != nil {
 			files.Go(entry.Samples.persist)
@@ -50,17 +51,19 @@ func (r *Run) Commit(entries ...Entry) error {
 	if err := files.Wait(); err != nil {
 		return err
 	}
-	r.changed.Store(true)
-	return r.update(func(tx *bbolt.Tx) error {
-		points, spectra := bucket(tx, pointsBucket), bucket(tx, spectraBucket)
-		points.FillPercent, spectra.FillPercent = 1, 1 // keys only ever rise
-		next := count(points)
+	return r.amend(func(tx *bbolt.Tx) error {
+		next, err := count(tx, pointsBucket)
+		if err != nil {
+			return err
+		}
+		bucket(tx, pointsBucket).FillPercent, bucket(tx, spectraBucket).FillPercent = 1, 1 // keys only ever rise
 		for i, entry := range entries {
 			if entry.Point.Index != next+i {
 				return fmt.Errorf("point %d cannot follow %d others", entry.Point.Index, next+i)
 			}
-			if err := errors.Join(put(points, indexKey(next+i), entry.Point), put(spectra, indexKey(next+i), entry.Spectrum)); err != nil {
-				return err
+			key := numberKey(next + i)
+			if err := errors.Join(put(tx, pointsBucket, key, entry.Point), put(tx, spectraBucket, key, entry.Spectrum)); err != nil {
+				return fmt.Errorf("point %d: %w", next+i, err)
 			}
 		}
 		return nil
@@ -69,7 +72,6 @@ func (r *Run) Commit(entries ...Entry) error {
 
 // Log records an event, and with it any change to the run's description. change may be nil.
 func (r *Run) Log(event record.Event, change func(*record.Info)) error {
-	r.changed.Store(true)
 	err := r.log(event, change)
 	if durable.IsFull(err) && r.releaseReserve() {
 		err = r.log(event, change)
@@ -78,24 +80,30 @@ func (r *Run) Log(event record.Event, change func(*record.Info)) error {
 }
 
 func (r *Run) log(event record.Event, change func(*record.Info)) error {
-	return r.update(func(tx *bbolt.Tx) error {
+	return r.amend(func(tx *bbolt.Tx) error {
 		if change != nil {
-			info, err := decode[record.Info](bucket(tx, metaBucket).Get([]byte(infoKey)))
+			info, err := fetch[record.Info](tx, metaBucket, []byte(infoKey))
 			if err != nil {
 				return err
 			}
 			change(&info)
-			if err := put(bucket(tx, metaBucket), []byte(infoKey), info); err != nil {
+			if err := put(tx, metaBucket, []byte(infoKey), info); err != nil {
 				return err
 			}
 		}
-		events := bucket(tx, eventsBucket)
-		event.Time, event.Point = time.Now().UTC(), count(bucket(tx, pointsBucket))
-		return put(events, indexKey(count(events)), event)
+		next, err := count(tx, eventsBucket)
+		if err != nil {
+			return err
+		}
+		if event.Point, err = count(tx, pointsBucket); err != nil {
+			return err
+		}
+		event.Time = time.Now().UTC()
+		return put(tx, eventsBucket, numberKey(next), event)
 	})
 }
 
 // Attach keeps a result, such as a fit, with the run. It replaces one of the same name.
 func Attach[T any](r *Run, name string, value T) error {
-	return r.update(func(tx *bbolt.Tx) error { return put(bucket(tx, attachmentsBucket), []byte(name), value) })
+	return r.update(func(tx *bbolt.Tx) error { return put(tx, attachmentsBucket, []byte(name), value) })
 }

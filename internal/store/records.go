@@ -1,0 +1,158 @@
+package store
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"fmt"
+	"hash/crc32"
+	"runtime"
+
+	"go.etcd.io/bbolt"
+	"golang.org/x/sync/errgroup"
+)
+
+// bbolt checks only its two header pages. So each record carries a checksum, and each bucket the number of its records.
+
+// badRecord says what is wrong within a database. Run.guarded adds the file and the cure.
+type badRecord string
+
+func (b badRecord) Error() string { return string(b) }
+
+func bucket(tx *bbolt.Tx, name string) *bbolt.Bucket { return tx.Bucket([]byte(name)) }
+
+func numberKey(index int) []byte { return binary.BigEndian.AppendUint64(nil, uint64(index)) }
+
+func recordError(bucketName string, key []byte, fault string) error {
+	if len(key) == 8 && key[0] == 0 {
+		return badRecord(fmt.Sprintf("record %d of its %s %s", binary.BigEndian.Uint64(key), bucketName, fault))
+	}
+	return badRecord(fmt.Sprintf("record %.40q of its %s %s", key[:min(len(key), 40)], bucketName, fault))
+}
+
+func checksum(key, text []byte) uint32 {
+	return crc32.Update(crc32.ChecksumIEEE(key), crc32.IEEETable, text)
+}
+
+// put stores a value as its JSON, followed by the checksum of the key and that text.
+func put[T any](tx *bbolt.Tx, bucketName string, key []byte, value T) error {
+	text, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	b := bucket(tx, bucketName)
+	if b.Get(key) == nil {
+		if _, err := b.NextSequence(); err != nil {
+			return err
+		}
+	}
+	return b.Put(key, binary.BigEndian.AppendUint32(text, checksum(key, text)))
+}
+
+func remove(tx *bbolt.Tx, bucketName string, key []byte) error {
+	b := bucket(tx, bucketName)
+	if b.Get(key) == nil {
+		return nil
+	}
+	if err := b.Delete(key); err != nil {
+		return err
+	}
+	return b.SetSequence(b.Sequence() - 1)
+}
+
+// unseal returns the JSON in a stored record.
+func unseal(bucketName string, key, stored []byte) ([]byte, error) {
+	if stored == nil {
+		return nil, recordError(bucketName, key, "is missing")
+	}
+	end := len(stored) - 4
+	if end < 0 || checksum(key, stored[:end]) != binary.BigEndian.Uint32(stored[end:]) {
+		return nil, recordError(bucketName, key, "fails its checksum")
+	}
+	return stored[:end], nil
+}
+
+func fetch[T any](tx *bbolt.Tx, bucketName string, key []byte) (value T, err error) {
+	text, err := unseal(bucketName, key, bucket(tx, bucketName).Get(key))
+	if err == nil && json.Unmarshal(text, &value) != nil {
+		err = recordError(bucketName, key, malformed)
+	}
+	return value, err
+}
+
+const malformed = "is not of the form that acqd writes"
+
+func get[T any](r *Run, bucketName string, key []byte) (value T, err error) {
+	err = r.view(func(tx *bbolt.Tx) error {
+		value, err = fetch[T](tx, bucketName, key)
+		return err
+	})
+	return value, err
+}
+
+// count returns the number of records in a bucket whose keys run from 0 without gaps.
+func count(tx *bbolt.Tx, bucketName string) (int, error) {
+	b, n := bucket(tx, bucketName), uint64(0)
+	if last, _ := b.Cursor().Last(); len(last) == 8 {
+		n = binary.BigEndian.Uint64(last) + 1
+	}
+	const leastSize = 28 // of a record with its key and its place in a page
+	if n != b.Sequence() || (!tx.Writable() && n > uint64(tx.Size())/leastSize) {
+		return 0, badRecord(fmt.Sprintf("it should have %d %s, and they end at %d", b.Sequence(), bucketName, n))
+	}
+	return int(n), nil
+}
+
+// checkBucket checks every record of a bucket, and that none is missing.
+func checkBucket(tx *bbolt.Tx, bucketName string) error {
+	b, n := bucket(tx, bucketName), uint64(0)
+	err := b.ForEach(func(key, stored []byte) error {
+		n++
+		_, err := unseal(bucketName, key, stored)
+		return err
+	})
+	if err == nil && n != b.Sequence() {
+		return badRecord(fmt.Sprintf("it has %d of its %d records of %s", n, b.Sequence(), bucketName))
+	}
+	return err
+}
+
+// decodeRange decodes up to limit records of a numbered bucket, from the given index on, over all cores.
+// parse reports whether a record's JSON is in order. That text lasts only as long as the transaction.
+func decodeRange[T any](r *Run, tx *bbolt.Tx, bucketName string, from, limit int, parse func(index int, text []byte, value *T) bool) ([]T, error) {
+	n, err := count(tx, bucketName)
+	if err != nil {
+		return nil, err
+	}
+	stored := make([][]byte, max(0, min(limit, n-from)))
+	cursor := bucket(tx, bucketName).Cursor()
+	_, next := cursor.Seek(numberKey(from))
+	for i := range stored {
+		stored[i] = next // one that is out of place fails its checksum
+		_, next = cursor.Next()
+	}
+	const batch = 512
+	values := make([]T, len(stored))
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for start := 0; start < len(stored); start += batch {
+		group.Go(func() error {
+			return r.guarded(func() error {
+				for i := start; i < min(start+batch, len(stored)); i++ {
+					key := numberKey(from + i)
+					text, err := unseal(bucketName, key, stored[i])
+					if err != nil {
+						return err
+					}
+					if !parse(from+i, text, &values[i]) {
+						return recordError(bucketName, key, malformed)
+					}
+				}
+				return nil
+			})
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	return values, nil
+}
