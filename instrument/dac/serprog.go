@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"time"
 
 	"acqd/instrument"
@@ -23,52 +22,67 @@ const (
 	serprogSetClock = 0x14
 	serprogDrive    = 0x15
 
-	serprogBusSPI = 0x08
-	serprogACK    = 0x06
-	serprogNAK    = 0x15
+	serprogBusSPI   = 0x08
+	serprogACK      = 0x06
+	serprogSynced   = "\x15\x06"
+	serprogVersion1 = "\x06\x01\x00"
 )
 
-// syncTries spreads the timeout over several tries, since opening a port reboots some boards.
-const syncTries = 8
+type serprog struct{ port }
 
-// Serprog is a serial-to-SPI bridge that speaks flashrom's serprog protocol.
-type Serprog struct {
-	dial    instrument.Dialer
-	timeout time.Duration
-	link    instrument.Link
+// NewSerprog returns a bridge that speaks flashrom's serprog protocol. The timeout applies to each answer.
+func NewSerprog(dial instrument.Dialer, timeout time.Duration) Bus {
+	return &serprog{port{dial: dial, timeout: timeout}}
 }
 
-// NewSerprog returns a bridge that is not yet connected. The timeout applies to each answer.
-func NewSerprog(dial instrument.Dialer, timeout time.Duration) *Serprog {
-	return &Serprog{dial: dial, timeout: timeout}
+// Abilities has only mode 0: the protocol has no way to ask for another.
+func (s *serprog) Abilities() Abilities {
+	return Abilities{Name: "serprog", Modes: []int{0}, Reads: true}
 }
 
-// Modes returns mode 0: the protocol has no way to ask for another.
-func (s *Serprog) Modes() []int { return []int{0} }
-
-// Connect synchronises with the bridge and selects SPI.
-func (s *Serprog) Connect(ctx context.Context, _ int, clock float64) (identity string, err error) {
-	if s.link, err = s.dial(ctx); err != nil {
-		return "", err
+func (s *serprog) Connect(ctx context.Context, signal Signal) (greeting Greeting, err error) {
+	if err := s.open(ctx); err != nil {
+		return greeting, err
 	}
-	if identity, err = s.handshake(ctx, clock); err != nil {
-		return "", errors.Join(fmt.Errorf("serprog handshake: %w: check the port, and that the board runs serprog firmware", err), s.Close())
+	if greeting.Stray, err = s.synchronise(ctx); err == nil {
+		greeting.Identity, err = s.setUp(ctx, signal.Clock)
 	}
-	return identity, nil
-}
-
-func (s *Serprog) handshake(ctx context.Context, clock float64) (string, error) {
-	if err := s.synchronise(ctx); err != nil {
-		return "", err
-	}
-	version, err := s.command(ctx, 2, serprogVersion)
 	if err != nil {
-		return "", err
+		err = fmt.Errorf("serprog handshake: %w: check the port and that the board runs serprog firmware, and plug it in anew", err)
 	}
-	if !bytes.Equal(version, []byte{1, 0}) {
-		return "", fmt.Errorf("it speaks version % X, not 1", version)
+	return greeting, err
+}
+
+// synchronise sends syncs until one is answered. A bridge that was waiting for the rest of a frame takes them as that,
+// and gives itself away by acknowledging it. The usual run of no-ops would hide that acknowledgement among its own.
+func (s *serprog) synchronise(ctx context.Context) (stray bool, err error) {
+	var heard []byte
+	until := func(ending string, wait time.Duration, opcode byte) error {
+		err := s.send(ctx, opcode)
+		if err == nil {
+			heard, err = s.listen(ctx, heard, wait, func(b []byte) bool { return bytes.HasSuffix(b, []byte(ending)) })
+		}
+		return err
 	}
-	supported, err := s.command(ctx, 32, serprogMap)
+	for range syncTries {
+		if err = until(serprogSynced, s.timeout/syncTries, serprogSync); !silent(err) {
+			break
+		}
+	}
+	if silent(err) {
+		err = fmt.Errorf("%w within %v", instrument.ErrSilent, s.timeout)
+	}
+	if err == nil {
+		// Late answers to earlier syncs come before this one.
+		if err = until(serprogVersion1, s.timeout, serprogVersion); err != nil {
+			err = fmt.Errorf("asking for version 1: %w", err)
+		}
+	}
+	return err != nil || string(bytes.ReplaceAll(heard, []byte(serprogSynced), nil)) != serprogVersion1, err
+}
+
+func (s *serprog) setUp(ctx context.Context, clock float64) (identity string, err error) {
+	supported, err := s.command(ctx, serprogACK, 32, serprogMap)
 	if err != nil {
 		return "", err
 	}
@@ -76,99 +90,28 @@ func (s *Serprog) handshake(ctx context.Context, clock float64) (string, error) 
 	if !has(serprogTransfer) {
 		return "", errors.New("it has no SPI")
 	}
-	var name []byte
-	for _, step := range []struct {
-		command []byte
-		answer  int
-	}{
-		{[]byte{serprogSetBus, serprogBusSPI}, 0},
-		{binary.LittleEndian.AppendUint32([]byte{serprogSetClock}, uint32(clock)), 4},
-		{[]byte{serprogDrive, 1}, 0},
-		{[]byte{serprogName}, 16},
-	} {
-		if name = nil; has(step.command[0]) {
-			if name, err = s.command(ctx, step.answer, step.command...); err != nil {
-				return "", err
-			}
+	// Some firmwares never answer an opcode that they lack.
+	ask := func(length int, message ...byte) (answer []byte) {
+		if err == nil && has(message[0]) {
+			answer, err = s.command(ctx, serprogACK, length, message...)
 		}
+		return answer
 	}
-	return fmt.Sprintf("serprog %q", bytes.TrimRight(name, "\x00")), nil
+	ask(0, serprogSetBus, serprogBusSPI)
+	granted := ask(4, binary.LittleEndian.AppendUint32([]byte{serprogSetClock}, uint32(clock))...)
+	if granted != nil && float64(binary.LittleEndian.Uint32(granted)) > clock {
+		return "", fmt.Errorf("its slowest clock is %d Hz, above the %.0f Hz asked for: raise clock if the part and wiring allow", binary.LittleEndian.Uint32(granted), clock)
+	}
+	ask(0, serprogDrive, 1)
+	name := ask(16, serprogName)
+	return fmt.Sprintf("serprog %q", bytes.TrimRight(name, "\x00")), err
 }
 
-// synchronise waits for the answer to a sync, and then demands a second one with nothing before it.
-func (s *Serprog) synchronise(ctx context.Context) (err error) {
-	for range syncTries {
-		link := instrument.Bind(ctx, s.link, s.timeout/syncTries)
-		err = awaitSync(link, 4096)
-		if err == nil {
-			err = awaitSync(link, 2)
-		}
-		if link.Release(); !errors.Is(err, instrument.ErrSilent) && !errors.Is(err, errOutOfStep) {
-			return err
-		}
-	}
-	return err
-}
-
-var errOutOfStep = errors.New("its answers are not serprog's")
-
-func awaitSync(link io.ReadWriter, within int) error {
-	if _, err := link.Write([]byte{serprogSync}); err != nil {
-		return err
-	}
-	var last [2]byte
-	for range within {
-		last[0] = last[1]
-		if _, err := io.ReadFull(link, last[1:]); err != nil {
-			return err
-		}
-		if last == [2]byte{serprogNAK, serprogACK} {
-			return nil
-		}
-	}
-	return errOutOfStep
-}
-
-// command sends an opcode with its parameters, and returns the bytes that follow the acknowledgement.
-func (s *Serprog) command(ctx context.Context, answerLength int, command ...byte) ([]byte, error) {
-	if s.link == nil {
-		return nil, errors.New("the bridge is not connected")
-	}
-	link := instrument.Bind(ctx, s.link, s.timeout)
-	defer link.Release()
-	answer := make([]byte, 1+answerLength)
-	_, err := link.Write(command)
-	if err == nil {
-		_, err = io.ReadFull(link, answer[:1])
-	}
-	if err == nil && answer[0] != serprogACK {
-		err = fmt.Errorf("answered %02X, not the acknowledgement 06", answer[0])
-	}
-	if err == nil {
-		_, err = io.ReadFull(link, answer[1:])
-	}
-	if err != nil {
-		return nil, fmt.Errorf("command % X: %w", command, err)
-	}
-	return answer[1:], nil
-}
-
-// Send clocks out one frame. After an error the bridge is disconnected: it may be waiting
-// for the rest of a frame, which any later byte would complete.
-func (s *Serprog) Send(ctx context.Context, frame []byte) error {
+func (s *serprog) Transfer(ctx context.Context, frame []byte, read int) ([]byte, error) {
 	n := len(frame)
-	_, err := s.command(ctx, 0, append([]byte{serprogTransfer, byte(n), byte(n >> 8), byte(n >> 16), 0, 0, 0}, frame...)...)
-	if err != nil {
-		return errors.Join(fmt.Errorf("serprog %w: check the bridge's cable and power", err), s.Close())
-	}
-	return nil
+	header := []byte{serprogTransfer, byte(n), byte(n >> 8), byte(n >> 16), byte(read), byte(read >> 8), byte(read >> 16)}
+	answer, err := s.command(ctx, serprogACK, read, append(header, frame...)...)
+	return answer, lostBridge("serprog", err)
 }
 
-// Close disconnects. It does not release the bridge's pins, as a floating chip select could clock in noise.
-func (s *Serprog) Close() error {
-	link := s.link
-	if s.link = nil; link == nil {
-		return nil
-	}
-	return link.Close()
-}
+func (s *serprog) Latch(context.Context) error { return errors.ErrUnsupported }

@@ -1,16 +1,14 @@
 package bench
 
 import (
-	"context"
-	"errors"
+	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"acqd/chip/guard"
-	"acqd/instrument"
 	"acqd/instrument/dac"
-	"acqd/internal/bench/claim"
 	"acqd/internal/tomlfile"
 	"acqd/internal/units"
 )
@@ -22,39 +20,102 @@ const (
 
 // DACConfig is one [dac.NAME] table.
 type DACConfig struct {
+	dac.Config
 	Name, Bus string
-	Layout    dac.Layout
+	// Bridge is the kind of bus, such as "serprog". A simulated DAC has one too.
+	Bridge    string
 	FullScale float64
 	Timeout   time.Duration
+
+	port, latchPin string
+	baud           int
+	protocol       dac.Protocol
+	preset         string // "" unless the bus carries that part's frames
+	reference      int    // an index into dac.References
 }
 
 func (d DACConfig) device() device {
-	port, _ := serprogPort(d.Bus)
-	return device{name: "dac." + d.Name, address: d.Bus, id: claim.PortID(port), part: d.Layout.Name, powerOn: new(int(d.Layout.PowerOn))}
-}
-
-func serprogPort(bus string) (string, error) {
-	port, ok := strings.CutPrefix(bus, "serprog:")
-	if !ok || port == "" {
-		return "", fmt.Errorf("%.60q is not a bus that acqd knows: write serprog:PORT", bus)
+	result := device{name: "dac." + d.Name, address: d.Bus, id: d.portID(), part: d.Layout.Name}
+	if code := d.Layout.PowerOn; code != nil {
+		result.powerOn = new(int(*code))
 	}
-	return port, nil
+	return result
 }
 
 func (c *Config) parseDAC(value *tomlfile.Value) {
 	table := value.Table()
-	layout, _ := dac.Preset(table.Need("preset").Choice("ltc1665", dac.PresetNames()...))
-	converter := DACConfig{
-		Name: value.Key(), Layout: layout,
-		Bus: c.address(table, "bus", func(bus string) error {
-			_, err := serprogPort(bus)
-			return err
-		}),
+	d := DACConfig{
+		Name:      value.Key(),
 		FullScale: table.Need("full_scale").Between(units.Volt, 1, 1e-3, maxVolts),
 		Timeout:   parseTimeout(table, defaultDACTimeout),
+		baud:      int(table.Get("baud").Int(defaultBaud, 300, 12e6)),
+		latchPin:  strings.TrimSpace(table.Get("latch_pin").Text("")),
 	}
-	c.checkUnshared(value, converter.device())
-	c.DACs = append(c.DACs, converter)
+	d.Bus = c.address(table, "bus", d.setBus)
+	d.Chain = int(table.Get("chain").Int(1, 1, dac.MaxChain))
+	d.Clock = table.Get("clock").Between(units.Hertz, 0, 1e3, 1e9)
+	d.LatchPin = d.latchPin != ""
+	d.parsePart(table)
+	if c.Simulation != nil {
+		d.Bridge = d.emulatedBridge(c.Simulation, table.Get("text").Present())
+	}
+	d.parseProtocol(table)
+	d.checkKeys(table)
+	if err := d.check(); err != nil {
+		value.Failf("%w", err)
+		d.Chain = 1 // so that its controls can still be read
+		d.Layout, _ = dac.Preset("ltc1665")
+	}
+	c.checkUnshared(value, d.device())
+	c.DACs = append(c.DACs, d)
+}
+
+// parsePart reads preset or layout. A text protocol may do without both.
+func (d *DACConfig) parsePart(table *tomlfile.Table) {
+	preset, layout, reference, mode := table.Get("preset"), table.Get("layout"), table.Get("reference"), table.Get("mode")
+	switch {
+	case preset.Present() && layout.Present():
+		layout.Failf("give either a preset or a layout")
+		layout.Table().Rest()
+	case layout.Present():
+		d.Layout = parseLayout(layout)
+	case preset.Present():
+		d.preset = preset.Choice("ltc1665", dac.PresetNames()...)
+		d.Layout, _ = dac.Preset(d.preset)
+	case !table.Get("text").Present():
+		table.Failf(`[dac.%s] needs a "preset", which is one of %s, or a [dac.%[1]s.layout]`, d.Name, strings.Join(dac.PresetNames(), ", "))
+	}
+	if choice := reference.Choice(dac.References()[0], dac.References()...); d.preset == "mcp48fvb08" {
+		d.Layout, _ = dac.MCP48FVB08(choice)
+		d.reference = slices.Index(dac.References(), choice)
+	} else if reference.Present() {
+		reference.Failf("only the mcp48fvb08 has a choice of reference: remove it")
+	}
+	if wanted := int(mode.Int(0, 0, 3)); mode.Present() && slices.Contains(d.Layout.Modes, wanted) {
+		d.Layout.Modes = []int{wanted}
+	} else if mode.Present() {
+		mode.Failf("%s takes only the SPI modes %v", cmp.Or(d.Layout.Name, "the part"), d.Layout.Modes)
+	}
+}
+
+// checkKeys refuses keys that would have no effect on this bus.
+func (d *DACConfig) checkKeys(table *tomlfile.Table) {
+	useless := []string{"text"}
+	switch d.Bridge {
+	case textBridge:
+		useless = []string{"clock", "mode"}
+	case spiBus, ft232hBus:
+		useless = append(useless, "baud")
+	case pirateBridge:
+		if d.LatchPin && !strings.EqualFold(d.latchPin, "AUX") {
+			table.Get("latch_pin").Failf(`a Bus Pirate's only spare pin is "AUX"`)
+		}
+	}
+	for _, key := range useless {
+		if value := table.Get(key); value.Present() {
+			value.Failf("it has no meaning on a %s bus: remove it", d.Bridge)
+		}
+	}
 }
 
 func (c *Config) parseDACControl(name string, table *tomlfile.Table) guard.Control {
@@ -67,7 +128,7 @@ func (c *Config) parseDACControl(name string, table *tomlfile.Table) guard.Contr
 		return guard.Control{Name: name}
 	}
 	converter := c.DACs[i]
-	channel, codes := int(table.Need("channel").Int(0, 0, int64(converter.Layout.Channels-1))), converter.Layout.Codes()
+	channel, codes := int(table.Need("channel").Int(0, 0, int64(converter.Channels()-1))), converter.Layout.Codes()
 	for other, taken := range c.Wiring {
 		if taken.Device == "dac."+converter.Name && taken.Channel == channel {
 			table.Failf("%s: channel %d of %s drives %s already: give each control its own", name, channel, converter.Name, other)
@@ -82,27 +143,15 @@ func (c *Config) wireDAC(name string, converter DACConfig, channel int, scale ca
 	return c.wire(name, wire, func(code int) float64 { return scale.at(float64(code)) })
 }
 
-func (b *Bench) openDAC(ctx context.Context, converter DACConfig, _ guard.Levels) (driver, error) {
-	dial, err := b.dialer(converter.device().name, func() (instrument.Dialer, error) {
-		port, err := serprogPort(converter.Bus)
-		return instrument.Serial(port, defaultBaud), err
-	})
-	if err != nil {
-		return nil, err
+// emulatedDAC returns the DAC that a simulated bench uses for the controls that its file leaves out.
+func (c *Config) emulatedDAC() (DACConfig, error) {
+	d := DACConfig{
+		Name: fmt.Sprint("emulated", len(c.DACs)+1), Bus: emulatedAddress, FullScale: simulatedFullScale, Timeout: defaultDACTimeout,
+		preset: c.Simulation.Part, protocol: dac.DefaultProtocol(),
 	}
-	device, err := dac.Open(ctx, converter.Layout, dac.NewSerprog(dial, converter.Timeout))
-	return dacDriver{device}, err
+	d.Layout, _ = dac.Preset(d.preset)
+	if d.Bridge = d.emulatedBridge(c.Simulation, false); d.Bridge == textBridge {
+		d.sendCodes(d.Channels(), d.Layout.Data.Width)
+	}
+	return d, d.check()
 }
-
-type dacDriver struct{ *dac.Device }
-
-func (d dacDriver) identity() string { return d.Identity() }
-
-func (d dacDriver) write(ctx context.Context, channel, code int) error {
-	return d.Write(ctx, channel, dac.Code(code))
-}
-
-func (d dacDriver) readable(int) bool                      { return false }
-func (d dacDriver) read(context.Context, int) (int, error) { return 0, errors.ErrUnsupported }
-func (d dacDriver) spills() bool                           { return true }
-func (d dacDriver) reconnect(context.Context) error        { return errors.ErrUnsupported }

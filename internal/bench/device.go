@@ -2,6 +2,7 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -92,6 +93,9 @@ func (o output) Write(ctx context.Context, level int) error {
 	err := o.driver.write(ctx, wire.Channel, wire.flip(level))
 	if err == nil {
 		return nil
+	}
+	if unmoved, ok := errors.AsType[unmovedError](err); ok {
+		return &guard.WriteError{Err: o.device.explain(err), Found: guard.Levels{o.control: wire.flip(unmoved.code)}}
 	}
 	failure := &guard.WriteError{Err: o.device.explain(err), Lost: []string{o.control}}
 	if o.driver.spills() {

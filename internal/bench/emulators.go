@@ -21,6 +21,7 @@ type Emulators struct {
 	Board   *sim.Board
 	Scope   *scopeemu.Scope
 	Sources map[string]*scopeemu.Source // by the source's name
+	Bridges map[string]*dacemu.Bridge   // by the DAC's name
 	Servers map[string]Server           // by table: "scope", "dac.NAME" and "source.NAME"
 
 	config *Config
@@ -30,7 +31,7 @@ type Emulators struct {
 // Emulate powers on the instruments of a bench that has a Simulation. watch, if not nil, is told of each voltage that reaches the chip.
 func (c *Config) Emulate(stream uint64, watch func(control string, volts float64)) (*Emulators, error) {
 	s := c.Simulation
-	e := &Emulators{Board: s.NewBoard(stream), Sources: map[string]*scopeemu.Source{}, Servers: map[string]Server{}, config: c, watch: watch}
+	e := &Emulators{Board: s.NewBoard(stream), Sources: map[string]*scopeemu.Source{}, Bridges: map[string]*dacemu.Bridge{}, Servers: map[string]Server{}, config: c, watch: watch}
 	start := c.outputs(c.Rules.Volts(c.powerOnLevels())).Controls
 	for name, volts := range start {
 		e.setPin(name, volts)
@@ -38,8 +39,11 @@ func (c *Config) Emulate(stream uint64, watch func(control string, volts float64
 	for _, converter := range c.DACs {
 		name := converter.device().name
 		drive := e.pins(name, func(wire Wire) int { return wire.Channel })
-		part := dacemu.NewLTC1665(func(channel int, fraction float64) { drive(channel, fraction*float64(converter.Layout.Codes())) })
-		e.Servers[name] = func(port io.ReadWriteCloser) error { return dacemu.ServeSerprog(port, part) }
+		bridge, err := converter.emulate(s.DACFaults, drive)
+		if err != nil {
+			return nil, err
+		}
+		e.Bridges[converter.Name], e.Servers[name] = bridge, bridge.Serve
 	}
 	for _, supply := range c.Supplies {
 		name := supply.device().name

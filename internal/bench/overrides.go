@@ -8,6 +8,7 @@ import (
 	"acqd/instrument/dac"
 	"acqd/internal/suggest"
 	"acqd/sim"
+	"acqd/sim/dacemu"
 	"acqd/sim/scopeemu"
 )
 
@@ -25,10 +26,7 @@ type Overrides struct {
 }
 
 // Faults lists what a simulated bench's instruments can be made to do wrong.
-func Faults() []string { return scopeemu.Faults() }
-
-// Bridges lists the emulated bridges.
-func Bridges() []string { return []string{"serprog"} }
+func Faults() []string { return slices.Concat(scopeemu.Faults(), dacemu.Faults()) }
 
 func (o Overrides) check() error {
 	err := cmp.Or(

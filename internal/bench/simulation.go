@@ -2,7 +2,6 @@ package bench
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"time"
 
@@ -14,6 +13,7 @@ import (
 	"acqd/internal/tomlfile"
 	"acqd/internal/units"
 	"acqd/sim"
+	"acqd/sim/dacemu"
 )
 
 // The simulated bench's instruments, where its file does not describe them.
@@ -39,6 +39,7 @@ type Simulation struct {
 	Model        string // of the oscilloscope; "" for the dialect's usual one
 	Part, Bridge string // of the DACs that the file leaves out
 	ScopeFaults  []string
+	DACFaults    []string
 	LinkRate     float64 // bytes a second; 0 for no limit
 	RealTime     bool    // an acquisition lasts as long as its record
 }
@@ -62,7 +63,13 @@ func parseSimulation(table *tomlfile.Table, find func(string) (source.File, erro
 	for _, fault := range table.Get("faults").List() {
 		faults = append(faults, fault.Choice("", Faults()...))
 	}
-	s.ScopeFaults = faults
+	for _, fault := range faults {
+		if slices.Contains(dacemu.Faults(), fault) {
+			s.DACFaults = append(s.DACFaults, fault)
+		} else {
+			s.ScopeFaults = append(s.ScopeFaults, fault)
+		}
+	}
 	value := table.Get("chip")
 	name := value.Text("neat2")
 	if overrides.Chip != "" {
@@ -105,8 +112,11 @@ func (c *Config) completeSimulation(root *tomlfile.Table) {
 	}
 	layout, _ := dac.Preset(c.Simulation.Part)
 	unwired := slices.DeleteFunc(model.ControlNames(), func(name string) bool { return slices.Contains(c.Rules.Names(), name) })
-	for names := range slices.Chunk(unwired, layout.Channels) {
-		converter := DACConfig{Name: fmt.Sprint("emulated", len(c.DACs)+1), Bus: emulatedAddress, Layout: layout, FullScale: simulatedFullScale, Timeout: defaultDACTimeout}
+	for names := range slices.Chunk(unwired, len(layout.Addresses)) {
+		converter, err := c.emulatedDAC()
+		if err != nil {
+			root.Get("simulate").Failf("%w", err)
+		}
 		c.DACs = append(c.DACs, converter)
 		scale := calibration{settings: []float64{0, float64(layout.Codes())}, volts: []float64{0, simulatedFullScale}}
 		for channel, name := range names {

@@ -94,7 +94,7 @@ func (s *Server) serveOutputs(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		s.Ports[converter.Name], s.Buses[converter.Name] = port, "serprog:"+port.Device
+		s.Ports[converter.Name], s.Buses[converter.Name] = port, converter.Bridge+":"+port.Device
 	}
 	for name, source := range s.Emulators.Sources {
 		resource, listener, err := source.Listen(ctx)

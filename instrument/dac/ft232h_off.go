@@ -1,0 +1,5 @@
+//go:build !ft232h
+
+package dac
+
+const withFT232H = false
