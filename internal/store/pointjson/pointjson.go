@@ -11,7 +11,7 @@ import (
 	"acqd/internal/sample"
 )
 
-// Read does with valid JSON what json.Unmarshal would do to an empty point, or reports false and leaves the point empty.
+// Read does what json.Unmarshal would do to an empty point, or reports false and leaves the point empty.
 func Read(text []byte, p *record.Point) bool {
 	r := reader{text: text}
 	r.object(func(key []byte) { r.pointField(key, p) })
@@ -181,15 +181,32 @@ func (r *reader) quoted() []byte {
 	return nil
 }
 
-// token reads up to the next comma or closing bracket.
+// token reads a number by JSON's grammar, which is narrower than strconv's.
 func (r *reader) token() []byte {
-	end := 0
-	for end < len(r.text) && r.text[end] != ',' && r.text[end] != ']' && r.text[end] != '}' {
-		end++
+	start := r.text
+	if r.skip("-"); !r.skip("0") {
+		r.digits()
 	}
-	token := r.text[:end]
-	r.text = r.text[end:]
-	return token
+	if r.skip(".") {
+		r.digits()
+	}
+	if r.skip("e") {
+		_ = r.skip("-") || r.skip("+")
+		r.digits()
+	}
+	if r.declined {
+		return nil
+	}
+	return start[:len(start)-len(r.text)]
+}
+
+func (r *reader) digits() {
+	n := 0
+	for n < len(r.text) && r.text[n]-'0' <= 9 {
+		n++
+	}
+	r.text = r.text[n:]
+	r.require(n > 0)
 }
 
 func (r *reader) number() float64 {
