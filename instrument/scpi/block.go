@@ -53,15 +53,24 @@ func readBlockHeader(r *bufio.Reader) (int64, error) {
 	return int64(length), nil
 }
 
-// copyBlock streams a block of exactly size bytes. It reads by count, as the data may hold any byte.
-func copyBlock(w io.Writer, r *bufio.Reader, size int64) error {
+// copyBlock streams a block of up to size bytes, and returns how many it held. A block that states no length holds size.
+func copyBlock(w io.Writer, r *bufio.Reader, size int64, whole bool) (int64, error) {
 	length, err := readBlockHeader(r)
-	if err != nil {
-		return err
+	switch {
+	case err != nil:
+		return 0, err
+	case length == indefinite:
+		length = size
+	case length == 0:
+		return 0, errors.New("the record is empty: it was read too early, or is shorter than was granted")
+	case length > size || whole && length < size:
+		return 0, fmt.Errorf("the record has %d bytes where %d were expected, so it is not used", length, size)
 	}
-	if length != size && length != indefinite {
-		return fmt.Errorf("the record has %d bytes where %d were expected, so it is not used", length, size)
-	}
+	return length, copyCounted(w, r, length)
+}
+
+// copyCounted reads by count, as the data may hold any byte.
+func copyCounted(w io.Writer, r *bufio.Reader, size int64) error {
 	for left := size; left > 0; {
 		if _, err := r.Peek(1); err != nil {
 			if errors.Is(err, io.EOF) {

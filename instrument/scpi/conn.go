@@ -9,10 +9,8 @@ import (
 	"math"
 	"strconv"
 	"strings"
-	"time"
 
 	"acqd/instrument"
-	"acqd/internal/clock"
 )
 
 const (
@@ -53,10 +51,10 @@ func (c *conn) exchange(ctx context.Context, message string, receive func() erro
 		err = receive()
 	}
 	if errors.Is(err, instrument.ErrSilent) {
-		err = fmt.Errorf("%w: check its cable and that no other program holds it, or raise timeout in [scope]", err)
+		err = fmt.Errorf("%w: check its cable and that no other program holds it, or raise its timeout in the bench file", err)
 	}
 	if err != nil {
-		c.broken = fmt.Errorf("%s: %w", message, err)
+		c.broken = fmt.Errorf("%.200s: %w", message, err)
 	}
 	return c.broken
 }
@@ -79,7 +77,8 @@ func (c *conn) query(ctx context.Context, query string) (answer string, err erro
 			if errors.Is(err, bufio.ErrBufferFull) {
 				return errors.New("the answer has no line end in 64 KiB: check that this is the instrument's SCPI port")
 			}
-			if answer = strings.TrimSpace(string(line)); answer != "" || err != nil {
+			// On a serial line, the identity can come again in answer to an earlier try at connecting.
+			if answer = strings.TrimSpace(string(line)); answer != "" && answer != c.session.identity || err != nil {
 				return err
 			}
 		}
@@ -88,27 +87,16 @@ func (c *conn) query(ctx context.Context, query string) (answer string, err erro
 	return answer, err
 }
 
-// numbers asks each query in turn for one number.
-func (c *conn) numbers(ctx context.Context, queries ...string) ([]float64, error) {
-	values := make([]float64, len(queries))
-	for i, query := range queries {
-		answer, err := c.query(ctx, query)
-		if err != nil {
-			return nil, err
-		}
-		if values[i], err = parseNumber(answer); err != nil {
-			return nil, fmt.Errorf("%s: %w", query, err)
-		}
-	}
-	return values, nil
-}
-
 func (c *conn) number(ctx context.Context, query string) (float64, error) {
-	values, err := c.numbers(ctx, query)
+	answer, err := c.query(ctx, query)
 	if err != nil {
 		return 0, err
 	}
-	return values[0], nil
+	value, err := parseNumber(answer)
+	if err != nil {
+		return 0, fmt.Errorf("%s: %w", query, err)
+	}
+	return value, nil
 }
 
 func parseNumber(text string) (float64, error) {
@@ -119,24 +107,40 @@ func parseNumber(text string) (float64, error) {
 	return value, nil
 }
 
-// block streams the binary block that answers a query into w. It must hold exactly size bytes.
-func (c *conn) block(ctx context.Context, query string, w io.Writer, size int64) error {
-	return c.exchange(ctx, query, func() error { return copyBlock(w, c.reader, size) })
-}
-
-// poll calls done until it reports true, with pauses that grow but stay short beside the time waited.
-func poll(ctx context.Context, limit time.Duration, done func() (bool, error)) error {
-	start := time.Now()
-	for {
-		if finished, err := done(); finished || err != nil {
-			return err
-		}
-		waited := time.Since(start)
-		if waited > limit {
-			return fmt.Errorf("the acquisition did not finish within %v: check the trigger, or raise acquire_timeout in [scope]", limit)
-		}
-		if err := (clock.Real{}).Sleep(ctx, min(waited/50, 50*time.Millisecond)); err != nil {
-			return err
+func parseNumbers(texts []string) ([]float64, error) {
+	values := make([]float64, len(texts))
+	for i, text := range texts {
+		var err error
+		if values[i], err = parseNumber(text); err != nil {
+			return nil, err
 		}
 	}
+	return values, nil
+}
+
+// transfer is an exchange whose answer is up to size bytes of binary data.
+func (c *conn) transfer(ctx context.Context, query string, size int64, receive func() error) error {
+	c.session.stale = size
+	err := c.exchange(ctx, query, receive)
+	if err == nil {
+		c.session.stale = 0
+	}
+	return err
+}
+
+// block streams the binary block that answers a query into w. It must hold exactly size bytes.
+func (c *conn) block(ctx context.Context, query string, w io.Writer, size int64) error {
+	return c.transfer(ctx, query, size, func() error {
+		_, err := copyBlock(w, c.reader, size, true)
+		return err
+	})
+}
+
+// chunk is block for an answer that may hold less than size bytes. It returns how many it held.
+func (c *conn) chunk(ctx context.Context, query string, w io.Writer, size int64) (held int64, err error) {
+	err = c.transfer(ctx, query, size, func() error {
+		held, err = copyBlock(w, c.reader, size, false)
+		return err
+	})
+	return held, err
 }

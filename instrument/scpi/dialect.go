@@ -3,7 +3,7 @@ package scpi
 import (
 	"context"
 	"fmt"
-	"io"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -13,51 +13,69 @@ import (
 
 // dialect is one family's way of doing each step of a capture.
 type dialect interface {
-	// setUp brings the channels, from any state, to plain DC-coupled samples of the given bits.
-	setUp(ctx context.Context, channels []Channel, bits int) error
+	// setUp brings the channels, from any state, to plain DC-coupled samples.
+	setUp(ctx context.Context) error
 	// setTiming asks for a rate and a length, and reads back what was granted.
-	setTiming(ctx context.Context, want Timing) (Timing, error)
-	// setRange asks for a vertical range, and reads back what was granted.
-	setRange(ctx context.Context, channel int, want Range) (Range, error)
+	setTiming(ctx context.Context, want request) (grant, error)
+	// vertical says how a channel's window is set.
+	vertical(channel int) vertical
 	// acquire takes one record on all channels, and returns when it is complete.
 	acquire(ctx context.Context, limit time.Duration) error
-	// fetch asks for the first samples of a channel's record, and returns their scale and a
-	// function that streams them as signed little-endian codes.
-	fetch(ctx context.Context, channel int, timing Timing) (Scale, func(io.Writer) error, error)
-	// drainErrors empties the error queue, and returns what was in it.
-	drainErrors(ctx context.Context) error
+	// fetch describes a channel's record, of which the first samples are wanted.
+	fetch(ctx context.Context, channel int, samples int64) (waveform, error)
+}
+
+// vertical names a channel's settings for the volts in a division and for the offset.
+type vertical struct {
+	scale, offset string
+	divisions     float64
+	sign          float64 // of the offset that puts +1 V at the centre of the screen
 }
 
 type family struct {
-	name    string
-	matches func(vendor, model string) bool // both in upper case
-	new     func(*conn) dialect
+	name          string
+	vendor, model *regexp.Regexp // of the identity, in upper case
+	new           func(*driver) dialect
 }
 
-func families() []family {
-	return []family{
-		{"tektronix", func(vendor, _ string) bool { return strings.Contains(vendor, "TEKTRONIX") }, newTektronix},
+var (
+	keysight = regexp.MustCompile(`KEYSIGHT|AGILENT`)
+	families = []family{
+		{"infiniivision", keysight, regexp.MustCompile(`^((DSO|MSO|EDU)(-?X ?[1-6]|[567])\d{3}(\D|$)|HD3|[MP]924)`), newInfiniiVision},
+		{"infiniium", keysight, regexp.MustCompile(`^(DS[OA]|MSO|[EMU]XR)`), newInfiniium},
+		{"tektronix", regexp.MustCompile(`TEKTRONIX`), regexp.MustCompile(`^(MSO|MDO|DPO|LPD|DSA)`), newTektronix},
+		{"rigol", regexp.MustCompile(`RIGOL`), regexp.MustCompile(`^(DS\d|MSO|DHO|MHO|HDO)`), newRigol},
+		{"siglent", regexp.MustCompile(`SIGLENT`), regexp.MustCompile(`^S[DH]S`), newSiglent},
+		// The T3DSO models are Siglent's designs, of either of its command sets.
+		{"lecroy", regexp.MustCompile(`LECROY`), regexp.MustCompile(`^[^T]`), newLeCroy},
+		{"rohde", regexp.MustCompile(`ROHDE`), regexp.MustCompile(`^(RT[OEPBMA]|MXO)`), newRohde},
 	}
-}
+)
 
 // Dialects lists the names of the command sets that are known.
 func Dialects() []string {
 	var names []string
-	for _, f := range families() {
+	for _, f := range families {
 		names = append(names, f.name)
 	}
 	return names
 }
 
+func splitIdentity(identity string) (vendor, model string) {
+	vendor, rest, _ := strings.Cut(strings.ToUpper(identity), ",")
+	model, _, _ = strings.Cut(rest, ",")
+	return vendor, strings.TrimSpace(model)
+}
+
 // chooseFamily goes by name if one is given, and otherwise by the answer to *IDN?.
 func chooseFamily(name, identity string) (family, error) {
-	vendor, rest, _ := strings.Cut(strings.ToUpper(identity), ",")
-	model, _, _ := strings.Cut(rest, ",")
-	all := families()
-	i := slices.IndexFunc(all, func(f family) bool { return f.name == name || name == "" && f.matches(vendor, model) })
+	vendor, model := splitIdentity(identity)
+	i := slices.IndexFunc(families, func(f family) bool {
+		return f.name == name || name == "" && f.vendor.MatchString(vendor) && f.model.MatchString(model)
+	})
 	switch {
 	case i >= 0:
-		return all[i], nil
+		return families[i], nil
 	case name != "":
 		return family{}, fmt.Errorf("there is no dialect %q: %s", name, suggest.Hint(name, Dialects()))
 	}

@@ -8,14 +8,21 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"time"
 
 	"acqd/instrument"
+	"acqd/internal/clock"
 	"acqd/internal/units"
 )
 
 // DefaultTimeout is how long an instrument may be silent, unless configured otherwise.
 const DefaultTimeout = 5 * time.Second
+
+const (
+	maxSamples = 1e9 // of one channel in one record
+	maxChannel = 16
+)
 
 // Config says how an oscilloscope is to be used.
 type Config struct {
@@ -47,7 +54,7 @@ type Timing struct {
 // Range is a channel's vertical window, in volts.
 type Range struct{ Centre, Span float64 }
 
-// Scale converts codes: volts = Zero + code·Step. A code at or beyond Low or High is clipped.
+// Scale converts codes: volts = Zero + code·Step. A code at or beyond Low or High counts as clipped.
 type Scale struct {
 	Step, Zero float64
 	Low, High  int
@@ -75,81 +82,143 @@ type Trace struct {
 }
 
 // Scope is a connected oscilloscope. It is for one goroutine at a time.
+// After a failure, the next call connects afresh.
 type Scope struct {
-	config   Config
-	conn     *conn
-	dialect  dialect
-	identity string
-	want     Timing // of a capture
-	asked    Timing // what the instrument is set to now
-	granted  Timing // and what that gave, cut to the length asked for
-	ranger   ranger
+	config  Config
+	session session
+	driver  *driver
+	dialect dialect
+	want    Timing            // of a capture
+	asked   request           // what the instrument is set to now
+	grants  map[request]grant // what each request has given on this connection
+	ranger  ranger
+	sums    []uint32 // of each channel's last record
+}
+
+func (c Config) check() error {
+	if len(c.Channels) == 0 || c.Bits != 8 && c.Bits != 16 {
+		return errors.New("an oscilloscope needs at least one channel, and samples of 8 or 16 bits")
+	}
+	for _, channel := range c.Channels {
+		if channel.Number < 1 || channel.Number > maxChannel {
+			return fmt.Errorf("there is no channel %d: give 1 to %d", channel.Number, maxChannel)
+		}
+		if channel.Impedance != 0 && channel.Impedance != 50 && channel.Impedance != 1e6 {
+			return fmt.Errorf("no input has %g ohms: give 50 or 1e6", channel.Impedance)
+		}
+	}
+	return nil
 }
 
 // Open connects, identifies the instrument and sets up its channels.
 func Open(ctx context.Context, dial instrument.Dialer, config Config) (*Scope, error) {
 	config.Bits, config.Timeout = cmp.Or(config.Bits, 8), cmp.Or(config.Timeout, DefaultTimeout)
 	config.AcquireTimeout = cmp.Or(config.AcquireTimeout, 4*config.Timeout)
-	if len(config.Channels) == 0 || config.Bits != 8 && config.Bits != 16 {
-		return nil, errors.New("an oscilloscope needs at least one channel, and samples of 8 or 16 bits")
-	}
-	link, err := dial(ctx)
-	if err != nil {
+	if err := config.check(); err != nil {
 		return nil, err
 	}
-	s := &Scope{config: config, conn: newConn(link, &session{timeout: config.Timeout}), ranger: newRanger(config.Channels)}
-	if err := s.setUp(ctx); err != nil {
-		return nil, errors.Join(err, link.Close())
+	s := &Scope{
+		config: config, session: session{dial: dial, timeout: config.Timeout},
+		ranger: newRanger(config.Channels), sums: make([]uint32, len(config.Channels)),
+	}
+	if err := s.persist(ctx, func() error { return nil }); err != nil {
+		return nil, err
 	}
 	return s, nil
 }
 
-func (s *Scope) setUp(ctx context.Context) (err error) {
-	if s.identity, err = s.conn.query(ctx, "*IDN?"); err != nil {
+// persist does some work, and after a passing fault does it again on a new connection.
+func (s *Scope) persist(ctx context.Context, work func() error) error {
+	for retries := 0; ; retries++ {
+		err := s.connect(ctx)
+		if err == nil {
+			err = work()
+		}
+		if err == nil {
+			return nil
+		}
+		_ = s.session.disconnect() // the first error is the one to tell
+		// An instrument that has never answered is switched off or elsewhere, and the user is waiting to hear that.
+		if _, futile := errors.AsType[lasting](err); futile || ctx.Err() != nil || s.session.identity == "" {
+			return err
+		}
+		if retries >= s.config.Retries {
+			if retries > 0 {
+				err = fmt.Errorf("%w (tried %d times)", err, retries+1)
+			}
+			return err
+		}
+		if s.config.OnFault != nil {
+			s.config.OnFault(err)
+		}
+		if err := (clock.Real{}).Sleep(ctx, time.Duration(min(retries, 10))*s.config.Timeout/10); err != nil {
+			return err
+		}
+	}
+}
+
+// connect does nothing while connected. It trusts no setting from before: the instrument may have restarted.
+func (s *Scope) connect(ctx context.Context) error {
+	if s.session.conn != nil {
+		return nil
+	}
+	if err := s.session.connect(ctx); err != nil {
 		return err
 	}
-	family, err := chooseFamily(s.config.Dialect, s.identity)
+	family, err := chooseFamily(s.config.Dialect, s.session.identity)
 	if err != nil {
-		return err
+		return lasting{err}
 	}
-	s.config.Dialect, s.dialect = family.name, family.new(s.conn)
-	if err := s.dialect.setUp(ctx, s.config.Channels, s.config.Bits); err != nil {
-		return err
-	}
-	return s.dialect.drainErrors(ctx)
+	_, model := splitIdentity(s.session.identity)
+	s.driver = &driver{conn: s.session.conn, Config: s.config, model: model}
+	s.config.Dialect, s.dialect = family.name, family.new(s.driver)
+	s.asked, s.grants = request{}, map[request]grant{}
+	s.ranger.forget()
+	return s.dialect.setUp(ctx)
 }
 
 // Identity returns the instrument's answer to *IDN?.
-func (s *Scope) Identity() string { return s.identity }
+func (s *Scope) Identity() string { return s.session.identity }
 
 // Dialect returns the name of the command set in use.
 func (s *Scope) Dialect() string { return s.config.Dialect }
 
 // Close disconnects.
-func (s *Scope) Close() error { return s.conn.link.Close() }
+func (s *Scope) Close() error { return s.session.disconnect() }
 
 // SetTiming sets the rate and length of later captures, and returns what they will have.
 // The rate may differ from the one asked for. The length does not: too short a memory is an error.
-func (s *Scope) SetTiming(ctx context.Context, want Timing) (Timing, error) {
-	if err := s.applyTiming(ctx, want); err != nil {
-		return Timing{}, err
+func (s *Scope) SetTiming(ctx context.Context, want Timing) (granted Timing, err error) {
+	if want.Samples < 1 || want.Samples > maxSamples || !(want.Rate > 0) || math.IsInf(want.Rate, 0) {
+		return Timing{}, fmt.Errorf("%d samples at %g S/s cannot be taken: give 1 to 1e9 samples and a positive rate", want.Samples, want.Rate)
 	}
-	s.want = want
-	return s.granted, nil
+	err = s.persist(ctx, func() (err error) {
+		granted, err = s.applyTiming(ctx, request{Timing: want})
+		return err
+	})
+	if err == nil {
+		s.want = want
+	}
+	return granted, err
 }
 
-func (s *Scope) applyTiming(ctx context.Context, want Timing) error {
-	if want == s.asked {
-		return nil
+// applyTiming returns the granted rate, with the length asked for.
+// Going back to an earlier request needs no reading back, since each record is checked against its grant.
+func (s *Scope) applyTiming(ctx context.Context, want request) (_ Timing, err error) {
+	granted, known := s.grants[want]
+	switch {
+	case !known:
+		granted, err = s.dialect.setTiming(ctx, want)
+	case want != s.asked:
+		_, err = s.driver.propose(ctx, granted.commands...)
 	}
-	s.asked = Timing{}
-	granted, err := s.dialect.setTiming(ctx, want)
 	if err != nil {
-		return err
+		return Timing{}, err
 	}
 	if granted.Samples < want.Samples || !(granted.Rate > 0) {
-		return fmt.Errorf("it grants %d samples at %s, and %d were asked for: lower samples in the plan", granted.Samples, units.Format(granted.Rate, units.SampleRate), want.Samples)
+		return Timing{}, lastingf("it grants %d samples at %s, and %d were asked for: lower samples in the plan",
+			granted.Samples, units.Format(granted.Rate, units.SampleRate), want.Samples)
 	}
-	s.asked, s.granted = want, Timing{granted.Rate, want.Samples}
-	return s.dialect.drainErrors(ctx)
+	s.asked, s.grants[want] = want, granted
+	return Timing{granted.Rate, want.Samples}, nil
 }

@@ -18,8 +18,6 @@ type session struct {
 	timeout  time.Duration
 	conn     *conn // nil while disconnected
 	identity string
-	// answers holds, for each query that not every model has, whether this one answered it when first asked.
-	answers map[string]bool
 	// stale is how many bytes of an abandoned answer may still be on their way.
 	stale int64
 }
@@ -53,7 +51,7 @@ func (s *session) connect(ctx context.Context) error {
 		link.Close()
 		return err
 	}
-	s.conn, s.identity = c, identity
+	s.conn, s.identity, s.stale = c, identity, 0
 	return nil
 }
 

@@ -1,61 +1,73 @@
 package scpi
 
-import "math"
+import (
+	"encoding/binary"
+	"hash/crc32"
+	"math"
+)
 
-// survey counts a channel's codes as they stream past, and says where the signal lies.
+// survey follows a channel's codes as they stream past, and says where the signal lies.
 type survey struct {
-	scale  Scale
-	bits   int
-	counts []int64 // by code, as unsigned
-	odd    []byte  // the first half of a 16-bit code that a piece ended in
+	scale    Scale
+	bits     int
+	counts   [256]int64 // of 8-bit codes, which are quicker to count than to sum
+	checksum uint32
+	tally
 
-	samples, clipped             int64
 	mean, deviation, least, most float64 // volts
+	quantum                      float64 // the ADC's step: 8 bits may have come as 16
+}
+
+// tally sums up codes. Within the longest record nothing overflows.
+type tally struct {
+	samples, clipped, sum, squares int64
+	lowest, highest                int64
+	ones, zeros                    int64 // the bits that have been 1, and 0
 }
 
 func newSurvey(scale Scale, bits int) *survey {
-	return &survey{scale: scale, bits: bits, counts: make([]int64, 1<<bits)}
+	return &survey{scale: scale, bits: bits, tally: tally{lowest: math.MaxInt64, highest: math.MinInt64}}
 }
 
+func (t *tally) add(code, count int64, scale *Scale) {
+	t.samples += count
+	t.sum += count * code
+	t.squares += count * code * code
+	t.lowest, t.highest = min(t.lowest, code), max(t.highest, code)
+	t.ones, t.zeros = t.ones|code, t.zeros|^code
+	if code <= int64(scale.Low) || code >= int64(scale.High) {
+		t.clipped += count
+	}
+}
+
+// Write takes whole samples.
 func (s *survey) Write(p []byte) (int, error) {
+	s.checksum = crc32.Update(s.checksum, crc32.IEEETable, p)
 	if s.bits == 8 {
-		counts := (*[256]int64)(s.counts)
+		counts := &s.counts
 		for _, b := range p {
 			counts[b]++
 		}
 		return len(p), nil
 	}
-	counts, rest := (*[65536]int64)(s.counts), p
-	if len(s.odd) == 1 && len(rest) > 0 {
-		counts[uint16(s.odd[0])|uint16(rest[0])<<8]++
-		s.odd, rest = s.odd[:0], rest[1:]
+	for rest := p; len(rest) >= 2; rest = rest[2:] {
+		s.add(int64(int16(binary.LittleEndian.Uint16(rest))), 1, &s.scale)
 	}
-	for ; len(rest) >= 2; rest = rest[2:] {
-		counts[uint16(rest[0])|uint16(rest[1])<<8]++
-	}
-	s.odd = append(s.odd, rest...)
 	return len(p), nil
 }
 
 func (s *survey) finish() {
-	var sum, squares float64
-	half := len(s.counts) / 2
-	for code := -half; code < half; code++ {
-		count := s.counts[code&(2*half-1)]
-		if count == 0 {
-			continue
+	for b, count := range s.counts {
+		if count > 0 {
+			s.add(int64(int8(b)), count, &s.scale)
 		}
-		if s.most = s.scale.Zero + float64(code)*s.scale.Step; s.samples == 0 {
-			s.least = s.most
-		}
-		if code <= s.scale.Low || code >= s.scale.High {
-			s.clipped += count
-		}
-		s.samples += count
-		sum += float64(count) * float64(code)
-		squares += float64(count) * float64(code) * float64(code)
 	}
-	mean := sum / float64(s.samples)
-	s.mean = s.scale.Zero + mean*s.scale.Step
-	s.deviation = math.Sqrt(max(0, squares/float64(s.samples)-mean*mean)) * s.scale.Step
+	volts := func(code float64) float64 { return s.scale.Zero + code*s.scale.Step }
+	mean, varying := float64(s.sum)/float64(s.samples), s.ones&s.zeros
+	s.mean, s.least, s.most = volts(mean), volts(float64(s.lowest)), volts(float64(s.highest))
+	s.deviation = math.Sqrt(max(0, float64(s.squares)/float64(s.samples)-mean*mean)) * s.scale.Step
+	s.quantum = float64(max(varying&-varying, 1)) * s.scale.Step
 }
+
+// coarse reports whether rounding adds over 2% to the variance.
+func (s *survey) coarse() bool { return s.deviation < 2*s.quantum }

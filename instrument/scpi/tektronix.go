@@ -4,105 +4,85 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"math"
+	"strconv"
 	"time"
 )
 
-// tektronix drives the 4, 5 and 6 Series MSO.
+// tektronix drives the 4, 5 and 6 Series MSO, and the older DPO, MDO and MSO families.
 type tektronix struct {
-	*conn
-	width int // bytes in a sample
+	*driver
+	manual bool // the rate can be set; on older models it follows from the time scale
 }
 
 const tektronixDivisions = 10
 
-func newTektronix(c *conn) dialect { return &tektronix{conn: c} }
+func newTektronix(d *driver) dialect {
+	d.explain = []string{":ALLEv?"}
+	return &tektronix{driver: d}
+}
 
-func (t *tektronix) setUp(ctx context.Context, channels []Channel, bits int) error {
-	t.width = bits / 8
-	commands := []string{
-		"*CLS", "HEADer OFF", "VERBose OFF", "ACQuire:STATE OFF", "ACQuire:MODe SAMple", "ACQuire:FASTAcq:STATE OFF",
-		"ACQuire:STOPAfter SEQuence", "TRIGger:A:MODe AUTO", "HORizontal:MODe MANual",
-		"DATa:RESample 1", "DATa:ENCdg SRIbinary", fmt.Sprintf("DATa:WIDth %d", t.width),
+func (t *tektronix) setUp(ctx context.Context) (err error) {
+	if err := t.send(ctx, "*CLS", ":HEADer OFF", ":VERBose OFF"); err != nil {
+		return err
 	}
-	for _, c := range channels {
-		commands = append(commands, fmt.Sprintf("DISplay:WAVEView1:CH%d:STATE ON", c.Number), fmt.Sprintf("CH%d:COUPling DC", c.Number),
-			fmt.Sprintf("CH%d:POSition 0", c.Number), fmt.Sprintf("CH%d:BANdwidth FULl", c.Number))
+	if t.manual, err = t.accepts(ctx, ":HORizontal:MODe MANual"); err != nil {
+		return err
+	}
+	settings := []setting{
+		unread(":ACQuire:STATE OFF"), set(":ACQuire:MODe", "SAMple"), set(":ACQuire:FASTAcq:STATE", "OFF").ifPresent(),
+		set(":HORizontal:FASTframe:STATE", "OFF").ifPresent(), set(":ACQuire:STOPAfter", "SEQuence"), set(":TRIGger:A:MODe", "AUTO"),
+		set(":DATa:RESample", "1").ifPresent(), set(":DATa:RESOlution", "FULL").ifPresent(),
+		set(":DATa:ENCdg", "SRIbinary"), set(":DATa:WIDth", strconv.Itoa(t.Bits/8)),
+	}
+	for _, c := range t.Channels {
+		name := fmt.Sprint(":CH", c.Number)
+		on := set(":DISplay:WAVEView1"+name+":STATE", "ON")
+		if modern, err := t.accepts(ctx, on.command); err != nil {
+			return err
+		} else if !modern {
+			on = set(":SELect"+name, "ON")
+		}
+		settings = append(settings, on, set(name+":COUPling", "DC"), set(name+":POSition", "0"),
+			set(name+":INVert", "OFF").ifPresent(), unread(name+":BANdwidth FULl"))
 		if c.Impedance != 0 {
-			commands = append(commands, fmt.Sprintf("CH%d:TERmination %G", c.Number, c.Impedance))
+			settings = append(settings, set(name+":TERmination", fmt.Sprintf("%G", c.Impedance)))
 		}
 	}
-	return t.send(ctx, commands...)
+	return t.apply(ctx, settings...)
 }
 
-func (t *tektronix) setTiming(ctx context.Context, want Timing) (Timing, error) {
-	if err := t.send(ctx, fmt.Sprintf("HORizontal:MODe:SAMPLERate %G", want.Rate), fmt.Sprintf("HORizontal:MODe:RECOrdlength %d", want.Samples)); err != nil {
-		return Timing{}, err
+func (t *tektronix) setTiming(ctx context.Context, want request) (grant, error) {
+	if t.manual {
+		const rate, length = ":HORizontal:MODe:SAMPLERate", ":HORizontal:MODe:RECOrdlength"
+		return t.granted(ctx, []string{fmt.Sprintf("%s %G", rate, want.Rate), fmt.Sprintf("%s %d", length, want.Samples)}, rate+"?", length+"?")
 	}
-	granted, err := t.numbers(ctx, "HORizontal:MODe:SAMPLERate?", "HORizontal:MODe:RECOrdlength?")
+	const length = ":HORizontal:RECOrdlength"
+	depth, command, err := t.chooseDepth(ctx, length, want.Samples, plainDepth)
 	if err != nil {
-		return Timing{}, err
+		return grant{}, err
 	}
-	return Timing{granted[0], int64(granted[1])}, nil
+	scale := fmt.Sprintf(":HORizontal:SCAle %.6G", float64(depth)/want.Rate/tektronixDivisions)
+	return t.granted(ctx, []string{command, scale}, ":HORizontal:SAMPLERate?", length+"?")
 }
 
-func (t *tektronix) setRange(ctx context.Context, channel int, want Range) (Range, error) {
-	scale, offset := fmt.Sprintf("CH%d:SCAle", channel), fmt.Sprintf("CH%d:OFFSet", channel)
-	if err := t.send(ctx, fmt.Sprintf("%s %.4E", scale, want.Span/tektronixDivisions), fmt.Sprintf("%s %.6E", offset, want.Centre)); err != nil {
-		return Range{}, err
-	}
-	granted, err := t.numbers(ctx, offset+"?", scale+"?")
-	if err != nil {
-		return Range{}, err
-	}
-	return Range{Centre: granted[0], Span: granted[1] * tektronixDivisions}, nil
+func (t *tektronix) vertical(channel int) vertical {
+	name := fmt.Sprint(":CH", channel)
+	return vertical{name + ":SCAle", name + ":OFFSet", tektronixDivisions, 1}
 }
 
 func (t *tektronix) acquire(ctx context.Context, limit time.Duration) error {
-	if err := t.send(ctx, "ACQuire:STATE ON"); err != nil {
-		return err
-	}
-	return poll(ctx, limit, func() (bool, error) {
-		running, err := t.numbers(ctx, "ACQuire:STATE?")
-		if err != nil || running[0] == 0 {
-			return true, err
-		}
-		// A force is ignored unless the trigger is ready. It spares the wait for the automatic trigger.
-		return false, t.send(ctx, "TRIGger FORCe")
-	})
+	// A force is ignored unless the trigger is ready. It spares the wait for the automatic trigger.
+	return t.await(ctx, limit, []string{":ACQuire:STATE ON"}, []string{":TRIGger FORCe", ":ACQuire:STATE?"}, func(running []float64) bool { return running[0] == 0 })
 }
 
-func (t *tektronix) fetch(ctx context.Context, channel int, timing Timing) (Scale, func(io.Writer) error, error) {
-	// DATa:STOP does not follow the record length.
-	if err := t.send(ctx, fmt.Sprintf("DATa:SOUrce CH%d", channel), "DATa:STARt 1", fmt.Sprintf("DATa:STOP %d", timing.Samples)); err != nil {
-		return Scale{}, nil, err
-	}
-	// Single queries, because the fields of the whole preamble shift between firmware versions.
-	v, err := t.numbers(ctx, "WFMOutpre:NR_Pt?", "WFMOutpre:XINcr?", "WFMOutpre:YMUlt?", "WFMOutpre:YOFf?", "WFMOutpre:YZEro?")
+func (t *tektronix) fetch(ctx context.Context, channel int, samples int64) (waveform, error) {
+	// STOP does not follow the record length. The queries are single ones, because the fields of the whole preamble shift between firmware versions.
+	v, err := numeric(t.ask(ctx, fmt.Sprint(":DATa:SOUrce CH", channel), ":DATa:STARt 1", fmt.Sprint(":DATa:STOP ", samples),
+		":WFMOutpre:NR_Pt?", ":WFMOutpre:XINcr?", ":WFMOutpre:YMUlt?", ":WFMOutpre:YOFf?", ":WFMOutpre:YZEro?"))
 	if err != nil {
-		return Scale{}, nil, err
+		return waveform{}, err
 	}
-	points, interval, step, codeOffset, zero := v[0], v[1], v[2], v[3], v[4]
-	if int64(points) != timing.Samples || math.Abs(interval*timing.Rate-1) > 1e-4 {
-		return Scale{}, nil, fmt.Errorf("it offers %.0f samples %g s apart, not %d at %g S/s: the record is cut short or thinned", points, interval, timing.Samples, timing.Rate)
-	}
-	rail := math.MaxInt8 << (8 * (t.width - 1))
-	stream := func(w io.Writer) error { return t.block(ctx, "CURVe?", w, timing.Samples*int64(t.width)) }
-	return Scale{Step: step, Zero: zero - codeOffset*step, Low: -rail, High: rail}, stream, nil
-}
-
-// eventErrors are the bits of the event status register for query, device, execution and command errors.
-const eventErrors = 4 | 8 | 16 | 32
-
-func (t *tektronix) drainErrors(ctx context.Context) error {
-	// Events can be read only after *ESR?.
-	status, err := t.numbers(ctx, "*ESR?")
-	if err != nil || int(status[0])&eventErrors == 0 {
-		return err
-	}
-	events, err := t.query(ctx, "ALLEv?")
-	if err != nil {
-		return err
-	}
-	return fmt.Errorf("it reports %.300q: check the dialect, and the channels in the bench file", events)
+	w := waveform{format: format{width: int64(t.Bits / 8)}, points: count(v[0]), interval: v[1], step: v[2], zero: v[4] - v[3]*v[2]}
+	w.send = func(out io.Writer) error { return t.block(ctx, ":CURVe?", out, samples*w.width) }
+	return w, nil
 }

@@ -3,6 +3,7 @@ package scopeemu
 import (
 	"context"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -47,6 +48,7 @@ type faultState struct {
 	acquisitions int
 	due          []string // passing faults that have yet to strike
 	dropped      bool
+	staleStops   int // status queries that will still show the last stop
 	late         []byte
 	resetWindow  window
 }
@@ -90,19 +92,12 @@ func (s *Scope) widthCommand(c command) command {
 
 // preamble returns a query about the source's trace, subject to emptyPreamble.
 func (s *Scope) preamble(header string, describe func(*trace) (answer, error)) command {
-	return command{header, nil, func(c call) (answer, error) {
-		if strings.Contains(header, "#") {
-			s.source = c.number
-		}
-		t, err := s.trace(s.source)
-		if err != nil {
-			return nil, err
-		}
+	return s.withSource(header, func(_ call, t *trace) (answer, error) {
 		if s.strikes(emptyPreamble) {
 			return text("+0")
 		}
 		return describe(t)
-	}}
+	})
 }
 
 // chunk returns how many of the samples asked for are sent.
@@ -113,13 +108,15 @@ func (s *Scope) chunk(count int64) int64 {
 	return count
 }
 
+var blockQuery = regexp.MustCompile(`(?i)(CURVE?|DATA|WF)\?`)
+
 // execute carries out a message, subject to the faults that concern whole answers.
 func (s *Scope) execute(ctx context.Context, message string, out *reply) error {
 	s.mu.Lock()
 	asks := strings.Contains(message, "?")
 	dead := s.has(silent) && s.faults.acquisitions >= firstStrike
-	// Only status queries are held back, since their answers are short.
-	hold := asks && len(s.faults.due) > 0 && (strings.Contains(message, "R?") || strings.Contains(message, "T?")) && s.strikes(lateReply)
+	// Blocks are not held back, since they may be of any size.
+	hold := asks && slices.Contains(s.faults.due, lateReply) && !blockQuery.MatchString(message) && s.strikes(lateReply)
 	var late []byte
 	if asks {
 		late, s.faults.late = s.faults.late, nil

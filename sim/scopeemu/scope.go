@@ -7,8 +7,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"sync/atomic"
-	"time"
 
 	"acqd/internal/suggest"
 	"acqd/sim"
@@ -26,7 +24,8 @@ type Config struct {
 	// OffsetLimit is the largest offset, in divisions, that a channel accepts. 0 means no limit.
 	OffsetLimit float64
 	Faults      []string // from Faults
-	// LinkRate is the most bytes a second at which waveforms are sent. 0 means no limit.
+	// LinkRate is the bytes a second at which waveforms are sent. 0 means no limit.
+	// Time that the simulation has cost is made up by sending faster for a while: see Lag.
 	LinkRate float64
 	// RealTime makes an acquisition last at least as long as its record.
 	RealTime bool
@@ -39,12 +38,13 @@ type Scope struct {
 	dialect  dialect
 	faults   faultState
 	sessions hislipSessions
-	busy     atomic.Int64 // nanoseconds
+	pace     pace
 
 	settings
 	record  *record
-	running bool // acquiring over and over, which leaves no record to fetch
-	armed   bool // waiting for a trigger
+	running bool  // acquiring over and over, which leaves no record to fetch
+	armed   bool  // waiting for a trigger
+	fetched int64 // samples of the last record that were asked for
 }
 
 const channelCount = 8
@@ -56,9 +56,12 @@ type settings struct {
 	length   int64
 	adcBits  int
 	smoothed bool // by averaging or a high-resolution filter
-	source   int  // the channel to transfer
-	encoding encoding
-	window   window
+	upsample bool // sin(x)/x interpolation doubles the points
+	// coarseScales allows only 1, 2 and 5, and rounds down. loud reports a value out of range, besides taking the nearest.
+	coarseScales, loud bool
+	source             int // the channel to transfer
+	encoding           encoding
+	window             window
 }
 
 // channel is one input's vertical settings.
@@ -70,7 +73,8 @@ type channel struct {
 	coupling      string
 	impedance     string
 	bandwidth     string
-	limited       bool    // to 20 MHz
+	limited       bool // to 20 MHz
+	inverted      bool
 	codesPerScale float64 // 8-bit codes in a division
 }
 
@@ -93,7 +97,13 @@ type family struct {
 
 func families() []family {
 	return []family{
+		{"infiniivision", []string{"DSO-X 3104T", "DSO-X 2024A"}, newInfiniiVision},
+		{"infiniium", []string{"MXR208A"}, newInfiniium},
 		{"tektronix", []string{"MSO68B", "MDO4104C"}, newTektronix},
+		{"rigol", []string{"DHO4804", "MSO5074", "DS1104Z"}, newRigol},
+		{"siglent", []string{"SDS5104X", "SDS2354X HD"}, newSiglent},
+		{"lecroy", []string{"WAVEPRO404HD"}, newLeCroy},
+		{"rohde", []string{"RTO", "MXO4", "RTM3004"}, newRohde},
 	}
 }
 
@@ -164,9 +174,6 @@ func (s *Scope) resetChannels(like channel) {
 	}
 	s.channels[1].on, s.source = true, 1
 }
-
-// Busy returns the time spent so far on acquiring and on sending waveforms.
-func (s *Scope) Busy() time.Duration { return time.Duration(s.busy.Load()) }
 
 // Close stops any acquisition and frees its record.
 func (s *Scope) Close() {

@@ -20,6 +20,20 @@ func choice(header string, value func(call) *string, options ...string) command 
 	}, func(c call) (answer, error) { return text("%s", shortForm(*value(c))) }}
 }
 
+// spelt returns a choice whose answers are in their long form.
+func spelt(header string, value func(call) *string, options ...string) command {
+	c := choice(header, value, options...)
+	c.query = func(in call) (answer, error) { return text("%s", *value(in)) }
+	return c
+}
+
+// worded returns a toggle that answers ON or OFF.
+func worded(header string, value func(call) *bool) command {
+	c := toggle(header, value)
+	c.query = func(in call) (answer, error) { return text("%s", []string{"OFF", "ON"}[digit(*value(in))]) }
+	return c
+}
+
 // toggle is a setting that is on or off.
 func toggle(header string, value func(call) *bool) command {
 	return command{header, func(c call) error {
@@ -139,6 +153,40 @@ func ladder(x float64, steps ...float64) float64 {
 	return x
 }
 
+// rungBelow returns the last of the steps, in any decade, that is not above x. The steps begin with 1.
+func rungBelow(x float64, steps ...float64) float64 {
+	below := ladder(x/10, steps...)
+	for next := below; next <= x*(1+1e-9); next = ladder(1.001*next, steps...) {
+		below = next
+	}
+	return below
+}
+
+// fill returns the highest rate at which a memory holds a screen.
+func fill(depth int64, seconds, highest float64) float64 {
+	return rungBelow(min(float64(depth)/seconds, highest), 1, 1.25, 2, 2.5, 4, 5)
+}
+
+// samplesIn returns how many samples a screen holds.
+func samplesIn(seconds, rate float64) int64 { return max(int64(seconds*rate*(1+1e-12)), 1) }
+
+// depthCommand sets a memory depth that is one of a few, written as a number or like 10k.
+func depthCommand(header string, depth *int64, depths func() []int64, spell func(int64) string) command {
+	return command{header, func(c call) error {
+		number, factor := strings.ToUpper(c.argument), 1.0
+		if i := strings.IndexAny(number, "KMG"); i > 0 && i == len(number)-1 {
+			number, factor = number[:i], math.Pow(1000, float64(1+strings.IndexByte("KMG", number[i])))
+		}
+		request, err := strconv.ParseFloat(number, 64)
+		i := slices.IndexFunc(depths(), func(d int64) bool { return math.Abs(float64(d)-request*factor) < 0.5 })
+		if err != nil || i < 0 {
+			return errArgument
+		}
+		*depth = depths()[i]
+		return nil
+	}, func(call) (answer, error) { return text("%s", spell(*depth)) }}
+}
+
 // rates grants the next rate up that a time base has.
 func rates(highest float64) func(call, float64) float64 {
 	return func(_ call, rate float64) float64 {
@@ -149,52 +197,4 @@ func rates(highest float64) func(call, float64) float64 {
 // timeScales grants the next 1, 2 or 5 up.
 func timeScales(_ call, seconds float64) float64 {
 	return ladder(min(max(seconds, 1e-9), 1000), 1, 2, 5)
-}
-
-func (s *Scope) display(c call) *bool     { return &s.channels[c.number].on }
-func (s *Scope) limit(c call) *bool       { return &s.channels[c.number].limited }
-func (s *Scope) coupling(c call) *string  { return &s.channels[c.number].coupling }
-func (s *Scope) impedance(c call) *string { return &s.channels[c.number].impedance }
-func (s *Scope) bandwidth(c call) *string { return &s.channels[c.number].bandwidth }
-func (s *Scope) probe(c call) *float64    { return &s.channels[c.number].probe }
-func (s *Scope) position(c call) *float64 { return &s.channels[c.number].position }
-
-// scaleCommand sets the volts of the given number of divisions, to three digits.
-func (s *Scope) scaleCommand(header string, divisions float64) command {
-	return s.vertical(header, func(c *channel) float64 { return c.scale * divisions }, func(c *channel, volts float64) {
-		c.scale, _ = strconv.ParseFloat(strconv.FormatFloat(min(max(volts/divisions, 500e-6), 10), 'E', 2, 64), 64)
-	})
-}
-
-// offsetCommand sets the offset, which is sign times the volts at the centre of the screen.
-func (s *Scope) offsetCommand(header string, sign float64) command {
-	return s.vertical(header, func(c *channel) float64 { return sign * c.offset }, func(c *channel, volts float64) { c.offset = sign * volts })
-}
-
-// vertical is a setting after which the offset must again lie within the limit of the scale.
-func (s *Scope) vertical(header string, get func(*channel) float64, put func(*channel, float64)) command {
-	return command{header, func(in call) error {
-		volts, err := strconv.ParseFloat(in.argument, 64)
-		if err != nil || math.IsNaN(volts) {
-			return errArgument
-		}
-		c, limit := &s.channels[in.number], 100.0
-		if put(c, volts); s.config.OffsetLimit > 0 {
-			limit = s.config.OffsetLimit * c.scale
-		}
-		c.offset = min(max(c.offset, -limit), limit)
-		return nil
-	}, func(in call) (answer, error) { return text("%s", formatNumber(get(&s.channels[in.number]))) }}
-}
-
-// sourceCommand chooses the channel to transfer, by a name like the pattern.
-func (s *Scope) sourceCommand(header, pattern string) command {
-	return command{header, func(c call) error {
-		number, ok := matchHeader(pattern, c.argument)
-		if !ok || number < 1 || number > channelCount {
-			return errArgument
-		}
-		s.source = number
-		return nil
-	}, func(call) (answer, error) { return text("%s%d", shortForm(strings.TrimSuffix(pattern, "#")), s.source) }}
 }

@@ -52,18 +52,14 @@ func (t *tektronix) commands() []command {
 		t.offsetCommand("CH#:OFFSet", 1),
 		numeric("CH#:POSition", t.position, within(-5, 5)),
 		numeric("CH#:TERmination", func(c call) *float64 { return &t.termination[c.number] }, within(50, 1e6)),
+		toggle("CH#:INVert", t.inversion),
 		choice("CH#:COUPling", t.coupling, "DC", "AC"),
 		choice("CH#:BANdwidth", t.bandwidth, "FULl", "20E6"),
 		either("ACQuire:MODe", &t.smoothed, "SAMple", "HIRes"),
 		either("ACQuire:STOPAfter", &t.sequence, "RUNSTop", "SEQuence"),
 		either("TRIGger:A:MODe", &t.normalTrigger, "AUTO", "NORMal"),
 		action("TRIGger", t.force),
-		command{"TRIGger:STATE", nil, func(c call) (answer, error) {
-			if t.stopped(c) {
-				return text("SAV")
-			}
-			return text("%s", []string{"TRIG", "REA"}[digit(t.armed)])
-		}},
+		t.status("TRIGger:STATE", "REA", "TRIG", "SAV"),
 		command{"ACQuire:STATE", t.setRunning, func(c call) (answer, error) { return text("%d", digit(!t.stopped(c))) }},
 		command{"ALLEv", nil, t.events},
 	)
@@ -135,13 +131,7 @@ func (t *tektronix) transferCommands() []command {
 				e.width, 8*e.width, []string{"RI", "RP"}[digit(e.unsigned)], []string{"LSB", "MSB"}[digit(e.bigEndian)], t.source,
 				t.part(source).count, t.interval(source), t.step(source), e.middle(), source.adc.Centre)
 		}),
-		{"CURVe", nil, func(call) (answer, error) {
-			source, err := t.trace(t.source)
-			if err != nil {
-				return nil, err
-			}
-			return t.block(source, t.part(source), hexHeader)
-		}},
+		t.withSource("CURVe", func(_ call, source *trace) (answer, error) { return t.block(source, t.part(source), hexHeader) }),
 	}
 }
 

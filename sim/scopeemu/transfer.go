@@ -1,16 +1,13 @@
 package scopeemu
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"strconv"
-	"time"
-
-	"acqd/internal/clock"
+	"strings"
 )
 
 // encoding is the form of a transfer's samples.
@@ -78,13 +75,12 @@ func (s *Scope) block(t *trace, part span, header func(size int64) string) (answ
 	if pulled {
 		part.count /= 2
 	}
+	end := part.first + max(part.count-1, 0)*part.stride + 1
+	s.fetched = max(s.fetched, end)
+	t.want(end)
 	return func(out *reply) error {
-		start := time.Now()
-		defer func() { s.busy.Add(int64(time.Since(start))) }()
-		w := &pacedWriter{out: out, start: start, rate: s.config.LinkRate, breakAtLF: s.has(lineFeeds)}
-		if slow {
-			w.rate = max(float64(size), 100) / trickleTime.Seconds()
-		}
+		w := s.newPacedWriter(out, size, slow)
+		defer w.finish()
 		if _, err := io.WriteString(out, header(size)); err != nil {
 			return err
 		}
@@ -98,25 +94,37 @@ func (s *Scope) block(t *trace, part span, header func(size int64) string) (answ
 	}, nil
 }
 
-// send writes a span in pieces.
-func (t *trace) send(w io.Writer, part span, e encoding, plantLF bool) error {
-	perPiece := max(1<<15/part.stride, 1)
-	stored, out := make([]byte, 2*((min(part.count, perPiece)-1)*part.stride+part.stride)), make([]byte, 0, min(part.count, perPiece)*e.width)
-	for done := int64(0); done < part.count; done += perPiece {
-		first, extent := part.first+done*part.stride, (min(part.count-done, perPiece)-1)*part.stride+1
-		if err := t.reach(first + extent); err != nil {
-			return err
+// send writes a span in pieces, as the simulation provides them.
+func (t *trace) send(w *pacedWriter, part span, e encoding, plantLF bool) error {
+	most := min(part.count, max(1<<15/part.stride, 1))
+	stored, out := make([]byte, 2*most*part.stride), make([]byte, 0, most*e.width)
+	for done, made := int64(0), int64(0); done < part.count; {
+		first := part.first + done*part.stride
+		if made <= first {
+			// What is held goes out first, so that a slow simulation does not look like a dead instrument.
+			if done > 0 {
+				if err := w.flush(); err != nil {
+					return err
+				}
+			}
+			var err error
+			if made, err = t.reach(first + 1); err != nil {
+				return err
+			}
 		}
+		count := min(part.count-done, most, (made-first-1)/part.stride+1)
+		extent := (count-1)*part.stride + 1
 		if _, err := t.codes.ReadAt(stored[:2*extent], 2*first); err != nil {
 			return err
 		}
 		out = t.encode(out[:0], stored[:2*extent], int(part.stride), e)
-		if plantLF && e.width == 2 {
+		if plantLF && e.width == 2 && done == 0 {
 			out[digit(e.bigEndian)] = '\n' // the lower byte, which moves the sample by less than one 8-bit code
 		}
 		if _, err := w.Write(out); err != nil {
 			return err
 		}
+		done += count
 	}
 	return nil
 }
@@ -150,40 +158,32 @@ func (t *trace) encode(out, stored []byte, stride int, e encoding) []byte {
 	return out
 }
 
-// pacedWriter holds samples back to the speed of a link.
-type pacedWriter struct {
-	out       *reply
-	start     time.Time
-	rate      float64 // bytes a second; 0 for no limit
-	sent      float64
-	breakAtLF bool
+// withSource returns a query that is answered from the trace to transfer. A number in its header chooses that.
+func (s *Scope) withSource(header string, describe func(call, *trace) (answer, error)) command {
+	return command{header, nil, func(c call) (answer, error) {
+		if strings.Contains(header, "#") {
+			s.source = c.number
+		}
+		t, err := s.trace(s.source)
+		if err != nil {
+			return nil, err
+		}
+		return describe(c, t)
+	}}
 }
 
-func (w *pacedWriter) Write(p []byte) (int, error) {
-	if w.rate == 0 && !w.breakAtLF {
-		return w.out.Write(p)
+// parseRange reads the optional "first,count" of a query. The count is 0 if it is left out.
+func parseRange(argument string, from int64) (first, count int64, err error) {
+	values := []int64{from, 0}
+	for i, text := range strings.SplitN(argument, ",", 2) {
+		value, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
+		if argument == "" {
+			break
+		}
+		if err != nil || !(value >= float64(from) && value < 1e12) {
+			return 0, 0, errArgument
+		}
+		values[i] = int64(value)
 	}
-	for rest := p; len(rest) > 0; {
-		size := len(rest)
-		if w.rate > 0 {
-			size = int(min(float64(size), max(w.rate/100, 1)))
-		}
-		if i := bytes.IndexByte(rest[:size], '\n'); w.breakAtLF && i >= 0 {
-			size, w.breakAtLF = i+1, false
-		}
-		// What is held goes out first, so that the last piece stays to carry the end of the message.
-		if err := w.out.flush(); err != nil {
-			return 0, err
-		}
-		if w.sent += float64(size); w.rate > 0 {
-			if err := (clock.Real{}).Sleep(w.out.ctx, clock.Seconds(w.sent/w.rate)-time.Since(w.start)); err != nil {
-				return 0, err
-			}
-		}
-		if _, err := w.out.Write(rest[:size]); err != nil {
-			return 0, err
-		}
-		rest = rest[size:]
-	}
-	return len(p), nil
+	return values[0] - from, values[1], nil
 }

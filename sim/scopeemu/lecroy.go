@@ -1,0 +1,212 @@
+package scopeemu
+
+import (
+	"encoding/binary"
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// leCroy is a WavePro HD.
+type leCroy struct {
+	*Scope
+	model      string
+	properties parser // of the automation interface, named with colons for dots
+	leCroySettings
+}
+
+type leCroySettings struct {
+	timeScale, fixedRate float64
+	maximize, triggering string
+	inputs               [channelCount + 1]leCroyInput
+}
+
+type leCroyInput struct {
+	sweeps, inverted           int64
+	interpolation, enhancement string
+}
+
+const (
+	leCroyHighest = 20e9
+	leCroyMemory  = 2e9
+)
+
+func newLeCroy(s *Scope, model string) dialect {
+	l := &leCroy{Scope: s, model: model}
+	l.flat, l.properties.table = true, l.automation()
+	return l
+}
+
+func (l *leCroy) reset() {
+	l.leCroySettings = leCroySettings{timeScale: 50e-9, fixedRate: leCroyHighest, maximize: "SetMaximumMemory", triggering: "AUTO"}
+	l.settings = settings{adcBits: 12, encoding: encoding{width: 2, bigEndian: true}, window: window{0, 1000, 1}}
+	l.headers = true
+	l.resetChannels(channel{scale: 0.05, coupling: "A1M", codesPerScale: 30})
+	for n := range l.inputs {
+		l.inputs[n] = leCroyInput{sweeps: 1, interpolation: "Sinxx", enhancement: "None"}
+	}
+	l.followScreen()
+}
+
+// followScreen gives a record two points more than the screen holds.
+func (l *leCroy) followScreen() {
+	seconds := 10 * l.timeScale
+	if l.rate = fill(100_000, seconds, leCroyHighest); l.maximize == "FixedSampleRate" {
+		l.rate = fill(leCroyMemory, seconds, l.fixedRate)
+	}
+	l.length = samplesIn(seconds, l.rate) + 2
+}
+
+func (l *leCroy) automation() []command {
+	input := func(c call) *leCroyInput { return &l.inputs[c.number] }
+	return []command{
+		fixed("HORIZONTAL:SAMPLEMODE", "REALTIME"),
+		spelt("HORIZONTAL:MAXIMIZE", field(&l.maximize), "SetMaximumMemory", "FixedSampleRate").then(l.followScreen),
+		numeric("HORIZONTAL:SAMPLERATE", field(&l.fixedRate), within(500, leCroyHighest)).then(l.followScreen),
+		numeric("HORIZONTAL:HORSCALE", field(&l.timeScale), timeScales).then(l.followScreen),
+		reading("HORIZONTAL:SAMPLINGRATE", func() float64 { return l.rate }),
+		reading("HORIZONTAL:ACQUISITIONDURATION", func() float64 { return 10 * l.timeScale }),
+		numeric("C#:AVERAGESWEEPS", func(c call) *int64 { return &input(c).sweeps }, within(1, 1e6)),
+		numeric("C#:INVERT", func(c call) *int64 { return &input(c).inverted }, within(-1, 1)),
+		spelt("C#:INTERPOLATETYPE", func(c call) *string { return &input(c).interpolation }, "Linear", "Sinxx"),
+		spelt("C#:ENHANCERESTYPE", func(c call) *string { return &input(c).enhancement }, "None", "1bits", "2bits", "3bits"),
+	}
+}
+
+var (
+	vbsAssignment = regexp.MustCompile(`(?i)^'app\.Acquisition\.([\w.]+) *= *"?([^"]*?)"? *'$`)
+	vbsReturn     = regexp.MustCompile(`(?i)^'return *= *app\.Acquisition\.([\w.]+) *'$`)
+)
+
+// property finds the one that a line of script names.
+func (l *leCroy) property(form *regexp.Regexp, c call) (command, call) {
+	if groups := form.FindStringSubmatch(c.argument); groups != nil {
+		if found := l.properties.lookUp(strings.ReplaceAll(groups[1], ".", ":")); found.command != nil {
+			return *found.command, call{c.ctx, found.number, groups[len(groups)-1]}
+		}
+	}
+	return command{}, c
+}
+
+func (l *leCroy) script() command {
+	return command{"VBS", func(c call) error {
+		if property, in := l.property(vbsAssignment, c); property.set != nil {
+			return property.set(in)
+		}
+		return errArgument
+	}, func(c call) (answer, error) {
+		if property, in := l.property(vbsReturn, c); property.query != nil {
+			return property.query(in)
+		}
+		return text("Object doesn't support this property or method")
+	}}
+}
+
+func (l *leCroy) commands() []command {
+	var format string
+	return []command{
+		identity("LECROY", l.model, "9.8.0"),
+		l.script(),
+		either("CHDR|COMM_HEADER", &l.headers, "OFF", "SHORT"),
+		l.register("CMR", func(code int) bool { return code > -200 }),
+		l.register("EXR", func(code int) bool { return code <= -200 }),
+		worded("C#:TRACE|C#:TRA", l.display),
+		choice("C#:COUPLING|C#:CPL", l.coupling, "D50", "D1M", "A1M", "GND"),
+		l.scaleCommand("C#:VOLT_DIV|C#:VDIV", 1),
+		l.offsetCommand("C#:OFFSET|C#:OFST", -1),
+		{"BWL|BANDWIDTH_LIMIT", l.setBandwidth, nil},
+		choice("TRMD|TRIG_MODE", field(&l.triggering), "AUTO", "NORM", "SINGLE", "STOP").then(l.followTrigger),
+		action("ARM", func() { l.triggering = "SINGLE"; l.followTrigger() }),
+		action("STOP", l.stop),
+		action("FRTR|FORCE_TRIGGER", l.force),
+		{"WAIT", func(c call) error { l.await(c.ctx, forever); return nil }, nil},
+		l.latch("INR"),
+		l.widthCommand(command{"COMM_FORMAT|CFMT", choice("", field(&format), "DEF9,BYTE,BIN", "DEF9,WORD,BIN").then(func() {
+			l.encoding.width = int64(1 + digit(strings.Contains(format, "WORD")))
+		}).set, func(call) (answer, error) { return text("DEF9,%s,BIN", []string{"BYTE", "WORD"}[l.encoding.width-1]) }}),
+		either("COMM_ORDER|CORD", &l.encoding.bigEndian, "LO", "HI"),
+		{"WFSU|WAVEFORM_SETUP", l.setWindow, func(call) (answer, error) {
+			return text("SP,%d,NP,%d,FP,%d,SN,0", l.window.stride, l.window.extent, l.window.start)
+		}},
+		l.withSource("C#:WF|C#:WAVEFORM", l.waveform),
+	}
+}
+
+// register holds the last error of a kind, and clears when read. There is no queue.
+func (l *leCroy) register(header string, holds func(code int) bool) command {
+	return reading(header, func() (last float64) {
+		var others []commandError
+		for _, e := range l.errors {
+			if !holds(e.code) {
+				others = append(others, e)
+			} else if last = 1; e.code <= -200 { // 1 is an unknown header
+				last = 21 // a parameter error
+			}
+		}
+		l.errors = others
+		return last
+	})
+}
+
+func (l *leCroy) setBandwidth(c call) error {
+	name, limit, _ := strings.Cut(c.argument, ",")
+	number, ok := matchHeader("C#", name)
+	if !ok || number < 1 || number > channelCount {
+		return errArgument
+	}
+	return choice("", l.bandwidth, "OFF", "20MHZ", "200MHZ", "1GHZ").set(call{c.ctx, number, limit})
+}
+
+func (l *leCroy) followTrigger() {
+	l.smoothed, l.upsample = false, false
+	for n, input := range l.inputs {
+		if l.channels[n].inverted = input.inverted != 0; l.channels[n].on && l.config.Probes[n].Signal != "" {
+			l.smoothed = l.smoothed || input.sweeps > 1 || input.enhancement != "None"
+			l.upsample = l.upsample || input.interpolation != "Linear"
+		}
+	}
+	switch l.triggering {
+	case "SINGLE":
+		l.arm(false)
+	case "STOP":
+		l.stop()
+	default:
+		l.runFreely()
+	}
+}
+
+func (l *leCroy) setWindow(c call) error {
+	parts := strings.Split(strings.ToUpper(c.argument), ",")
+	fields := map[string]*int64{"SP": &l.window.stride, "NP": &l.window.extent, "FP": &l.window.start, "SN": new(int64)}
+	for ; len(parts) >= 2; parts = parts[2:] {
+		value, err := strconv.ParseUint(strings.TrimSpace(parts[1]), 10, 31)
+		if fields[parts[0]] == nil || err != nil || parts[0] == "SP" && value > 1e6 {
+			return errArgument
+		}
+		*fields[parts[0]] = int64(value)
+	}
+	if len(parts) > 0 {
+		return errArgument
+	}
+	return nil
+}
+
+func (l *leCroy) waveform(c call, t *trace) (answer, error) {
+	part := t.clip(l.window.start, l.window.extent, l.window.stride)
+	switch strings.ToUpper(c.argument) {
+	case "DAT1":
+		return l.block(t, part, func(size int64) string { return "DAT1," + paddedHeader(9)(size) })
+	case "DESC":
+		if l.strikes(emptyPreamble) {
+			return text("+0")
+		}
+		d, top := l.describePart(t, part), 4*t.codesPerScale*math.Pow(256, float64(l.encoding.width-1))
+		copy(d.Template[:], "LECROY_2_3")
+		copy(d.Instrument[:], "LECROY"+l.model)
+		d.Order, d.Gain, d.Offset, d.Top, d.Bottom = int16(digit(!l.encoding.bigEndian)), float32(l.step(t)), float32(-t.offset), float32(top), float32(-top)
+		d.Start = -float64(t.length) / t.rate / 2
+		return d.answer("DESC,", []binary.ByteOrder{binary.LittleEndian, binary.BigEndian}[digit(l.encoding.bigEndian)], "")
+	}
+	return nil, errArgument
+}
