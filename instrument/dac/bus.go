@@ -1,10 +1,12 @@
 package dac
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"acqd/instrument"
@@ -104,6 +106,12 @@ func (p *port) listen(ctx context.Context, heard []byte, wait time.Duration, eno
 		}
 	}
 	return heard, fmt.Errorf("it keeps sending something else, such as %.20q", heard)
+}
+
+func endsWith(endings ...string) func([]byte) bool {
+	return func(heard []byte) bool {
+		return slices.ContainsFunc(endings, func(ending string) bool { return bytes.HasSuffix(heard, []byte(ending)) })
+	}
 }
 
 // command sends a message, demands a one-byte acknowledgement, and returns the bytes that follow it.

@@ -1,7 +1,6 @@
 package dac
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"regexp"
@@ -90,18 +89,16 @@ func (p *busPirate) Connect(ctx context.Context, signal Signal) (Greeting, error
 func (p *busPirate) until(ctx context.Context, command byte, wait time.Duration, endings ...string) error {
 	err := p.send(ctx, command)
 	if err == nil {
-		p.heard, err = p.listen(ctx, p.heard, wait, func([]byte) bool { return slices.ContainsFunc(endings, p.said) })
+		p.heard, err = p.listen(ctx, p.heard, wait, endsWith(endings...))
 	}
 	return err
 }
-
-func (p *busPirate) said(ending string) bool { return bytes.HasSuffix(p.heard, []byte(ending)) }
 
 // synchronise first asks whether it is in SPI mode still, since the way in from the start floats every pin.
 func (p *busPirate) synchronise(ctx context.Context) error {
 	p.heard = nil
 	err := p.until(ctx, pirateSPI, p.timeout/syncTries, pirateInSPI, string(rune(bell)))
-	if p.said(pirateInSPI) || err != nil && !silent(err) {
+	if endsWith(pirateInSPI)(p.heard) || err != nil && !silent(err) {
 		return err
 	}
 	return p.enterSPI(ctx)

@@ -79,7 +79,7 @@ func (p Protocol) check(t templates, channels int) error {
 		return errors.New("first_channel cannot be negative")
 	case !p.SendsFrames() && (!t.write.has(holeCode) || channels > 1 && !t.write.has(holeChannel)):
 		return errors.New("write must hold {channel} and {code}, or {frame}")
-	case t.reply.source == "" || t.reply.source == "{any}":
+	case strings.TrimSpace(strings.ReplaceAll(t.reply.source, "{any}", "")) == "":
 		return errors.New("reply must say what the firmware answers to a write, or a failed one would go unnoticed")
 	case p.SendsFrames() && p.Read != "":
 		return errors.New("read needs a write with {channel} and {code}: remove it")

@@ -60,7 +60,7 @@ func (s *serprog) synchronise(ctx context.Context) (stray bool, err error) {
 	until := func(ending string, wait time.Duration, opcode byte) error {
 		err := s.send(ctx, opcode)
 		if err == nil {
-			heard, err = s.listen(ctx, heard, wait, func(b []byte) bool { return bytes.HasSuffix(b, []byte(ending)) })
+			heard, err = s.listen(ctx, heard, wait, endsWith(ending))
 		}
 		return err
 	}

@@ -54,7 +54,8 @@ func parseTemplate(source string, allowed ...string) (*template, error) {
 		return nil, fmt.Errorf("%.60q has a brace that is not part of a placeholder", source)
 	}
 	pattern := "^" + regexp.QuoteMeta(t.literals[0])
-	for i, text := range braced.FindAllString(source, -1) {
+	texts := braced.FindAllString(source, -1)
+	for i, text := range texts {
 		match := holeSyntax.FindStringSubmatch(text)
 		if match == nil || !slices.Contains(allowed, match[1]+match[4]) {
 			if len(allowed) == 0 {
@@ -66,29 +67,34 @@ func parseTemplate(source string, allowed ...string) (*template, error) {
 		if h.width, _ = strconv.Atoi(match[2]); match[3] != "" {
 			h.verb = match[3]
 		}
-		if i > 0 && t.literals[i] == "" && (t.holes[i-1].width == 0 || h.width == 0) {
-			return nil, fmt.Errorf("nothing shows where %s begins: put text before it, or give both placeholders a width, as in {code:3}", text)
+		after := t.literals[i+1]
+		runsOn := after == "" && i+1 < len(texts) && texts[i+1] != "{any}" || h.name != holeAny && after != "" && strings.Contains(h.digits(), after[:1])
+		if h.width == 0 && runsOn {
+			return nil, fmt.Errorf("nothing shows where %s ends: follow it with a separator, or give it a width, as in {code:3}", text)
 		}
 		t.holes = append(t.holes, h)
-		pattern += "(" + h.pattern() + ")" + regexp.QuoteMeta(t.literals[i+1])
+		pattern += "(" + h.pattern() + ")" + regexp.QuoteMeta(after)
 	}
 	var err error
 	t.pattern, err = regexp.Compile(pattern + "$")
 	return t, err
 }
 
-func (h hole) pattern() string {
-	digit, count := "[0-9A-Fa-f]", "+"
-	if h.name == holeAny {
-		return ".*"
-	}
+func (h hole) digits() string {
 	if h.name != holeFrame && h.verb == "d" {
-		digit = "[0-9]"
+		return "0123456789"
 	}
-	if h.width > 0 {
-		count = fmt.Sprintf("{%d}", h.width)
+	return "0123456789ABCDEFabcdef"
+}
+
+func (h hole) pattern() string {
+	switch {
+	case h.name == holeAny:
+		return ".*?"
+	case h.width > 0:
+		return fmt.Sprintf("[%s]{%d}", h.digits(), h.width)
 	}
-	return digit + count
+	return "[" + h.digits() + "]+"
 }
 
 func (h hole) fill(v values) string {

@@ -56,7 +56,7 @@ func (t *text) Connect(ctx context.Context, _ Signal) (Greeting, error) {
 			break
 		}
 		if err = t.awaitHello(ctx, &greeting); t.hello.source == "" && silent(err) {
-			greeting.Stray = greeting.Stray || len(t.partial) > 0
+			greeting.Stray = greeting.Stray || len(bytes.TrimSpace(t.partial)) > 0
 			return greeting, nil
 		}
 		if !silent(err) {

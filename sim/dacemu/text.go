@@ -149,7 +149,7 @@ func answerWith(pattern string, f fields) (line []byte) {
 		if p.upper {
 			text = strings.ToUpper(text)
 		} else if p.name == "any" {
-			text = "acqd emulator"
+			text = "(acqd emulator)"
 		}
 		line, pattern = fmt.Appendf(line, "%s%0*s", before, p.width, text), after
 	}
