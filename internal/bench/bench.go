@@ -82,7 +82,7 @@ func (e *ConnectError) Unwrap() error { return e.Err }
 
 // Open claims and connects to every instrument, and moves no output.
 func Open(ctx context.Context, config *Config, options Options) (*Bench, error) {
-	b := &Bench{Config: config, Clock: clock.Real{}, options: options, memory: &memory{config: config}, simulated: config.Simulated}
+	b := &Bench{Config: config, Clock: fineClock{}, options: options, memory: &memory{config: config}, simulated: config.Simulated}
 	if err := b.open(ctx); err != nil {
 		return nil, errors.Join(err, b.Close())
 	}

@@ -7,11 +7,9 @@ import (
 	"acqd/sim/dacemu"
 )
 
-// A simulated bench's DAC faults strike once this many frames have passed, and each further one as many later.
-const framesBeforeFault = 100
-
 // emulate powers on a DAC and its bridge. drive is told of each change of an output, in codes.
-func (d DACConfig) emulate(faults []string, drive func(channel int, code float64)) (*dacemu.Bridge, error) {
+// The first fault strikes once framesBeforeFault have passed, and each further one as many later.
+func (d DACConfig) emulate(faults []string, framesBeforeFault int, drive func(channel int, code float64)) (*dacemu.Bridge, error) {
 	bridge, err := d.newBridge(func(channel int, fraction float64) { drive(channel, fraction*float64(d.Layout.Codes())) })
 	if err != nil {
 		return nil, err

@@ -39,7 +39,7 @@ func (c *Config) Emulate(stream uint64, watch func(control string, volts float64
 	for _, converter := range c.DACs {
 		name := converter.device().name
 		drive := e.pins(name, func(wire Wire) int { return wire.Channel })
-		bridge, err := converter.emulate(s.DACFaults, drive)
+		bridge, err := converter.emulate(s.DACFaults, s.FaultAfter, drive)
 		if err != nil {
 			return nil, err
 		}
@@ -47,9 +47,15 @@ func (c *Config) Emulate(stream uint64, watch func(control string, volts float64
 	}
 	for _, supply := range c.Supplies {
 		name := supply.device().name
-		source := scopeemu.NewSource(e.pins(name, func(wire Wire) int { return outputNumber(supply.Outputs[wire.Channel].Set) }))
+		drive, faulty := e.pins(name, func(wire Wire) int { return outputNumber(supply.Outputs[wire.Channel].Set) }), &faultySource{Simulation: s}
+		source := scopeemu.NewSource(func(output int, volts float64) {
+			drive(output, volts)
+			faulty.moved()
+		})
 		e.Sources[supply.Name] = source
-		e.Servers[name] = func(conn io.ReadWriteCloser) error { return source.ServeSocket(context.Background(), conn) }
+		e.Servers[name] = func(conn io.ReadWriteCloser) error {
+			return source.ServeSocket(context.Background(), faultyLink{conn, faulty})
+		}
 	}
 	probes := map[int]sim.Readout{}
 	for i, readout := range c.Readouts() {
@@ -80,8 +86,12 @@ func (e *Emulators) pins(device string, number func(Wire) int) func(output int, 
 		controls[number(e.config.Wiring[name])] = name
 	}
 	return func(output int, setting float64) {
-		if name, wired := controls[output]; wired {
-			e.setPin(name, e.config.Wiring[name].calibration.at(setting))
+		name, wired := controls[output]
+		if !wired {
+			return
+		}
+		if volts := e.config.Wiring[name].calibration.at(setting); volts != e.Board.Pins()[name] {
+			e.setPin(name, volts)
 		}
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"acqd/instrument/dac"
 	"acqd/internal/suggest"
 	"acqd/sim"
-	"acqd/sim/dacemu"
 	"acqd/sim/scopeemu"
 )
 
@@ -21,12 +20,10 @@ type Overrides struct {
 	Model        string
 	Part, Bridge string   // of the DACs that the file leaves out
 	Faults       []string // in addition to the file's
+	FaultAfter   int64
 	LinkRate     float64
 	RealTime     bool
 }
-
-// Faults lists what a simulated bench's instruments can be made to do wrong.
-func Faults() []string { return slices.Concat(scopeemu.Faults(), dacemu.Faults()) }
 
 func (o Overrides) check() error {
 	err := cmp.Or(

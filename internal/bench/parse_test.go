@@ -97,6 +97,7 @@ func TestMistakesNameTheirLineAndCure(t *testing.T) {
 		{"TCPIP::scope.lab.example::5025::SOCKET", "scope.lab.example", ":4: resource: "},
 		{"[source.smu]", "[source.two]\nresource = \"tcpip0::SMU.lab.example::5025::socket\"\n[source.smu]", ":14: smu: [source.two] is at"},
 		{"[scope]", "[simulate]\n[scope]", ":5: resource: a bench with [simulate] uses no outside instruments"},
+		{wired, "", "it describes no bench"},
 		{`name = "a"`, `playback = "wire.jsonl"`, "takes all else from the transcript"},
 	} {
 		_, err := parse(wired, c.old, c.new)

@@ -26,6 +26,9 @@ func Set(ctx context.Context, config *Config, options Options, target chip.Contr
 	if park && len(target) > 0 {
 		return nil, invalid.Errorf("give either voltages or --park")
 	}
+	if park && len(config.Wiring) == 0 {
+		return nil, invalid.Errorf("%s drives no control, so there is nothing to park: turn them down by hand", config.Source.Name)
+	}
 	if _, err := config.Rules.Resolve(target); err != nil && len(options.Assume) == 0 {
 		return nil, invalid.Mark(err)
 	}

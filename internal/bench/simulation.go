@@ -13,7 +13,6 @@ import (
 	"acqd/internal/tomlfile"
 	"acqd/internal/units"
 	"acqd/sim"
-	"acqd/sim/dacemu"
 )
 
 // The simulated bench's instruments, where its file does not describe them.
@@ -24,6 +23,7 @@ const (
 	simulatedNoise     = 1e-3
 	// A simulation takes far longer than the chip time that it covers.
 	simulatedAcquireTimeout = 12 * time.Hour
+	maxFaultAfter           = 1e8
 	minLinkRate             = 1000
 )
 
@@ -40,35 +40,33 @@ type Simulation struct {
 	Part, Bridge string // of the DACs that the file leaves out
 	ScopeFaults  []string
 	DACFaults    []string
+	SourceFault  string
+	FaultAfter   int     // how many frames to a DAC, or moves of a source, bring on its fault
 	LinkRate     float64 // bytes a second; 0 for no limit
 	RealTime     bool    // an acquisition lasts as long as its record
 }
 
 func parseSimulation(table *tomlfile.Table, find func(string) (source.File, error), overrides Overrides) *Simulation {
 	s := &Simulation{
-		Engine:    sim.Engine(table.Get("engine").Choice(string(sim.MJP), sim.Engines()...)),
-		Seed:      uint64(table.Get("seed").Int(1, 0, 1<<63-1)),
-		NoFlicker: !table.Get("flicker").Bool(true),
-		Noise:     table.Get("noise").Between(units.Volt, simulatedNoise, 0, 10),
-		Model:     cmp.Or(overrides.Model, table.Get("model").Text("")),
-		Part:      cmp.Or(overrides.Part, table.Get("dac").Choice("ltc1665", dac.PresetNames()...)),
-		Bridge:    cmp.Or(overrides.Bridge, table.Get("bridge").Choice("", Bridges()...)),
-		LinkRate:  cmp.Or(overrides.LinkRate, table.Get("link_rate").Between(units.BytePerSecond, 0, minLinkRate, 1e12)),
-		RealTime:  table.Get("real_time").Bool(false) || overrides.RealTime,
+		Engine:     sim.Engine(table.Get("engine").Choice(string(sim.MJP), sim.Engines()...)),
+		Seed:       uint64(table.Get("seed").Int(1, 0, 1<<63-1)),
+		NoFlicker:  !table.Get("flicker").Bool(true),
+		Noise:      table.Get("noise").Between(units.Volt, simulatedNoise, 0, 10),
+		Model:      cmp.Or(overrides.Model, table.Get("model").Text("")),
+		Part:       cmp.Or(overrides.Part, table.Get("dac").Choice("ltc1665", dac.PresetNames()...)),
+		Bridge:     cmp.Or(overrides.Bridge, table.Get("bridge").Choice("", Bridges()...)),
+		FaultAfter: int(min(cmp.Or(overrides.FaultAfter, table.Get("fault_after").Int(defaultFaultAfter, 1, maxFaultAfter)), maxFaultAfter)),
+		LinkRate:   cmp.Or(overrides.LinkRate, table.Get("link_rate").Between(units.BytePerSecond, 0, minLinkRate, 1e12)),
+		RealTime:   table.Get("real_time").Bool(false) || overrides.RealTime,
 	}
 	if s.Engine = cmp.Or(sim.Engine(overrides.Engine), s.Engine); overrides.Seed != nil {
 		s.Seed = *overrides.Seed
 	}
-	faults := slices.Clone(overrides.Faults)
 	for _, fault := range table.Get("faults").List() {
-		faults = append(faults, fault.Choice("", Faults()...))
+		s.addFault(fault.Choice("", Faults()...))
 	}
-	for _, fault := range faults {
-		if slices.Contains(dacemu.Faults(), fault) {
-			s.DACFaults = append(s.DACFaults, fault)
-		} else {
-			s.ScopeFaults = append(s.ScopeFaults, fault)
-		}
+	for _, fault := range overrides.Faults {
+		s.addFault(fault)
 	}
 	value := table.Get("chip")
 	name := value.Text("neat2")

@@ -1,12 +1,12 @@
 package emulate
 
 import (
-	"fmt"
 	"os"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
 
+	"acqd/internal/invalid"
 	"acqd/internal/textfile"
 	"acqd/internal/tomlfile"
 )
@@ -55,7 +55,7 @@ func (s *Server) benchText() (string, error) {
 	c, root := s.config, table{}
 	text := strings.ReplaceAll(string(textfile.Decode([]byte(c.Source.Text))), "\u00a0", " ")
 	if err := toml.Unmarshal([]byte(text), &root); err != nil {
-		return "", fmt.Errorf("%s: %w", c.Source.Name, err)
+		return "", invalid.Errorf("%s must be strict TOML to be served: %w", c.Source.Name, err)
 	}
 	root = lowerKeys(root)
 	delete(root, "simulate")

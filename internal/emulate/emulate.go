@@ -5,10 +5,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"net"
 	"os"
 	"slices"
 	"sync"
+	"time"
 
 	"acqd/internal/bench"
 	"acqd/internal/durable"
@@ -19,6 +22,9 @@ import (
 
 // serialTransport serves the oscilloscope on a pty.
 const serialTransport = "serial"
+
+// Transports lists how an oscilloscope can be served. Any dialect goes over any of them, though no real model has them all.
+func Transports() []string { return []string{"socket", "vxi11", "hislip", "vicp", serialTransport} }
 
 // Options says how to serve.
 type Options struct {
@@ -69,11 +75,9 @@ func (o Options) Start(ctx context.Context, config *bench.Config) (s *Server, er
 }
 
 func (s *Server) serveScope(ctx context.Context, transport string) error {
-	dialect := cmp.Or(s.config.Scope.Dialect, "tektronix")
-	transports := append(scopeemu.Transports(dialect), serialTransport)
-	switch transport = cmp.Or(transport, transports[0]); {
-	case !slices.Contains(transports, transport):
-		return invalid.Errorf("the %s emulator has no transport %.40q: %s", dialect, transport, suggest.Hint(transport, transports))
+	switch transport = cmp.Or(transport, scopeemu.Transports(s.config.Scope.Dialect)[0]); {
+	case !slices.Contains(Transports(), transport):
+		return invalid.Errorf("there is no transport %.40q: %s", transport, suggest.Hint(transport, Transports()))
 	case transport == serialTransport:
 		port, err := s.servePty("scope")
 		if err == nil {
@@ -96,14 +100,26 @@ func (s *Server) serveOutputs(ctx context.Context) error {
 		}
 		s.Ports[converter.Name], s.Buses[converter.Name] = port, converter.Bridge+":"+port.Device
 	}
-	for name, source := range s.Emulators.Sources {
-		resource, listener, err := source.Listen(ctx)
+	for _, supply := range s.config.Supplies {
+		listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
 		if err != nil {
 			return err
 		}
-		s.Sources[name], s.closers = resource, append(s.closers, listener)
+		s.closers = append(s.closers, listener)
+		s.Sources[supply.Name] = fmt.Sprintf("TCPIP::127.0.0.1::%d::SOCKET", listener.Addr().(*net.TCPAddr).Port)
+		s.workers.Go(func() { s.accept(ctx, listener, s.Emulators.Servers["source."+supply.Name]) })
 	}
 	return nil
+}
+
+func (s *Server) accept(ctx context.Context, listener net.Listener, serve bench.Server) {
+	for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+		s.workers.Go(func() {
+			defer conn.Close()
+			defer context.AfterFunc(ctx, func() { conn.Close() })()
+			_ = serve(conn) // a client may leave at any time
+		})
+	}
 }
 
 // servePty serves one instrument. If it hangs up, the port goes away.
@@ -142,6 +158,9 @@ func (s *Server) WriteBench(path string) (err error) {
 	return invalid.Mark(durable.WriteBytes(path, 0o666, []byte(file.Text)))
 }
 
+// Busy returns the time that the oscilloscope has spent on acquiring and on sending waveforms.
+func (s *Server) Busy() time.Duration { return s.Emulators.Scope.Busy() }
+
 // Close stops serving.
 func (s *Server) Close() (err error) {
 	s.stop()
@@ -149,6 +168,7 @@ func (s *Server) Close() (err error) {
 	for _, closer := range s.closers {
 		err = errors.Join(err, closer.Close())
 	}
+	s.closers = nil
 	s.workers.Wait()
 	return errors.Join(err, os.RemoveAll(s.stateDir))
 }
