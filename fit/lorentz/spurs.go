@@ -45,7 +45,11 @@ func Mask(s *fit.Spectrum) (*fit.Bands, []Spur) {
 			}
 			var power, moment float64
 			for b := low; b <= high; b++ {
-				power, moment = power+density[b]-base[b], moment+(density[b]-base[b])*s.Frequency(b)
+				excess := density[b] - base[b]
+				if b == len(density)-1 {
+					excess /= 2 // the Nyquist bin is half as wide
+				}
+				power, moment = power+excess, moment+excess*s.Frequency(b)
 			}
 			spurs = append(spurs, Spur{Signal: signal, Frequency: moment / power, RMS: math.Sqrt(power * s.Frequency(1))})
 			// The taper's leakage falls as the sixth power of the distance. Follow it to a hundredth of the noise.

@@ -110,14 +110,14 @@ func capacitancesOf(c *chip.Chip) (values []float64) {
 }
 
 // misses holds a twin's largest relative errors.
-type misses struct{ capacitance, conductance, temperature, covariance float64 }
+type misses struct{ capacitance, conductance, temperature, covariance, withFlicker float64 }
 
 func (m misses) String() string {
-	return fmt.Sprintf("C %.2f%%  G %.2f%%  T_eff %.2f%%  covariance elsewhere %.2f%%", 100*m.capacitance, 100*m.conductance, 100*m.temperature, 100*m.covariance)
+	return fmt.Sprintf("C %.2f%%  G %.2f%%  T_eff %.2f%%  covariance elsewhere %.2f%%  with flicker %.2f%%",
+		100*m.capacitance, 100*m.conductance, 100*m.temperature, 100*m.covariance, 100*m.withFlicker)
 }
 
 // judge compares a twin with the truth along the sweep, and its covariance along another, on which the gates move together.
-// A covariance is judged against the root of its two variances.
 func (x experiment) judge(t testing.TB, twin *chip.Chip) (m misses) {
 	t.Helper()
 	for i, want := range capacitancesOf(x.truth) {
@@ -139,17 +139,20 @@ func (x experiment) judge(t testing.TB, twin *chip.Chip) (m misses) {
 		other := maps.Clone(controls)
 		other["vp2"] = other["vp1"]
 		got, want = both(other)
-		a, b := got.WithFlicker.Covariance, want.WithFlicker.Covariance
-		if x.noFlicker {
-			b = want.Covariance
-		}
-		for _, j := range x.truth.Visible() {
-			for _, k := range x.truth.Visible() {
-				m.covariance = max(m.covariance, math.Abs(a[j][k]-b[j][k])/math.Sqrt(b[j][j]*b[k][k]))
-			}
-		}
+		m.covariance = max(m.covariance, x.apart(got.Covariance, want.Covariance))
+		m.withFlicker = max(m.withFlicker, x.apart(got.WithFlicker.Covariance, want.WithFlicker.Covariance))
 	}
 	return m
+}
+
+// apart judges each visible covariance against the root of its two variances.
+func (x experiment) apart(got, want [][]float64) (worst float64) {
+	for _, j := range x.truth.Visible() {
+		for _, k := range x.truth.Visible() {
+			worst = max(worst, math.Abs(got[j][k]-want[j][k])/math.Sqrt(want[j][j]*want[k][k]))
+		}
+	}
+	return worst
 }
 
 func row(t testing.TB, r *Result, name string) Parameter {

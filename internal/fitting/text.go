@@ -59,7 +59,7 @@ func formatValue(p network.Parameter) string {
 	if p.Status == network.Fixed {
 		digits = 6
 	} else if p.Error != nil && *p.Error > 0 && p.Value != 0 {
-		digits = min(max(2+int(math.Floor(math.Log10(math.Abs(p.Value)))-math.Floor(math.Log10(*p.Error))), 1), 7)
+		digits = min(max(2+int(math.Floor(math.Log10(math.Abs(p.Value)))-math.Floor(math.Log10(*p.Error/0.995))), 1), 7)
 	}
 	return units.FormatDigits(p.Value, unitOf(p.Name), digits)
 }
