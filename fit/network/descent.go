@@ -45,7 +45,7 @@ type descent struct {
 func newDescent(d *sweep, start, centre state, r regime) *descent {
 	e := &descent{sweep: d, state: start, centre: centre, regime: r, meanSlack: 1}
 	e.free = d.pick(func(p *parameter) bool {
-		return p.kind <= meanOffset || p.kind != flickerBackground && r != rough
+		return p.kind <= meanOffset || p.kind <= flickerExponent && r != rough
 	})
 	var captures []*capture
 	for i := range d.points {
@@ -114,7 +114,7 @@ func (e *descent) localValues(at state, dst []float64) {
 		p := &e.parameters[e.coupling(i)]
 		shared[len(c.Nodes)*localsPerNode+i] = coupling.Capacitance / math.Sqrt(maxwell.At(p.node, p.node)*maxwell.At(p.other, p.other))
 	}
-	shared[size-1] = at.values[e.exponent()]
+	shared[e.localFloor()], shared[size-1] = at.values[e.floor()], at.values[e.exponent()]
 	for i := range e.captures {
 		copy(dst[i*size:], shared)
 	}

@@ -1,6 +1,7 @@
 package network
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -21,14 +22,13 @@ type experiment struct {
 	engine    sim.Engine
 	controls  []chip.Controls
 	samples   int64
+	rate      float64 // 0 for 1 GS/s
 	seed      uint64
 	noFlicker bool
 	published bool
 	// spoil may change a point's samples before they are analysed.
 	spoil func(point int, volts [][]float64)
 }
-
-const testRate = 1e9
 
 func paperSweep(points int) (controls []chip.Controls) {
 	for i := range points {
@@ -39,6 +39,7 @@ func paperSweep(points int) (controls []chip.Controls) {
 
 func (x experiment) input(t testing.TB) Input {
 	t.Helper()
+	rate := cmp.Or(x.rate, 1e9)
 	var in Input
 	var names []string
 	for j, node := range x.truth.Visible() {
@@ -47,7 +48,7 @@ func (x experiment) input(t testing.TB) Input {
 	in.Chip = Assume(names, x.truth.Temperature)
 	for i, controls := range x.controls {
 		all, err := sim.Record(t.Context(), sim.Spec{
-			Chip: x.truth, Controls: controls, Engine: x.engine, Rate: testRate, Samples: x.samples, Seed: x.seed<<16 + uint64(i), NoFlicker: x.noFlicker,
+			Chip: x.truth, Controls: controls, Engine: x.engine, Rate: rate, Samples: x.samples, Seed: x.seed<<16 + uint64(i), NoFlicker: x.noFlicker,
 		})
 		Check(t, err)
 		var volts [][]float64
@@ -57,9 +58,9 @@ func (x experiment) input(t testing.TB) Input {
 		if x.spoil != nil {
 			x.spoil(i, volts)
 		}
-		analysis, err := fit.Analyze(t.Context(), fit.FromSlices(volts, testRate))
+		analysis, err := fit.Analyze(t.Context(), fit.FromSlices(volts, rate))
 		Check(t, err)
-		p := Point{Controls: controls, Duration: float64(x.samples) / testRate, Summary: analysis.Summary}
+		p := Point{Controls: controls, Duration: float64(x.samples) / rate, Summary: analysis.Summary}
 		p.Bands, _ = lorentz.Mask(analysis.Spectrum)
 		in.Points = append(in.Points, p)
 	}
@@ -113,7 +114,7 @@ func capacitancesOf(c *chip.Chip) (values []float64) {
 type misses struct{ capacitance, conductance, temperature, covariance, withFlicker float64 }
 
 func (m misses) String() string {
-	return fmt.Sprintf("C %.2f%%  G %.2f%%  T_eff %.2f%%  covariance elsewhere %.2f%%  with flicker %.2f%%",
+	return fmt.Sprintf("C %.2f%%  G %.2f%%  T_eff %.2f%%  elsewhere %.2f%%  with flicker %.2f%%",
 		100*m.capacitance, 100*m.conductance, 100*m.temperature, 100*m.covariance, 100*m.withFlicker)
 }
 

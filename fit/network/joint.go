@@ -6,6 +6,10 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"acqd/chip"
 )
 
 const (
@@ -59,7 +63,38 @@ func (d *sweep) descend(ctx context.Context) (*descent, error) {
 		e.meanSlack = math.Sqrt(max(1, chiSquare/float64(count)))
 	}
 	e.preferPlainFlicker()
-	return e, e.converge(ctx, finalTolerance, finalSteps)
+	if err := e.converge(ctx, finalTolerance, finalSteps); err != nil {
+		return nil, err
+	}
+	return e.preferCommonFloor(ctx)
+}
+
+// preferCommonFloor tries one floor for all signals and captures where no readout is described, as for a simulator's
+// waveforms, and keeps it if the data agree. A node too quick for the sample rate can be told from a floor in no other way.
+func (e *descent) preferCommonFloor(ctx context.Context) (*descent, error) {
+	if slices.ContainsFunc(e.signals, func(s Signal) bool { return s.Bandwidth > 0 }) {
+		return e, nil
+	}
+	rival := e.in(e.regime)
+	rival.state, rival.meanSlack, rival.free = e.state.clone(), e.meanSlack, append(slices.Clone(e.free), e.floor())
+	var floors []float64
+	for i, c := range rival.captures {
+		floors = append(floors, c.floors(c.own, 0)...)
+		copy(c.own, e.captures[i].own)
+		clear(c.own[:len(e.signals)])
+		c.pooled = true
+	}
+	rival.state.values[e.floor()] = min(max(median(floors)/e.floorUnit, 0), 1)
+	if err := rival.converge(ctx, finalTolerance, searchSteps); errors.Is(err, ErrNotConverged) {
+		return e, nil
+	} else if err != nil {
+		return nil, err
+	}
+	// If there is one floor, the loss is a χ² with a degree of freedom for each that was given up.
+	if count := float64(len(floors)); rival.deviance()-e.deviance() < count+3*math.Sqrt(2*count) {
+		return rival, nil
+	}
+	return e, nil
 }
 
 // preferPlainFlicker holds the flicker's exponent at 1 unless the data or the user say otherwise.
@@ -155,18 +190,27 @@ func (e *descent) result() *Result {
 	goodness := e.goodness()
 	at := e.last.state
 	r := &Result{Chip: at.chip(), Readouts: at.readouts(), Parameters: at.table(e.last.rows(goodness.ReducedChiSquare, e.sweep)), Goodness: goodness, Nonlinear: e.regime == nonlinear}
-	kept := e.captures
+	kept, size := e.captures, e.locals()
+	deviations := e.last.solution.Uncertainty().OfEach(size*len(kept), func(x, local []float64) {
+		e.localValues(e.last.decode(x), local)
+		for first := 0; first < len(local); first += size {
+			for n := range r.Chip.Nodes { // from the noise to T_eff
+				local[first+n*localsPerNode+localThermal] -= local[first+n*localsPerNode+localConductance]
+			}
+		}
+	})
+	floats.Scale(math.Sqrt(max(1, goodness.ReducedChiSquare)), deviations)
 	for i := range e.points {
 		p := &e.points[i]
 		if len(kept) == 0 || kept[0].point != p {
 			c := newCapture(e.sweep, p)
-			r.Points = append(r.Points, PointResult{Floor: c.floors(c.own), Misfit: true, Outlier: true})
+			r.Points = append(r.Points, PointResult{Floor: c.floors(c.own, 0), Misfit: true, Outlier: true})
 			continue
 		}
 		c := kept[0]
 		kept = kept[1:]
 		limit := misfitChiSquare + 4*math.Sqrt(2/float64(c.freedom()))
-		point := PointResult{Floor: c.floors(c.own), ReducedChiSquare: c.reducedChiSquare(), Misfit: c.reducedChiSquare() > limit}
+		point := PointResult{Floor: c.floors(c.own, c.local[e.localFloor()]*e.floorUnit), ReducedChiSquare: c.reducedChiSquare(), Misfit: c.reducedChiSquare() > limit}
 		circuit := e.circuitOf(c.shifted(c.local, c.own))
 		for n := range r.Chip.Nodes {
 			node := &r.Chip.Nodes[n]
@@ -176,7 +220,10 @@ func (e *descent) result() *Result {
 				by.Flicker = circuit.flicker[n] / o.flicker(node)
 			}
 			point.Adjustments = append(point.Adjustments, by)
+			point.ConductanceError = append(point.ConductanceError, o.conductance*deviations[n*localsPerNode+localConductance])
+			point.TemperatureError = append(point.TemperatureError, o.noise/(4*chip.Boltzmann*o.conductance)*deviations[n*localsPerNode+localThermal])
 		}
+		deviations = deviations[size:]
 		r.Points = append(r.Points, point)
 	}
 	return r

@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"runtime"
 	"slices"
+	"strings"
 	"testing"
 
 	"acqd/chip"
@@ -36,6 +37,9 @@ func recovers(t *testing.T, r *Result, want []float64, precision float64) {
 	}
 	for i, capacitance := range want {
 		p := r.Parameters[i]
+		if p.Status == Fixed {
+			continue
+		}
 		if p.Error == nil || *p.Error > precision*slices.Max(want) {
 			t.Fatalf("%+v is not determined to %v", p, precision)
 		}
@@ -135,8 +139,16 @@ func TestLatentNode(t *testing.T) {
 	}
 	in.Chip.Couplings[0].Capacitance = 700e-18
 	r := joint(t, in)
-	recovers(t, r, capacitancesOf(x.truth), 0.1)
-	t.Log(x.judge(t, r.Chip))
+	for _, p := range r.Parameters[:5] {
+		if p.Status != Undetermined || !strings.Contains(p.Advice, "fix c0") {
+			t.Errorf("nothing gives the latent voltage a scale, yet %+v", p)
+		}
+	}
+	if m := x.judge(t, r.Chip); m.covariance > 0.05 {
+		t.Errorf("the twin misses: %v", m)
+	}
+	in.Constraints = []Constraint{{"c0", 400e-18, 400e-18}}
+	recovers(t, joint(t, in), capacitancesOf(x.truth), 0.03)
 	_, err := Paper(t.Context(), in)
 	Fails(t, err, "latent", "joint")
 }

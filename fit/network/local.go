@@ -11,7 +11,7 @@ import (
 )
 
 // The likelihood of one capture depends on the chip only through a few local values, on which it is nearly quadratic.
-// Each node has these. After all nodes come each coupling over the root of its nodes' totals, and the flicker's exponent.
+// Each node has these. After all nodes come each coupling over the root of its nodes' totals, the common floor and the flicker's exponent.
 const (
 	localMean        = iota // in mV, as measured
 	localConductance        // logarithm
@@ -34,8 +34,10 @@ const (
 )
 
 func (l *layout) locals() int {
-	return localsPerNode*len(l.topology.Nodes) + len(l.topology.Couplings) + 1
+	return localsPerNode*len(l.topology.Nodes) + len(l.topology.Couplings) + 2
 }
+
+func (l *layout) localFloor() int { return l.locals() - 2 }
 
 func (l *layout) circuitOf(local []float64) *circuit {
 	nodes := len(l.topology.Nodes)
@@ -62,12 +64,12 @@ func (l *layout) readoutsOf(local []float64) []Signal {
 	return signals
 }
 
-// shapesSpectrum is whether a local value is free to change a spectrum.
+// shapesSpectrum is whether a local value is free to change a spectrum above its floor.
 func (l *layout) shapesSpectrum(local int) bool {
 	node := local / localsPerNode
 	switch {
 	case node >= len(l.topology.Nodes):
-		return true
+		return local != l.localFloor()
 	case local%localsPerNode == localBandwidth:
 		return !l.parameters[node*placesPerNode+placeBandwidth].fixed()
 	case local%localsPerNode == localSkew:
@@ -85,6 +87,8 @@ type capture struct {
 	lowest []float64
 	// tolerance is a relative error that every band is allowed beyond its noise.
 	tolerance float64
+	// pooled holds its own floors at zero, and leaves it the common one.
+	pooled bool
 
 	// These follow the fit from one step to the next, and are held during a step.
 	shifts    [][]float64 // what each threshold's shift adds to the local values
@@ -124,8 +128,10 @@ func (c *capture) shifted(local, own []float64) []float64 {
 	return local
 }
 
-func (c *capture) floors(own []float64) []float64 {
-	return floats.MulTo(make([]float64, len(c.lowest)), c.lowest, own[:len(c.lowest)])
+func (c *capture) floors(own []float64, common float64) []float64 {
+	floors := floats.MulTo(make([]float64, len(c.lowest)), c.lowest, own[:len(c.lowest)])
+	floats.AddConst(common, floors)
+	return floors
 }
 
 // priorWeight is one over the standard deviation of an own unknown about zero.
@@ -133,6 +139,8 @@ func (c *capture) priorWeight(own []float64, i int) float64 {
 	switch {
 	case i >= len(c.lowest):
 		return 1
+	case c.pooled:
+		return 1e6
 	case own[i] < 0:
 		return 1 / negativeFloor
 	}
@@ -152,7 +160,7 @@ func (c *capture) evaluate(d *sweep, local, own []float64) *evaluation {
 	e := &evaluation{whittle: newWhittle(len(d.signals), c.Bands), shifted: c.shifted(local, own)}
 	e.spectra, e.residuals = make([]complex128, e.size()), make([]float64, e.size()+len(d.signals))
 	e.model(d.circuitOf(e.shifted), d.readoutsOf(e.shifted), e.spectra)
-	e.deviance, e.chiSquare = e.compare(e.spectra, c.floors(own), c.tolerance, e.residuals)
+	e.deviance, e.chiSquare = e.compare(e.spectra, c.floors(own, local[d.localFloor()]*d.floorUnit), c.tolerance, e.residuals)
 	for j, signal := range d.signals {
 		r := (c.Summary.Mean[j]/millivolt - e.shifted[signal.Node*localsPerNode+localMean]) / c.meanError[j]
 		e.residuals[e.size()+j], e.deviance = r, e.deviance+r*r
@@ -195,6 +203,7 @@ func (c *capture) expand(d *sweep, local []float64) {
 			change[at] = complex(c.lowest[j], 0)
 		}
 		e.whiten(change, jacobian.RawRowView(j))
+		floats.AddScaled(jacobian.RawRowView(owns+d.localFloor()), d.floorUnit/c.lowest[j], jacobian.RawRowView(j))
 	}
 	for i, shift := range c.shifts {
 		for k, by := range shift {

@@ -26,6 +26,7 @@ const (
 	readoutBandwidth
 	readoutSkew
 	flickerExponent
+	commonFloor       // of all signals and captures, over the lowest density of any
 	flickerBackground // the paper's S0, as a standard deviation
 )
 
@@ -48,6 +49,7 @@ var kinds = [...]struct {
 	readoutBandwidth:    {"bandwidth", units.Hertz, 1, 1e13, 0.3, 0.2},
 	readoutSkew:         {"skew", units.Second, -1e-3, 1e-3, 0.3, 0.2},
 	flickerExponent:     {"flicker_exponent", units.Plain, 0.5, 1.5, 0.15, 0.1},
+	commonFloor:         {"floor", units.Plain, -1, 2, 10, 10},
 	flickerBackground:   {"s0", units.Volt, 0, 1, 1e3, 1e3},
 }
 
@@ -75,14 +77,16 @@ type parameter struct {
 
 func (p *parameter) fixed() bool { return p.lower == p.upper }
 
-// layout lists a topology's parameters: those of each node, then the couplings, then the flicker's exponent.
+// layout lists a topology's parameters: those of each node, then the couplings, the common floor and the flicker's exponent.
 type layout struct {
 	topology   *chip.Chip
 	signals    []Signal
 	parameters []parameter
+	floorUnit  float64 // the lowest density in any capture
 }
 
 func (l *layout) coupling(i int) int { return len(l.topology.Nodes)*placesPerNode + i }
+func (l *layout) floor() int         { return len(l.parameters) - 2 }
 func (l *layout) exponent() int      { return len(l.parameters) - 1 }
 
 // readout returns a node's signal as it was given, and zeros for a latent node.
@@ -132,6 +136,7 @@ func newLayout(topology *chip.Chip, signals []Signal, constraints []Constraint) 
 		}
 		add(parameter{name: "c" + c.Between[0] + "-" + c.Between[1], kind: couplingCapacitance, node: index(0), other: index(1)})
 	}
+	add(parameter{kind: commonFloor})
 	add(parameter{name: kinds[flickerExponent].name, kind: flickerExponent})
 	for _, constraint := range constraints {
 		if err := l.constrain(constraint); err != nil {
@@ -194,7 +199,7 @@ func (l *layout) stateOf(c *chip.Chip) state {
 	for _, coupling := range c.Couplings {
 		s.values = append(s.values, coupling.Capacitance)
 	}
-	s.values = append(s.values, 1)
+	s.values = append(s.values, 0, 1)
 	s.clamp()
 	return s
 }

@@ -59,6 +59,10 @@ type Result struct {
 
 // PointResult is what the joint fit finds at one point. The paper's method leaves it empty.
 type PointResult struct {
+	// The standard errors of the twin's conductance and effective temperature, by node. An outlier has none.
+	ConductanceError []float64 `json:"conductance_error"`
+	TemperatureError []float64 `json:"temperature_error"`
+
 	Floor            []float64    `json:"floor"`              // by signal, V²/Hz
 	Adjustments      []Adjustment `json:"adjustments"`        // by node
 	ReducedChiSquare float64      `json:"reduced_chi_square"` // of its spectra

@@ -2,7 +2,6 @@ package network
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
@@ -184,38 +183,4 @@ func (s state) table(rows map[int]Parameter) []Parameter {
 		}
 	}
 	return append(capacitances, others...)
-}
-
-// advise names the controls that would determine a parameter.
-func (d *sweep) advise(p *parameter) (controls []string, advice string) {
-	node := d.topology.Nodes[p.node]
-	names := node.ControlNames()
-	supply, gate, opposite := names[0], names[1], names[2]
-	if p.pmos {
-		gate, opposite = opposite, gate
-	}
-	switch {
-	case p.kind == flickerExponent:
-		return []string{gate, opposite}, fmt.Sprintf("little flicker shows: sweep %s or %s through the balance, where the gain is highest", gate, opposite)
-	case p.kind == readoutBandwidth || p.kind == readoutSkew:
-		return nil, "it hardly acts within the measured band: sample faster"
-	case p.kind == meanOffset:
-		return []string{gate, opposite}, fmt.Sprintf("sweep %s or %s until %s reaches both rails", gate, opposite, node.Signal())
-	case p.kind == groundCapacitance || p.kind == couplingCapacitance:
-		if p.kind == couplingCapacitance && d.topology.Nodes[p.other].Latent {
-			node = d.topology.Nodes[p.other]
-			names = node.ControlNames()
-		}
-		return names[1:], fmt.Sprintf("sweep %s and %s, or change the sample rate, to bring the corner of node %s into the measured band", names[1], names[2], node.Name)
-	case p.kind == dibl:
-		return []string{supply, opposite}, fmt.Sprintf("sweep %s, or %s until %s reaches both rails", supply, opposite, node.Signal())
-	case !d.moves(p):
-		return []string{gate}, fmt.Sprintf("%s hardly moves: sweep it", gate)
-	case p.kind == flickerAmplitude:
-		return []string{gate}, fmt.Sprintf("below threshold only the sum of both transistors' flicker shows: sweep %s nearer to the threshold", gate)
-	case p.kind == specificCurrent || p.kind == threshold:
-		return []string{gate}, fmt.Sprintf("below threshold only i0·exp(−vth/(slope·V_T)) shows: sweep %s nearer to the threshold", gate)
-	default:
-		return []string{gate}, fmt.Sprintf("sweep %s further, and through the balance of node %s", gate, node.Name)
-	}
 }

@@ -91,6 +91,7 @@ func newSweep(in Input) (*sweep, error) {
 		return nil, err
 	}
 	settings := map[string]bool{}
+	d.floorUnit = math.Inf(1)
 	for i, p := range in.Points {
 		if n := len(in.Signals); p.Bands == nil || len(p.Bands.First) == 0 || len(p.Bands.Density) != n || len(p.Lorentzians) != n || len(p.Summary.Mean) != n || !(p.Duration > 0) {
 			return nil, fmt.Errorf("point %d needs a duration, and a mean, a spectrum and a Lorentzian for each of the %d signals", i, n)
@@ -98,6 +99,9 @@ func newSweep(in Input) (*sweep, error) {
 		biases, err := topology.Biases(p.Controls)
 		if err != nil {
 			return nil, err
+		}
+		for j := range in.Signals {
+			d.floorUnit = min(d.floorUnit, slices.Min(p.Bands.Density[j][j]))
 		}
 		d.points, settings[fmt.Sprint(biases)] = append(d.points, point{p, biases}), true
 	}

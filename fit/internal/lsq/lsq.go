@@ -191,3 +191,27 @@ func (u *Uncertainty) Of(f func(x []float64) float64, priors int) (deviation, pr
 	}
 	return math.Sqrt(variance), fromPriors / variance
 }
+
+// OfEach returns the standard errors of the size values with which f fills its second argument.
+func (u *Uncertainty) OfEach(size int, f func(x, values []float64)) []float64 {
+	deviations := make([]float64, size)
+	if u.local == nil {
+		return deviations
+	}
+	s := u.solution
+	x, values, gradients := slices.Clone(s.X), make([]float64, size), mat.NewDense(len(s.X), size, nil)
+	f(x, values)
+	for i := range x {
+		if h, row := s.problem.nudge(x, i), gradients.RawRowView(i); h != 0 {
+			x[i] += h
+			f(x, row)
+			floats.Sub(row, values)
+			floats.Scale(1/h, row)
+			x[i] = s.X[i]
+		}
+	}
+	for k := range deviations {
+		deviations[k] = math.Sqrt(max(0, mat.Inner(gradients.ColView(k), u.inverse, gradients.ColView(k))))
+	}
+	return deviations
+}
