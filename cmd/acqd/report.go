@@ -56,7 +56,7 @@ func reportCommand(a *app) *cobra.Command {
 	flags.StringSliceVar(&to.Formats, "format", nil, "the figures' `formats` (default "+strings.Join(report.Formats(), ",")+")")
 	flags.StringVar(&compare, "compare", "", "a second `run`, to draw beside the first")
 	flags.StringVar((*string)(&options.Method), "method", "", "draw the fit by this `method`, joint or paper (default: the latest that is kept)")
-	flags.BoolVar(&options.NoFit, "no-fit", false, "draw the data alone")
+	flags.BoolVar(&options.NoFit, "no-fit", false, "draw the data without a model of the chip")
 	flags.IntSliceVar(&options.Points, "points", nil, "the `indices` of up to four points whose captures are shown")
 	flags.StringArrayVar(&at, "at", nil, "where to cut a run of several axes, as `controls` such as vn1=76mV")
 	command.MarkFlagsMutuallyExclusive("method", "no-fit")

@@ -11,6 +11,14 @@ import (
 	"acqd/internal/report/chart"
 )
 
+// absentSamples says why some figures are lacking.
+func (s *study) absentSamples() []block {
+	if !slices.ContainsFunc(s.examples, func(e *example) bool { return e.Capture.File == "" }) {
+		return nil
+	}
+	return []block{{Text: "The run did not keep the raw samples that traces, histograms and correlations are drawn from."}}
+}
+
 func (s *study) traces() *figure {
 	var rows [][]*chart.Panel
 	var all []*chart.Panel
@@ -105,6 +113,9 @@ func (s *study) correlations() *figure {
 	}
 	chart.ShareY(rows[0]...)
 	chart.ShareY(rows[1]...)
+	if len(rows[0]) == 1 {
+		rows = [][]*chart.Panel{slices.Concat(rows...)}
+	}
 	caption := "The covariance of one signal with another a lag later, over their standard deviations. Flicker keeps it from falling to zero."
 	if len(s.Signals) > 1 {
 		caption += " Circulation is the cross-correlation at a lag less that at the opposite lag. Its error bars are one standard error, and neighbouring lags err together."
@@ -137,12 +148,16 @@ func (s *study) correlation(e *example) (delayed, circulation *chart.Panel) {
 	add := func(p *chart.Panel, name string, style, from int, value func(of curve, lag int) float64) {
 		data := chart.Series{Name: name, Color: chart.Color(style), Mark: chart.Shape(style)}
 		line := chart.Series{Name: "model", Neutral: true, Color: chart.Darker(data.Color), Line: chart.Solid}
+		joined := model
+		if model == nil {
+			joined, line = measured, chart.Series{Color: data.Color, Line: chart.Thin}
+		}
 		for lag := from; lag <= reach; lag++ {
 			if lag%cmp.Or(reach/marks, 1) == 0 {
 				data.Add(float64(lag)*c.Interval, value(measured, lag))
 			}
-			if model != nil && lag%cmp.Or(reach/(5*marks), 1) == 0 {
-				line.Add(float64(lag)*c.Interval, value(model, lag))
+			if lag%cmp.Or(reach/(5*marks), 1) == 0 {
+				line.Add(float64(lag)*c.Interval, value(joined, lag))
 			}
 		}
 		p.Series = append(p.Series, data, line)

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"acqd/fit/lorentz"
@@ -21,7 +22,11 @@ func (s *study) headlines() (lines []headline) {
 	if s.fit == nil {
 		for _, q := range shapeQuantities()[:2] {
 			values := collect(s.Points, func(p record.Point) float64 { return q.measured(&station{Point: &p}).Value })
-			if text := span(values, units.Plain, 3); text != noValue {
+			text := span(values, units.Plain, 3)
+			if len(values) == 1 {
+				text = withError(q.measured(&station{Point: &s.Points[0]}), units.Plain)
+			}
+			if text != noValue {
 				add(q.title, strings.TrimSpace(text+" "+q.axis.Unit))
 			}
 		}
@@ -43,12 +48,10 @@ func (s *study) headlines() (lines []headline) {
 		}
 	}
 	add("Reduced χ²", fmt.Sprintf("%.3g", s.fit.Goodness.ReducedChiSquare))
-	where := ""
-	if len(s.grid) > 1 {
-		where = ", along the cut"
+	modelled := slices.Concat(s.cells, s.line.stations)
+	for i, q := range costQuantities() {
+		add(q.title, span(collect(modelled, q.predicted), []units.Unit{units.Second, units.Joule}[i], 3))
 	}
-	add("Correlation time"+where, span(collect(s.line.stations, quantity{model: func(p *prediction) float64 { return p.correlationTime }}.predicted), units.Second, 3))
-	add("Energy per sample"+where, span(collect(s.line.stations, quantity{model: func(p *prediction) float64 { return p.joule }}.predicted), units.Joule, 3))
 	return lines
 }
 
@@ -72,7 +75,7 @@ func (s *study) fitBlocks() []block {
 		method = "The paper's three stages"
 	}
 	g := s.fit.Goodness
-	t := &table{Caption: "Parameters, with one standard error", Heading: []string{"parameter", "value", "status", "to determine it"}, Numbers: map[int]bool{1: true}}
+	t := &table{Caption: "Parameters, with one standard error. A value in brackets is merely one that agrees with the data", Heading: []string{"parameter", "value", "status", "to determine it"}, Numbers: map[int]bool{1: true}}
 	for _, p := range s.fit.Parameters {
 		t.add(p.Name, parameterValue(p), strings.ReplaceAll(string(p.Status), "_", " "), p.Advice)
 	}

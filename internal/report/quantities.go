@@ -41,9 +41,19 @@ func shapeQuantities() []plotted {
 		{"Angle", angleAxis(), quantity{name: "measured", modelName: "model", periodic: true,
 			measured: func(st *station) lorentz.Estimate { return known(st.Angle, st.AngleError) },
 			model:    func(p *prediction) float64 { return p.angle }}},
-		{"Gyration", chart.Axis{Label: chart.Math("gyration *l*")}, quantity{name: "measured", modelName: "model",
+		{"Gyration", chart.Axis{Label: chart.Math("gyration *ℓ*")}, quantity{name: "measured", modelName: "model",
 			measured: func(st *station) lorentz.Estimate { return known(st.Gyration, st.GyrationError) },
 			model:    func(p *prediction) float64 { return p.gyration }}},
+	}
+}
+
+// costQuantities returns the correlation time and the energy of a sample.
+func costQuantities() []plotted {
+	return []plotted{
+		{"Correlation time", chart.Axis{Label: chart.Math("*τ*"), Unit: "s", Power: 1},
+			quantity{modelName: "model", model: func(p *prediction) float64 { return p.correlationTime }}},
+		{"Energy per sample", chart.Axis{Label: chart.Math("*E*"), Unit: "J", Power: 1},
+			quantity{modelName: "model", model: func(p *prediction) float64 { return p.joule }}},
 	}
 }
 

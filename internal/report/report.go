@@ -21,7 +21,7 @@ type Options struct {
 	Fit *fitting.Result
 	// Method chooses among the kept fits, and is used if the report has to fit. Empty means the latest, or else the joint fit.
 	Method fitting.Method
-	// NoFit draws the data alone.
+	// NoFit draws the data without a model of the chip.
 	NoFit bool
 	// Points are those whose captures are shown. Empty means three across the run.
 	Points []int
@@ -93,10 +93,10 @@ func build(ctx context.Context, run *store.Run, options Options) (*report, error
 	default:
 		r.addSweep()
 	}
-	r.page.add("Captures", r.show(s.traces(), s.histograms(), s.correlations(), s.spectra())...)
+	r.page.add("Captures", append(s.absentSamples(), r.show(s.traces(), s.histograms(), s.correlations(), s.spectra())...)...)
 	if s.Kind != record.Explore && s.Kind != record.Target {
 		r.page.add("Inverters", r.show(s.varianceSplit(), s.inverters(), s.flicker(), s.coupling())...)
-		r.page.add("Cost of a sample", r.show(s.cost())...)
+		r.page.add("Cost of a sample", r.show(s.costMaps(), s.cost())...)
 	}
 	r.page.add("Fit", slices.Concat(s.fitBlocks(), r.show(s.fitQuality()))...)
 	r.page.add("Points", s.pointBlocks()...)

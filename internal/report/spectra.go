@@ -1,6 +1,7 @@
 package report
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -41,11 +42,11 @@ func scatter(b *fit.Bands, band int) float64 {
 
 func (s *study) spectrum(e *example, j int) *chart.Panel {
 	b := e.bands
-	title := s.drawn[j] + ", " + e.title
+	title := fmt.Sprintf("%s, point %d", s.drawn[j], e.Index)
 	if len(s.grid) > 0 && len(s.examples) > 1 {
 		title = s.drawn[j] + ", " + settings(e.Controls, []string{s.grid[0].control})
 	}
-	p := &chart.Panel{Title: title, X: chart.Axis{Label: "frequency", Unit: "Hz", Power: 1, Log: true}, Y: chart.Axis{Label: "density", Unit: "V²/Hz", Log: true}}
+	p := &chart.Panel{Title: title, X: chart.Axis{Label: "frequency", Unit: "Hz", Power: 1, Log: true}, Y: chart.Axis{Label: "density", Unit: "V²/Hz", Log: true, Decades: true}}
 	data := chart.Series{Name: "measured", X: b.Frequency, Y: b.Density[j][j], Color: chart.Color(5), Mark: chart.Circle}
 	for band, density := range data.Y {
 		data.YError = append(data.YError, density*scatter(b, band))

@@ -28,6 +28,7 @@ type study struct {
 
 	grid     grid
 	line     line
+	cells    []*station // of the heat maps
 	examples []*example
 	// timeScale is a correlation time that suits the figures of all examples.
 	timeScale float64
@@ -63,6 +64,7 @@ func (s *study) loadDetails(ctx context.Context, examples []int) (err error) {
 			return err
 		}
 	}
+	s.cells = s.newCells()
 	if err := s.findBiases(ctx); err != nil {
 		return err
 	}
@@ -95,9 +97,12 @@ func (s *study) check(options Options) error {
 
 // findFit takes the fit that it is given or that is kept, or else makes one. A refusal is told on the page, and is no error.
 func (s *study) findFit(ctx context.Context, options Options) (err error) {
+	adaptive := s.Kind == record.Explore || s.Kind == record.Target
 	if options.NoFit {
-		s.fitOrigin = "The report was asked to draw no fit."
-		return nil
+		if s.fitOrigin = "The report was asked to draw no model of the chip."; !adaptive && len(s.Points) <= maxFitted {
+			s.captures, err = fitting.Captures(ctx, s.run, options.Method)
+		}
+		return err
 	}
 	if s.fit, s.fitOrigin = options.Fit, "It was made together with this report."; s.fit == nil {
 		s.fitOrigin = "It is kept with the run."
@@ -112,7 +117,7 @@ func (s *study) findFit(ctx context.Context, options Options) (err error) {
 		if len(s.fit.Points) < len(s.Points) {
 			s.warn("The fit was made when the run had %d of its %d points. For the others, the curves are predictions.", len(s.fit.Points), len(s.Points))
 		}
-	case len(s.Points) == 0 || s.Kind == record.Explore || s.Kind == record.Target:
+	case len(s.Points) == 0 || adaptive:
 		s.fitOrigin = ""
 		return nil
 	case len(s.Points) > maxFitted:
@@ -138,7 +143,9 @@ func (s *study) withoutModel(ctx context.Context, method fitting.Method, refusal
 		return context.Cause(ctx)
 	}
 	s.fit, s.fitOrigin = nil, fmt.Sprintf("The chip's model was not fitted: %v.", refusal)
-	s.warn("%s The figures show the data alone.", s.fitOrigin)
+	if len(s.grid) > 0 { // nobody expects a fit of a single setting
+		s.warn("%s The figures show the data alone.", s.fitOrigin)
+	}
 	s.captures, err = fitting.Captures(ctx, s.run, method)
 	return err
 }

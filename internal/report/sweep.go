@@ -101,7 +101,8 @@ func (s *study) inverters() *figure {
 func (s *study) flicker() *figure {
 	gains := s.bySignal(nil, func(p *prediction, j int) float64 { return math.Pow(p.inverters[j].GainN, 2) })
 	for j, q := range s.bySignal(nil, func(p *prediction, j int) float64 { return math.Pow(p.inverters[j].GainP, 2) }) {
-		gains[j].modelName, q.modelName, q.dashes = "NMOS", "PMOS", chart.Dashed
+		gains[j].modelName, gains[j].dashes = "NMOS", chart.Dashed
+		q.modelName, q.dashes = "PMOS", chart.DashDotted
 		gains = append(gains, q)
 	}
 	return newFigure("flicker", "Flicker",
@@ -138,12 +139,7 @@ func (s *study) coupling() *figure {
 func (s *study) cost() *figure {
 	return newFigure("cost", "Correlation time and energy per sample",
 		"By the fitted model. The correlation time is that of the network's slowest mode, and the energy is what all its nodes draw in that time."+s.line.note,
-		[]*chart.Panel{
-			s.line.panel("Correlation time", chart.Axis{Label: chart.Math("*τ*"), Unit: "s", Power: 1},
-				quantity{modelName: "model", model: func(p *prediction) float64 { return p.correlationTime }}),
-			s.line.panel("Energy per independent sample", chart.Axis{Label: chart.Math("*E*"), Unit: "J", Power: 1},
-				quantity{modelName: "model", model: func(p *prediction) float64 { return p.joule }}),
-		})
+		collect(costQuantities(), func(q plotted) *chart.Panel { return s.line.panel(q.title, q.axis, q.quantity) }))
 }
 
 func (s *study) fitQuality() *figure {

@@ -43,8 +43,8 @@ func targetHeadlines(o *program.Outcome) []headline {
 	lines := []headline{{"Target", result}, {"Captures", strconv.Itoa(o.Captures)}}
 	if m := o.Measured; m != nil && o.Target.Aspect > 0 {
 		lines = append(lines,
-			headline{fmt.Sprintf("Aspect ratio, for %.4g", o.Target.Aspect), withError(known(&m.Aspect, &m.AspectError), units.Plain)},
-			headline{fmt.Sprintf("Angle, for %.3g rad", o.Target.Angle), withError(known(&m.Angle, &m.AngleError), units.Plain) + " rad"})
+			headline{fmt.Sprintf("Aspect ratio (target %.4g)", o.Target.Aspect), withError(known(&m.Aspect, &m.AspectError), units.Plain)},
+			headline{fmt.Sprintf("Angle (target %.4g rad)", o.Target.Angle), withError(known(&m.Angle, &m.AngleError), units.Plain) + " rad"})
 	}
 	if o.KL != nil {
 		lines = append(lines, headline{"KL divergence", fmt.Sprintf("%.2g nats", *o.KL)})

@@ -21,6 +21,9 @@ func (a Axis) value(place float64) float64 {
 	return place
 }
 
+// manyDecades is the length beyond which only the powers of ten are labelled.
+const manyDecades = 2.6
+
 // interval is a range of places. The zero value is empty.
 type interval struct {
 	low, high float64
@@ -79,6 +82,9 @@ func (e extent) padded(a Axis) (low, high float64) {
 		}
 		low, high = max(min(low, e.bars.low), low-reach), min(max(high, e.bars.high), high+reach)
 	}
+	if lack := manyDecades - (high - low); a.Decades && lack > 0 {
+		low, high = low-lack/2, high+lack/2
+	}
 	margin := 0.05 * (high - low)
 	if size := max(math.Abs(low), math.Abs(high)); !(margin > 1e-9*size+1e-150) {
 		if margin = 0.05 * size; a.Log || a.Whole || margin < 1e-150 {
@@ -114,7 +120,7 @@ func newScale(a Axis, low, high float64) scale {
 	return s
 }
 
-func (s scale) decadesOnly() bool { return s.Log && s.high-s.low > 2.6 }
+func (s scale) decadesOnly() bool { return s.Log && s.high-s.low > manyDecades }
 
 func (s scale) title() string {
 	if s.Unit == "" || s.Label == "" {

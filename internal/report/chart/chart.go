@@ -36,7 +36,9 @@ type Axis struct {
 	Log      bool
 	Whole    bool // ticks only at whole numbers
 	Min, Max float64
-	Ticks    []Tick // instead of the automatic ones
+	// Decades keeps a logarithmic axis long enough to be labelled by powers of ten alone.
+	Decades bool
+	Ticks   []Tick // instead of the automatic ones
 }
 
 // Tick is a labelled place on an axis.
@@ -70,6 +72,7 @@ const (
 	Solid
 	Dashed
 	Dotted
+	DashDotted
 	Thin
 )
 

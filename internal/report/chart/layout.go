@@ -91,11 +91,12 @@ func (l *layout) placeLegend() {
 	}
 	var coloured, general []entry
 	for _, p := range slices.Concat(l.Rows...) {
+		x, y := p.scales()
 		for _, s := range p.Series {
-			if p.shows(s) && s.Neutral {
+			if shown := inView(s, x, y); shown && s.Neutral {
 				s.Color = Ink
 				general = append(general, entry{Series: s})
-			} else if p.shows(s) {
+			} else if shown {
 				coloured = append(coloured, entry{Series: s})
 			}
 		}
@@ -109,6 +110,16 @@ func (l *layout) placeLegend() {
 	if len(l.legend) > 0 || l.Stamp != "" {
 		l.height = at.Y + 4
 	}
+}
+
+// inView reports whether a series reaches into the frame.
+func inView(s Series, x, y scale) bool {
+	for i := range s.X {
+		if height := y.fraction(s.Y[i]); finite(x.fraction(s.X[i])) && height >= 0 && height <= 1 {
+			return true
+		}
+	}
+	return false
 }
 
 func (l *layout) draw(c draw.Canvas) {

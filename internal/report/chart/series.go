@@ -49,6 +49,8 @@ func (s Series) lineStyle() draw.LineStyle {
 		style.Width, style.Dashes = 0.8, []vg.Length{3.5, 1.8}
 	case Dotted:
 		style.Width, style.Dashes = 0.9, []vg.Length{1, 1.4}
+	case DashDotted:
+		style.Width, style.Dashes = 0.8, []vg.Length{5, 1.3, 1, 1.3}
 	case Thin:
 		style.Width = 0.5
 	}
