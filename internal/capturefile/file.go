@@ -78,7 +78,10 @@ const (
 	isEnvelope = "it holds the extremes of an envelope or peak-detect record"
 	isSpectrum = "its horizontal axis is not time, as in an FFT"
 	isLogic    = "it holds logic levels"
+	isIQ       = "it holds I/Q pairs"
 )
+
+const isAveraged = "it is an average of several acquisitions, which lowers the noise"
 
 // exclude keeps the first reason for which the channel cannot be analysed.
 func (c *Channel) exclude(applies bool, reason string) {
@@ -114,6 +117,9 @@ func (f *File) read(content *io.SectionReader) error {
 	if len(head) == 0 {
 		return errors.New("it is empty: copy or save it again")
 	}
+	if sidecarMark.Match(head) {
+		return errors.New("it holds only the settings of a Rohde & Schwarz export: name the .Wfm.csv file beside it, or export as CSV if there is none")
+	}
 	reader := binaryReader(head)
 	if reader == nil {
 		reader = (*File).readText
@@ -130,6 +136,7 @@ func (f *File) read(content *io.SectionReader) error {
 			c.Interval = 0
 		}
 		c.exclude(c.Unit == logic, isLogic)
+		c.exclude(c.Unit == unknownUnit, "its unit is not stated, and may not be volts (--unit names it)")
 		c.exclude(c.Unit != volts, fmt.Sprintf("it is in %.20s, not in volts", c.Unit))
 		f.Timed = f.Timed || c.Interval > 0
 	}

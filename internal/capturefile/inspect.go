@@ -3,6 +3,7 @@ package capturefile
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"math"
 )
 
@@ -71,6 +72,9 @@ func (f *File) Describe(ctx context.Context) (Description, error) {
 		shift := m.sum / m.count
 		report.Mean, report.Std = m.first+shift, math.Sqrt(max(0, m.squares/m.count-shift*shift))
 		d.Channels = append(d.Channels, report)
+		if report.AtLimit > 0 {
+			d.Notes = append(d.Notes, fmt.Sprintf("%d samples of channel %.40q pile up at its highest or lowest value, as if clipped", report.AtLimit, c.Name))
+		}
 	}
 	return d, nil
 }

@@ -105,6 +105,9 @@ func (f *File) readISF(content *io.SectionReader) error {
 		if err != nil {
 			return err
 		}
+		if strings.Contains(strings.ToLower(p["WFI"]), "average mode") {
+			f.notef(isAveraged)
+		}
 		if offset += int64(curve[1]); text[curve[1]] != '#' && curves == 0 {
 			return f.addTextCurve(c, io.NewSectionReader(content, offset, content.Size()-offset))
 		}

@@ -26,6 +26,8 @@ type keysightFile struct {
 	offset  int64
 	traces  []*keysightTrace
 	latest  map[string]*keysightTrace
+
+	averaged bool
 }
 
 type keysightTrace struct {
@@ -60,6 +62,9 @@ func (f *File) readKeysight(content *io.SectionReader) error {
 			return err
 		}
 	}
+	if k.averaged {
+		f.notef(isAveraged)
+	}
 	for i, trace := range k.traces {
 		trace.Name = cmp.Or(trace.Name, fmt.Sprint(i+1))
 		trace.Segments = len(trace.starts)
@@ -92,7 +97,7 @@ func (k *keysightFile) readWaveform() error {
 	trace.exclude(horizontal != 0 && horizontal != 2, isSpectrum)
 	trace.exclude(kind == 2, isEnvelope)
 	trace.exclude(kind == 4 || kind == 5, "it is a histogram")
-	if kind == 6 {
+	if k.averaged = k.averaged || kind == 3; kind == 6 {
 		trace.Unit = logic
 	}
 	for buffer := range h.i32(8) {

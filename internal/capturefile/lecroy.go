@@ -75,7 +75,7 @@ func (f *File) readLeCroy(content *io.SectionReader) error {
 	c := Channel{
 		Name: "trace", Unit: d.text(t.unit, 48), Scale: d.f32(t.gain), Offset: -d.f32(t.gain + 4),
 		Type:   map[int64]sample.Type{0: sample.Int8, 1: sample.Int16}[d.i16(32)],
-		Timing: Timing{Samples: d.i32(t.count), Segments: int(max(d.i32(t.segments), 1)), Interval: d.f32(t.interval)},
+		Timing: Timing{Samples: d.i32(t.count), Segments: int(max(d.i32(t.segments), 1)), Interval: rounded(d.f32(t.interval), -1, 32)},
 	}
 	if source := d.i16(t.source) - t.firstSource; source >= 0 && source < 8 {
 		c.Name = fmt.Sprint("C", source+1)

@@ -13,47 +13,6 @@ import (
 // piece is how many samples are handled at a time.
 const piece = 1 << 14
 
-// SCPI's marks for a value beyond the range, and for none. The margin allows for single precision.
-const (
-	scpiInfinity   = 9.9e37 * (1 - 1e-6)
-	scpiNotANumber = 9.91e37
-)
-
-// Tally counts the samples of a channel that are not plain values.
-type Tally struct {
-	Missing int64 `json:"missing,omitempty"`
-	// OverRange counts those at the converter's rails, which keep their values, and those marked as infinite, which have none.
-	OverRange int64 `json:"over_range,omitempty"`
-}
-
-// sift counts the unscaled samples that begin at the given index, and makes NaN of those without a value.
-// It reports whether it changed any.
-func (c *Channel) sift(samples []float64, index int64, tally *Tally) (changed bool) {
-	low, high := -scpiInfinity, scpiInfinity
-	if c.rails != nil {
-		low, high = c.rails[0], c.rails[1]
-	}
-	for i := 0; c.valid != nil && i < len(samples); i++ {
-		if n := index + int64(i); n < c.valid[0] || n > c.valid[1] {
-			samples[i], changed = math.NaN(), true
-		}
-	}
-	for i, v := range samples {
-		switch {
-		case v > low && v < high:
-			continue
-		case math.IsNaN(v) || math.Abs(v/scpiNotANumber-1) < 1e-6:
-			tally.Missing++
-		default:
-			tally.OverRange++
-		}
-		if c.rails == nil {
-			samples[i], changed = math.NaN(), true
-		}
-	}
-	return changed
-}
-
 // pieces passes on a channel's bytes, and the unscaled samples that they hold.
 func (c *Channel) pieces(ctx context.Context, use func(index int64, raw []byte, samples []float64) error) error {
 	size := int(min(piece, c.Samples))

@@ -5,11 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
+	"acqd/fit"
 	"acqd/internal/sample"
 	"acqd/internal/textfile"
 )
@@ -33,6 +32,8 @@ func (f *File) readText(content *io.SectionReader) error {
 		return errors.New("it has a column of times or sample numbers and none of values: if that column is a channel, pass --time-column none")
 	case len(f.Channels) > maxChannels:
 		return errTooManyChannels
+	case p.whole && len(f.Channels) > max(fit.MaxSignals, len(p.rows)):
+		return errors.New("it has more columns than rows, as if each row were a channel: save one row for each instant, with the channels side by side")
 	case t.claimed > content.Size()/int64(len(f.Channels)+1):
 		return tooFewSamples(t.claimed)
 	}
@@ -40,6 +41,7 @@ func (f *File) readText(content *io.SectionReader) error {
 		t.interval = 0
 	}
 	t.assignSlots()
+	t.learnSpellings(p.rows)
 	if err := t.sample(p); err != nil {
 		return err
 	}
@@ -141,187 +143,4 @@ func decimals(cell string) int {
 		return len(cell) - at
 	}
 	return 0
-}
-
-// readSideHeader reads Tektronix's older layout, in groups of six columns: key, value, unit, time, sample and a gap.
-func (t *table) readSideHeader(p *preview) error {
-	t.file.Format = tektronixTDS
-	t.columns = make([]column, len(p.rows[0].cells)+1)
-	for first := 0; isNumber(p.rows[0].cell(first + 4)); first += 6 {
-		var h header
-		for _, row := range p.rows[:min(len(p.rows), 32)] {
-			h.settings = append(h.settings, line{cells: []string{row.cell(first), row.cell(first + 1)}})
-		}
-		for i := range 4 {
-			t.columns[first+i].role = ignored
-		}
-		text := func(keys ...string) string { value, _ := h.ofChannel(0, 1, keys...); return value }
-		c, err := t.addChannel(first+4, cmp.Or(text("source"), fmt.Sprint("CH", first/6+1)), cmp.Or(text("verticalunits"), t.file.options.Unit, volts))
-		if err != nil {
-			return err
-		}
-		c.exclude(notTime(text("horizontalunits")), isSpectrum)
-		c.exclude(strings.HasPrefix(textfile.Key(text("ptfmt")), "env"), isEnvelope)
-		if first == 0 {
-			t.claimed, _ = h.lengths(tektronixTDS)
-			t.interval = h.interval()
-			t.setTimes(3, seconds)
-		}
-		c.exclude(h.interval() != 0 && h.interval() != t.interval, hasOwnInterval)
-		// Windows models put FastFrame's frames end to end.
-		if frames := int64(min(h.number("fastframecount"), 1e9)); first == 0 && frames > 1 && t.claimed < 1e9 {
-			t.segment, t.claimed = t.claimed, t.claimed*frames
-		}
-	}
-	return nil
-}
-
-const hasOwnInterval = "it has another sample interval than the first channel"
-
-var (
-	logicName = regexp.MustCompile(`(?i)^D\d+$`)
-	logicBus  = regexp.MustCompile(`(?i)^D\d+\s*-\s*D\d+$`)
-)
-
-// readTopHeader reads every layout whose header, if it has one, stands above the samples.
-func (t *table) readTopHeader(p *preview) error {
-	numeric, cellUnits := t.surveyColumns(p)
-	if len(numeric) == 0 {
-		return errNoSamples
-	}
-	h := p.findHeadings(numeric)
-	if err := p.checkCommas(h, numeric); err != nil {
-		return err
-	}
-	t.file.Format, t.interval = h.format(), h.interval()
-	t.claimed, t.segment = h.lengths(t.file.Format)
-	if t.file.Format == plainCSV {
-		t.readSidecar()
-	}
-	heading := func(i int) (string, string) {
-		name, unit := h.heading(i)
-		return name, cmp.Or(unit, cellUnits[i])
-	}
-	axis, spectrum, err := t.findAxis(p, h, numeric, heading)
-	if err != nil {
-		return err
-	}
-	var channels []int
-	for i := range t.columns {
-		name, unit := heading(i)
-		switch key := textfile.Key(name); {
-		case i == axis || rigolStart.MatchString(h.names.cell(i)) || rigolInterval.MatchString(h.names.cell(i)):
-		case t.file.Format == rigolCSV && (key == "start" || key == "increment"):
-		case logicBus.MatchString(name):
-			t.columns[i].role, channels = hexValues, append(channels, i)
-		case t.columns[i].role == ignored || t.columns[i].role == nothing && name == "":
-		case strings.HasSuffix(key, "peakdetect") && key != "peakdetect":
-			t.columns[i].role = ignored
-			t.file.notef("its columns of peak-detect extremes are left out")
-		case t.file.options.TimeColumn != NoTimes && (namesTime(name, unit) || namesCounter(name) && isCounter(p.rows, i)):
-			t.columns[i].role = ignored
-		default:
-			channels = append(channels, i)
-		}
-	}
-	for n, i := range channels {
-		name, unit := heading(i)
-		if err := t.addTopChannel(h, i, name, unit, n, len(channels)); err != nil {
-			return err
-		}
-		t.file.Channels[n].exclude(spectrum, isSpectrum)
-	}
-	return nil
-}
-
-// surveyColumns tells columns of numbers from those of words, and finds the units that cells carry.
-func (t *table) surveyColumns(p *preview) (numeric []int, units map[int]string) {
-	width := len(p.rows[0].cells)
-	for _, l := range p.header[max(0, len(p.header)-2):] {
-		if p.separator != ' ' && couldBeNames(l.cells) && !isSetting(l) && len(l.cells) > width && len(p.rows) > 1 && len(p.rows[1].cells) > width {
-			width = len(l.cells) // the first row is short
-		}
-	}
-	t.columns, units = make([]column, width), map[int]string{}
-	for i := range t.columns {
-		var cells []string
-		for _, row := range p.rows {
-			cells = append(cells, row.cell(i))
-		}
-		switch numbers, words := countCells(cells); {
-		case words > numbers:
-			t.columns[i].role = ignored
-		case numbers > 0 || slices.ContainsFunc(cells, func(cell string) bool { return cell != "" }):
-			t.columns[i].role, numeric = values, append(numeric, i)
-			// A bare number among cells with units is in the unit itself, without a prefix.
-			if at := slices.IndexFunc(cells, hasUnit); at >= 0 {
-				number, _ := textfile.CutNumber(cells[at])
-				u, _ := parseUnit(number.Unit)
-				units[i] = u.symbol
-			}
-		}
-	}
-	return numeric, units
-}
-
-func hasUnit(cell string) bool {
-	number, _ := textfile.CutNumber(cell)
-	return number.Unit != "" && isNumber(cell)
-}
-
-// checkCommas refuses a table whose commas both part the cells and mark the decimals.
-func (p *preview) checkCommas(h header, numeric []int) error {
-	if h.names.cells != nil || len(h.settings) == 0 || p.separator != ',' || slices.ContainsFunc(p.rows, func(l line) bool { return strings.Contains(l.text, ".") }) {
-		return nil
-	}
-	if _, words := countCells(p.header[len(p.header)-1].cells); words > 1 && words < len(numeric) {
-		return fmt.Errorf("line %d has more cells than there are headings, as if commas also marked the decimals: save it with semicolons between the cells", p.rows[0].number)
-	}
-	return nil
-}
-
-// addTopChannel adds the n'th of count channels, from column i.
-func (t *table) addTopChannel(h header, i int, name, unit string, n, count int) error {
-	stated, matched := h.ofChannel(n, count, "verticalunits", "yunits")
-	if _, prefixes := h.perChannel("verticalscale", "verticalunits"); name == "" && len(prefixes) == count {
-		name = prefixes[n]
-	}
-	switch format := t.file.Format; {
-	case logicBus.MatchString(name), logicName.MatchString(name) && (format != plainCSV || unit == "" && n > 0):
-		unit = logic
-	case unit == "" && format == lecroyCSV:
-		unit = cmp.Or(t.file.options.Unit, volts)
-	}
-	c, err := t.addChannel(i, cmp.Or(name, fmt.Sprint("v", n+1)), cmp.Or(unit, stated))
-	if err != nil {
-		return err
-	}
-	pointFormat, _ := h.ofChannel(n, count, "pointformat")
-	kind, _ := h.ofChannel(n, count, "waveformtype")
-	interval, _ := h.ofChannel(n, count, "sampleinterval")
-	c.exclude(unit == "" && !matched, "its header gives several units, and not one for each channel")
-	c.exclude(strings.HasPrefix(textfile.Key(pointFormat), "env"), isEnvelope)
-	c.exclude(textfile.Key(kind) == "digital", isLogic)
-	c.exclude(textfile.Key(kind) == "iq", "it holds I/Q pairs")
-	c.exclude(t.file.Format == tektronixMSO && interval != "" && settingNumber(interval, "") != t.interval, hasOwnInterval)
-	return nil
-}
-
-var sidecarResolution = regexp.MustCompile(`<[^<>]*\bName="(?:Signal)?Resolution"[^<>]*>`)
-var sidecarValue = regexp.MustCompile(`\bValue="([^"]*)"`)
-
-// readSidecar takes the interval of a Rohde & Schwarz NAME.Wfm.csv from the XML in NAME.csv.
-func (t *table) readSidecar() {
-	path, suffix := t.file.path, len(".wfm.csv")
-	if len(path) < suffix || !strings.EqualFold(path[len(path)-suffix:], ".wfm.csv") {
-		return
-	}
-	t.file.Format = rohdeCSV
-	t.file.options.Unit = cmp.Or(t.file.options.Unit, volts)
-	// Without it, the times or the user give the interval.
-	if text, err := textfile.Read(path[:len(path)-suffix]+path[len(path)-len(".csv"):], 16<<20); err == nil {
-		if value := sidecarValue.FindSubmatch(sidecarResolution.Find(text)); value != nil {
-			t.interval, _ = strconv.ParseFloat(string(value[1]), 64)
-		}
-	}
 }

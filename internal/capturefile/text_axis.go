@@ -36,14 +36,16 @@ func (t *table) findAxis(p *preview, h header, numeric []int, heading func(int) 
 	choice, first := t.file.options.TimeColumn, numeric[0]
 	name, unit := heading(first)
 	key := textfile.Key(name)
-	horizontal, _ := h.ofChannel(0, 1, "horizontalunits", "xunits")
+	horizontal, _ := h.ofChannel(0, 1, "horizontalunits", "horizontalunit", "xunits")
 	own, _ := parseUnit(unit)
 	stated, _ := parseUnit(horizontal)
 	named := slices.IndexFunc(numeric, func(i int) bool { return namesTime(heading(i)) })
 	switch {
 	case textfile.Garbled(unit):
 		return -1, false, fmt.Errorf("the unit of column %d is in an unknown code page: name it with --encoding", first+1)
-	case own.symbol == hertz || unit == "" && (stated.symbol == hertz || strings.HasPrefix(key, "freq")):
+	case len(numeric) == 1 && unit == "" && stated.symbol == hertz:
+		return -1, true, nil
+	case own.symbol == hertz || unit == "" && (stated.symbol == hertz || choice == FindTimes && (key == "f" || strings.HasPrefix(key, "freq"))):
 		t.columns[first].role = ignored
 		return first, true, nil
 	case choice == NoTimes:
@@ -65,8 +67,13 @@ func (t *table) findAxis(p *preview, h header, numeric []int, heading func(int) 
 		}
 		t.file.notef("its first column rises steadily, and is taken as the time (--time-column none makes it a channel)")
 	}
-	if notTime(unit) {
-		return -1, false, fmt.Errorf("the times of column %d are in %.20q, which acqd does not know: write s, ms, us or ns in the heading", first+1, unit)
+	switch assumed := t.file.options.TimeUnit; {
+	case notTime(unit) && assumed == "" && choice != IgnoreTimes:
+		return -1, false, fmt.Errorf("the times of column %d are in %.20q, which acqd does not know: name their unit with --time-unit, or pass --time-column ignore with --rate", first+1, unit)
+	case notTime(unit):
+		unit = assumed
+	case unit == "" && assumed == "" && choice != IgnoreTimes && t.file.Format == plainCSV && t.interval == 0:
+		t.file.notef("times that state no unit are taken as seconds (--time-unit names another)")
 	}
 	t.setTimes(first, unit)
 	return first, false, nil

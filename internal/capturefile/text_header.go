@@ -34,10 +34,12 @@ type header struct {
 var settingKeys = slices.Concat(rateKeys, intervalKeys, strings.Fields(`recordlength points segments model firmwareversion softwareversion serialnumber
 	label labels gating pointformat verticalunits verticalscale verticaloffset horizontalunits horizontalscale xunits yunits`))
 
+var endsInColon = regexp.MustCompile(`^[^,;\t]*:\s*([,;\t]|$)`)
+
 func isSetting(l line) bool {
 	name, _ := textfile.Heading(l.cell(0))
 	key := textfile.Key(name)
-	return slices.Contains(settingKeys, key) && (len(key) > 8 || !couldBeNames(l.cells)) || strings.HasSuffix(l.cell(0), ":")
+	return slices.Contains(settingKeys, key) && (len(key) > 8 || !couldBeNames(l.cells)) || endsInColon.MatchString(l.cell(0))
 }
 
 func isBracketed(cell string) bool {
@@ -83,7 +85,7 @@ func (p *preview) findHeadings(numeric []int) header {
 		l := h.settings[len(h.settings)-back]
 		// The first of several columns may go without a name. A title has too few cells, or too many among spaces.
 		unnamed := slices.ContainsFunc(numeric[min(1, len(numeric)-1):], func(i int) bool { return l.cell(i) == "" })
-		return !unnamed && couldBeNames(l.cells) && !isSetting(l) && (p.separator != ' ' || len(l.cells) == len(p.rows[0].cells))
+		return (!unnamed || namesSome(l.pick(numeric))) && couldBeNames(l.cells) && !isSetting(l) && (p.separator != ' ' || len(l.cells) == len(p.rows[0].cells))
 	}
 	if n := len(h.settings); n > 0 {
 		last := h.settings[n-1]
@@ -95,14 +97,43 @@ func (p *preview) findHeadings(numeric []int) header {
 			return h
 		case isUnitRow(last.cells) && (names(2) || !strings.EqualFold(strings.Join(last.cells, ""), "A")):
 			take(&h.units)
-		case names(2) && (axis.symbol == seconds || axis.symbol == hertz):
+		case names(2) && (axis.symbol == seconds || axis.symbol == hertz || isUnitRow(last.pick(numeric)) || slices.ContainsFunc(last.cells, isBracketed)):
 			take(&h.units) // with units that are not known
 		}
 	}
 	if names(1) {
 		take(&h.names)
 	}
+	if h.isInfiniium() {
+		h.nameAxes()
+	}
 	return h
+}
+
+// namesSome tells headings that leave a column unnamed from a title with a separator in it.
+func namesSome(cells []string) bool {
+	return len(cells) > 2 && cells[1] != "" && slices.ContainsFunc(cells, func(cell string) bool {
+		name, unit := textfile.Heading(cell)
+		_, known := parseUnit(unit)
+		return known || namesTime(name, unit)
+	})
+}
+
+func (h header) isInfiniium() bool { return h.has("xinc") && h.has("xorg") }
+
+// nameAxes tells apart the two rows that some Infiniium models both call "Units", and names their columns of times.
+func (h header) nameAxes() {
+	key := "XUnits"
+	for i, l := range h.settings {
+		if textfile.Key(l.cell(0)) == "units" {
+			h.settings[i], key = line{cells: append([]string{key}, l.cells[1:]...)}, "YUnits"
+		}
+	}
+	for i, cell := range h.names.cells {
+		if strings.HasPrefix(textfile.Key(cell), "timetags") {
+			h.names.cells[i] = "Time"
+		}
+	}
 }
 
 var (
@@ -234,8 +265,10 @@ func (h header) format() string {
 		return textfile.Key(l.cell(2)) == "segmentsize" || strings.HasPrefix(textfile.Key(l.cell(0)), "lecroy")
 	}):
 		return lecroyCSV
-	case first == "xaxis":
+	case first == "xaxis" || h.isInfiniium():
 		return keysightCSV
+	case h.has("model") && h.has("verticalunit"): // the handheld RTH
+		return rohdeCSV
 	case first == "source" || prefixes != nil || firstUnit == "second" && h.has("recordlength"):
 		return siglentCSV
 	case h.has("model") && h.has("recordlength", "sampleinterval"):
@@ -243,7 +276,7 @@ func (h header) format() string {
 	case slices.ContainsFunc(h.names.cells, isRigolTiming), slices.ContainsFunc(h.names.cells, rigolChannel.MatchString),
 		firstUnit == "second" && h.names.cells != nil && (first == "x" || first == "" || first == "time"):
 		return rigolCSV
-	case first == "ins" || first == "inhz":
+	case first == "ins" || first == "inhz" || h.names.cell(0) == "[s]":
 		return rohdeCSV
 	case h.names.cells != nil && isBracketed(h.units.cell(0)) && isBracketed(h.units.cell(1)):
 		return picoCSV
@@ -286,11 +319,17 @@ func (h header) lengths(format string) (claimed, segment int64) {
 			}
 		}
 	}
+	if h.isInfiniium() {
+		return whole(h.number("points")), 0
+	}
 	// A gated save holds only a part of the record.
 	if gating, _ := h.setting("gating"); len(gating) > 0 && !wholeRecord.MatchString(gating[0]) {
 		return 0, segment
 	}
 	return whole(h.number("recordlength")), segment
 }
+
+// frames returns how many records of the claimed length may lie end to end, or 0.
+func (h header) frames() int64 { return int64(min(h.number("fastframecount", "segments"), 1e9)) }
 
 var wholeRecord = regexp.MustCompile(`(?i)^0([.,]0*)?\s*% to 100`)

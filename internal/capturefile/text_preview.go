@@ -41,12 +41,20 @@ func (l line) cell(i int) string {
 	return ""
 }
 
+func (l line) pick(columns []int) (cells []string) {
+	for _, i := range columns {
+		cells = append(cells, l.cell(i))
+	}
+	return cells
+}
+
 // preview is the beginning of a text, cut into the lines above the samples and the first rows of samples.
 type preview struct {
 	header, rows []line
 	separator    byte
 	whole        bool // nothing follows the rows
-	sideHeader   bool // settings stand beside the first samples
+	sideHeader   bool // settings stand beside the first samples, as Tektronix puts them
+	lifted       bool // they did as Siglent does, and the header has been made from them
 }
 
 var segmentStamp = regexp.MustCompile(`^"?#\d+"?\s*[,;\t ]`)
@@ -77,7 +85,7 @@ func firstLines(source io.Reader) (lines []line, whole bool, err error) {
 		end := bytes.IndexAny(data, "\r\n")
 		advance := end + 1
 		switch {
-		case bytes.IndexByte(data[:min(len(data), 64)], 0) >= 0 && next == 0:
+		case bytes.IndexByte(data[:min(len(data), 64)], 0) >= 0 && next == 0 && !bytes.HasPrefix(data, []byte("LECROY")): // whose model's name can end in stray bytes
 			return 0, nil, errUnknown
 		case len(data) == 0, !atEOF && (end < 0 || advance == len(data)):
 			return 0, nil, nil
@@ -155,7 +163,11 @@ func (p *preview) divide(all []line) error {
 	start := slices.IndexFunc(lines, func(l line) bool {
 		return textfile.Key(l.cell(0)) == "recordlength" && isNumber(l.cell(1)) && !isNumber(l.cell(2)) && isNumber(l.cell(3)) && isNumber(l.cell(4))
 	})
-	if p.sideHeader = start >= 0; !p.sideHeader {
+	lifted, below := liftSideSettings(lines)
+	switch p.sideHeader, p.lifted = start >= 0, start < 0 && lifted != nil; {
+	case p.lifted:
+		start = below
+	case !p.sideHeader:
 		start = findSamples(lines)
 	}
 	if start < 0 {
@@ -167,6 +179,9 @@ func (p *preview) divide(all []line) error {
 	}
 	for i := range p.header {
 		p.header[i].cells = p.headerCells(p.header[i].text)
+	}
+	if p.lifted {
+		p.header = lifted
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package capturefile
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -37,6 +38,7 @@ type grammar struct {
 	columns   []column
 	needed    int // cells, up to the last that is read
 	slots     int
+	spellings map[string]unit // of the units that the first rows' cells carry
 }
 
 // block is a stretch of whole lines, and the numbers in it.
@@ -55,18 +57,10 @@ func (g *grammar) parse(b *block) {
 	for i := range b.numbers {
 		b.numbers[i] = b.numbers[i][:0]
 	}
-	mark := byte('.')
-	if g.notation.Mark() == ',' && g.separator != ',' {
-		mark = ','
-	}
-	// With a decimal comma among commas, a point can mark thousands.
-	quick := g.separator != ',' || g.notation.Mark() != ','
+	mark := byte(cmp.Or(g.notation.Mark(), '.'))
 	row, text, lines := make([]float64, g.slots), b.text, 0
 	for i := 0; i < len(text); lines++ {
-		end, isRow := -1, true
-		if quick {
-			end = g.parseQuickly(text, i, mark, row)
-		}
+		end, isRow := g.parseQuickly(text, i, mark, row), true
 		if end < 0 {
 			if end = i + bytes.IndexAny(text[i:], "\r\n"); end < i {
 				end = len(text)
@@ -85,68 +79,6 @@ func (g *grammar) parse(b *block) {
 	b.lines = lines
 }
 
-func isLineEnd(b byte) bool { return b == '\n' || b == '\r' }
-
-// parseQuickly reads a row of bare numbers, and returns where its line ends. It returns -1 for anything else.
-func (g *grammar) parseQuickly(text []byte, i int, mark byte, row []float64) int {
-	separator := g.separator
-	for k := range g.needed {
-		c := &g.columns[k]
-		for i < len(text) && text[i] == ' ' {
-			i++
-		}
-		switch c.role {
-		case times, values:
-			quoted := i < len(text) && text[i] == '"'
-			if quoted {
-				i++
-			}
-			if row[c.slot], i = parseNumber(text, i, mark, c.unit.power); i < 0 || c.role == times && !finite(row[c.slot]) {
-				return -1
-			}
-			if quoted {
-				if i == len(text) || text[i] != '"' {
-					return -1
-				}
-				i++
-			}
-			for separator != ' ' && i < len(text) && text[i] == ' ' {
-				i++
-			}
-		case ignored:
-			i = skipWords(text, i, separator)
-		case hexValues:
-			return -1
-		}
-		if i < len(text) && text[i] == separator {
-			i++
-		} else if k < g.needed-1 || i < len(text) && !isLineEnd(text[i]) {
-			return -1
-		}
-	}
-	for k := g.needed; i < len(text) && !isLineEnd(text[i]); {
-		switch {
-		case text[i] == ' ':
-			i++
-		case text[i] == separator:
-			i, k = i+1, k+1
-		case k < len(g.columns) && g.columns[k].role == ignored && text[i] != '"' && text[i] != '\t':
-			i = skipWords(text, i, separator)
-		default:
-			return -1
-		}
-	}
-	return i
-}
-
-// skipWords stops at the end of a cell, or at a quote, which needs care.
-func skipWords(text []byte, i int, separator byte) int {
-	for i < len(text) && text[i] != separator && text[i] != '"' && !isLineEnd(text[i]) && (text[i] != '\t' || separator != ' ') {
-		i++
-	}
-	return i
-}
-
 // parseCarefully reads any line, and reports whether it is a row of samples.
 func (g *grammar) parseCarefully(line []byte, row []float64) (bool, error) {
 	text := textfile.Line(line)
@@ -154,7 +86,8 @@ func (g *grammar) parseCarefully(line []byte, row []float64) (bool, error) {
 		return false, nil
 	}
 	cells := textfile.Split(text, g.separator)
-	if isFiller(cells) {
+	// pandas quotes a missing value that is alone in its row, so that the row is not empty.
+	if isFiller(cells) && (text != `""` || len(g.columns) > 1) {
 		return false, nil
 	}
 	for k, cell := range cells {

@@ -26,6 +26,7 @@ type table struct {
 
 	claimed    int64 // samples, by the header; 0 if it does not say
 	segment    int64 // samples in each, likewise
+	frames     int64 // records of the claimed length, if the header says that several lie end to end
 	interval   float64
 	axis       *timeAxis // nil without times
 	counts     bool      // the axis counts samples, not seconds
@@ -151,6 +152,11 @@ func (t *table) finish() error {
 		return t.file.badf("its %d samples are not whole segments of %d, so it is truncated or damaged: copy or save it again", t.rows, t.segment)
 	case t.segment > 0:
 		timing.Segments = int(t.rows / t.segment)
+	case t.frames > 1 && t.claimed > 0 && t.rows/t.claimed > 1: // one frame may have been saved alone
+		if t.rows%t.frames != 0 || t.rows/t.frames < t.claimed {
+			return t.file.badf("its %d samples are not the %d frames that its header claims, so it is truncated or damaged: copy or save it again", t.rows, t.frames)
+		}
+		timing.Segments = int(t.frames)
 	}
 	if t.counts && t.axis != nil {
 		t.axis.first = math.NaN() // sample numbers show gaps, but no interval

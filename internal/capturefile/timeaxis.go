@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"acqd/internal/textfile"
@@ -155,9 +156,15 @@ func (a *timeAxis) interval(pairs bool) float64 {
 		length /= 2
 	}
 	if interval := (end - a.first) / float64(length-1); plausibleInterval(interval) {
-		return interval
+		return rounded(interval, 12, 64) // further digits come from the arithmetic
 	}
 	return 0
+}
+
+// rounded returns the decimal of that many digits after the first. With -1, it is the shortest that a float of that size tells from its neighbours.
+func rounded(x float64, digits, bits int) float64 {
+	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'e', digits, bits), 64) // whatever is printed parses
+	return x
 }
 
 // settleTiming completes every channel from what the header states and what the times show. axis may be nil.
@@ -169,14 +176,16 @@ func (f *File) settleTiming(axis *timeAxis, timing Timing, mayBePairs bool) {
 		case sample > 0:
 			problem = fmt.Sprintf("its times jump at sample %d, and not between equal segments (--time-column ignore disregards them, and --time-column none takes them as a channel)", sample+1)
 		case pairs:
-			problem = isEnvelope
-			fallthrough
-		default:
+			problem, timing.Segments = isEnvelope, int(axis.breaks+1)
+		case axis.breaks > 0:
 			timing.Segments = int(axis.breaks + 1)
 		}
 		shown := axis.interval(pairs)
 		if timing.Interval > 0 && shown > 0 && axis.repeats == 0 && math.Abs(shown/timing.Interval-1) > 0.01 {
 			f.notef("its header's interval of %.6g s is used, though its times step by %.6g s (--time-column ignore with --rate sets another)", timing.Interval, shown)
+		}
+		if timing.Interval == 0 && shown > 0 && axis.repeats > 0 && !pairs {
+			f.notef("its times are rounded so far that they repeat, and give only a rough interval (--time-column ignore with --rate sets it)")
 		}
 		timing.Interval = cmp.Or(timing.Interval, shown)
 	}

@@ -15,6 +15,8 @@ const (
 	seconds = "s"
 	hertz   = "Hz"
 	logic   = "logic"
+
+	unknownUnit = "unknown"
 )
 
 // unit is a symbol and the power of ten of its prefix.

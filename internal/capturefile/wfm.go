@@ -100,7 +100,7 @@ func (f *File) readWFM(content *io.SectionReader) error {
 		c.Unit, c.Scale, c.Offset, c.rails = logic, 1, 0, nil
 	}
 	c.exclude(w.i32(w.place(768)) == 1 || w.i32(w.place(768)) == 2 || notTime(w.text(w.place(508), 20)), isSpectrum)
-	c.exclude(bytes.Contains(tail, []byte("IQ_centerFrequency")), "it holds I/Q pairs")
+	c.exclude(bytes.Contains(tail, []byte("IQ_centerFrequency")), isIQ)
 	c.exclude(w.i32(w.place(244)) == 1 && c.Unit != logic, isEnvelope)
 	c.locate(extent{content: content, start: func(k int) int64 { return curve + int64(k)*frame + start }, bigEndian: w.order == binary.BigEndian}, c.Segments)
 	f.Format = "tektronix-wfm"

@@ -244,7 +244,7 @@ func (p *point) copyChannels(ctx context.Context, w *store.CaptureWriter, readou
 			return record.Capture{}, fmt.Errorf("%s: %w", c.path, err)
 		}
 		traces[i] = readout[i].Refer(c.Scale, c.Offset)
-		traces[i].Clipped = tally.OverRange
+		traces[i].Clipped = tally.OverRange + tally.AtLimit
 	}
 	return w.Finish(first.Segments, traces)
 }
