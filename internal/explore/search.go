@@ -1,14 +1,9 @@
 package explore
 
 import (
-	"errors"
 	"fmt"
 	"maps"
-	"math"
-	"math/rand/v2"
 	"slices"
-
-	"gonum.org/v1/gonum/floats"
 
 	"acqd/chip"
 	"acqd/chip/guard"
@@ -83,12 +78,6 @@ type Search struct {
 	queue  []chip.Controls // the frontier's settings, once the search is over
 }
 
-// visit is a place that was measured, with each control from 0 to 1 over its range.
-type visit struct {
-	position []float64
-	usable   bool
-}
-
 // remembered bounds the visits that a choice looks at, so that its cost does not grow with the run.
 const remembered = 1024
 
@@ -118,7 +107,7 @@ func (s *Search) Add(p record.Point) {
 	if s.tally.add(p); p.Role == RoleConfirm {
 		return
 	}
-	latest := visit{s.position(p.Controls), p.Role == RoleSearch && estimate.Usable(p)}
+	latest := newVisit(s.position(p.Controls), p)
 	if len(s.recent) < remembered {
 		s.recent = append(s.recent, latest)
 	} else {
@@ -146,85 +135,6 @@ func (s *Search) Next(index int) (chip.Controls, string, error) {
 		return nil, "", nil
 	}
 	return maps.Clone(s.queue[(index-s.Iterations)/s.Confirm]), RoleConfirm, nil
-}
-
-func (s *Search) choose(index int) (chip.Controls, error) {
-	const (
-		survey   = 48   // settings drawn blindly, before any is bred
-		patience = 12   // proposals that may be turned down for looking unusable
-		tries    = 5000 // in all, where limits between controls leave little room
-	)
-	random, parents := rand.New(rand.NewPCG(s.Seed, uint64(index))), s.parents()
-	var refusal error
-	for try := range tries {
-		var position []float64
-		if index < survey || len(parents[0]) == 0 || try > 10*patience && try%2 == 0 {
-			position = s.anywhere(random)
-		} else {
-			position = s.breed(random, parents[random.IntN(2)])
-		}
-		if try < patience && !s.looksUsable(position) {
-			continue
-		}
-		controls := s.controls(position)
-		if _, refusal = s.rules.Resolve(controls); refusal == nil {
-			return controls, nil
-		}
-	}
-	return nil, errors.Join(fmt.Errorf("none of %d settings in the plan's ranges keeps to the bench's limits: narrow the ranges to where they do", tries), refusal)
-}
-
-// parents lists the lower edges and the upper edges, each by rising angle.
-func (s *Search) parents() (sides [2][]*record.Point) {
-	for _, bin := range s.tally.bins {
-		if bin.lower != nil {
-			sides[0], sides[1] = append(sides[0], bin.lower), append(sides[1], bin.upper)
-		}
-	}
-	return sides
-}
-
-// anywhere favours the ends of each range, where the extremes tend to lie.
-func (s *Search) anywhere(random *rand.Rand) []float64 {
-	position := make([]float64, len(s.Ranges))
-	for i := range position {
-		position[i] = min(max(1.2*random.Float64()-0.1, 0), 1)
-	}
-	return position
-}
-
-var Tune = [6]float64{0.03, 0.02, 0.3, 0.7, 4, 0.5}
-
-// breed varies a setting on one side of the frontier. The settings of neighbouring angles lie along a ridge,
-// so it moves along the line to one of them, and then off it by a step of any size.
-func (s *Search) breed(random *rand.Rand, side []*record.Point) []float64 {
-	var stray, smallest, largest, along, reach, share = Tune[0], Tune[1], Tune[2], Tune[3], Tune[4], Tune[5]
-	if random.Float64() < stray {
-		return s.anywhere(random)
-	}
-	first := random.IntN(len(side))
-	second := min(max(first+int(math.Round(reach*random.NormFloat64())), 0), len(side)-1)
-	position, toward := s.position(side[first].Controls), s.position(side[second].Controls)
-	slide, step := along*random.NormFloat64(), smallest*math.Pow(largest/smallest, random.Float64())
-	for i := range position {
-		position[i] += slide * (toward[i] - position[i])
-		if random.Float64() < share {
-			position[i] += step * random.NormFloat64()
-		}
-		position[i] = min(max(position[i], 0), 1)
-	}
-	return position
-}
-
-// looksUsable is false if the nearest setting that was measured proved too slow or too fast.
-func (s *Search) looksUsable(position []float64) bool {
-	nearest, usable := math.Inf(1), true
-	for _, v := range s.recent {
-		if d := floats.Distance(v.position, position, 1); d < nearest {
-			nearest, usable = d, v.usable
-		}
-	}
-	return usable
 }
 
 func (s *Search) position(controls chip.Controls) []float64 {
