@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"strconv"
@@ -14,8 +15,9 @@ import (
 
 	"acqd/chip"
 	"acqd/internal/invalid"
-	"acqd/internal/store"
+	"acqd/internal/record"
 	"acqd/internal/units"
+	"acqd/internal/view"
 )
 
 // app is what all commands share.
@@ -45,26 +47,9 @@ func output[T any](a *app, result T, text func(io.Writer)) error {
 	return out.Flush()
 }
 
-// readRun opens the run that an argument names, for the length of use.
-func (a *app) readRun(name string, use func(*store.Run) error) error {
-	dir, err := store.Find(a.data, name)
-	if err != nil {
-		return err
-	}
-	run, err := store.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(use(run), run.Close())
-}
-
-// attach keeps a result with a run that is not open in this process.
-func attach[T any](_ context.Context, _ *app, dir, name string, value T) error {
-	run, err := store.Options{}.OpenWritable(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(store.Attach(run, name, value), run.Close())
+// notify tells of a notice or a fault as it happens.
+func (a *app) notify(event record.Event) {
+	fmt.Fprintf(a.stderr, "%s: %s\n", event.Kind, view.Plain(event.Message))
 }
 
 // require marks flags that must be given.

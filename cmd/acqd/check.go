@@ -7,12 +7,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"acqd/instrument/scpi"
-	"acqd/internal/bench"
 	"acqd/internal/check"
 	"acqd/internal/units"
 )
-
-var _ = register(checkCommand)
 
 func checkCommand(a *app) *cobra.Command {
 	var flags benchFlags
@@ -30,7 +27,7 @@ func checkCommand(a *app) *cobra.Command {
 		Args: cobra.NoArgs,
 	}
 	command.RunE = a.action(func(ctx context.Context, _ []string) error {
-		config, err := bench.Load(flags.file)
+		config, client, err := a.findBench(ctx, flags.file)
 		if err != nil {
 			return err
 		}
@@ -44,7 +41,12 @@ func checkCommand(a *app) *cobra.Command {
 		if options.Timing = (scpi.Timing{Rate: rate.value, Samples: int64(samples)}); nudge || command.Flags().Changed("nudge-by") {
 			options.Nudge = by.value
 		}
-		report, err := check.Run(ctx, config, options)
+		var report *check.Report
+		if client != nil {
+			report, err = client.Check(ctx, options)
+		} else {
+			report, err = check.Run(ctx, config, options)
+		}
 		if err != nil {
 			return err
 		}

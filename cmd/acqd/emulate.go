@@ -17,8 +17,6 @@ import (
 	"acqd/internal/view"
 )
 
-var _ = register(emulateCommand)
-
 func emulateCommand(a *app) *cobra.Command {
 	var benchFile, out string
 	var overrides bench.Overrides

@@ -14,8 +14,6 @@ import (
 	"acqd/internal/view"
 )
 
-var _ = register(exportCommand)
-
 func exportCommand(a *app) *cobra.Command {
 	var options export.Options
 	var out string

@@ -15,8 +15,6 @@ import (
 	"acqd/internal/view"
 )
 
-var _ = register(fitCommand)
-
 func fitCommand(a *app) *cobra.Command {
 	var options fitting.Options
 	var chipFile, out string
@@ -77,7 +75,7 @@ func (a *app) fitAndKeep(ctx context.Context, name string, options fitting.Optio
 		return nil, err
 	}
 	for _, attachment := range result.Names() {
-		if err := attach(ctx, a, result.Run, attachment, result); err != nil {
+		if err := attach(ctx, result.Run, attachment, result); err != nil {
 			fmt.Fprintf(a.stderr, "warning: the fit is not kept with the run: %s\n", view.Plain(err.Error()))
 			break
 		}

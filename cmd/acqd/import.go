@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"io"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -12,8 +13,6 @@ import (
 	"acqd/internal/units"
 	"acqd/internal/view"
 )
-
-var _ = register(importCommand)
 
 func importCommand(a *app) *cobra.Command {
 	var (
@@ -49,7 +48,10 @@ sample_rate where the files lack one, and either a column "file" or a column of 
 			if done(); err != nil {
 				return err
 			}
-			return a.printRun(document)
+			return output(a, document, func(w io.Writer) {
+				view.Run(w, document, shortTable)
+				view.Next(w, document)
+			})
 		}),
 	}
 	flags := command.Flags()

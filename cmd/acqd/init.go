@@ -12,8 +12,6 @@ import (
 	"acqd/internal/view"
 )
 
-var _ = register(initCommand)
-
 func initCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:     "init [FOLDER]",

@@ -13,8 +13,6 @@ import (
 	"acqd/internal/view"
 )
 
-var _ = register(inspectCommand)
-
 func inspectCommand(a *app) *cobra.Command {
 	var options capturefile.Options
 	command := &cobra.Command{

@@ -17,6 +17,9 @@ func main() {
 	os.Exit(execute(untilSignal(os.Stderr), os.Args[1:], os.Stdout, os.Stderr))
 }
 
+// errHangup stops a run of this process as any signal does, and leaves a daemon's job running.
+var errHangup = fmt.Errorf("%w, as the terminal has closed", runner.Stop(record.Interrupted))
+
 // untilSignal returns a context that ends at the first signal. Later ones do not kill the process,
 // which may be ramping the gates; every wait on the way out has a deadline.
 func untilSignal(log io.Writer) context.Context {
@@ -29,7 +32,9 @@ func untilSignal(log io.Writer) context.Context {
 	// Nor may a closed pipe, as in `acqd run | head`.
 	signal.Ignore(syscall.SIGPIPE)
 	go func() {
-		<-signals
+		if <-signals == syscall.SIGHUP {
+			cancel(errHangup)
+		}
 		cancel(runner.Stop(record.Interrupted))
 		for range signals {
 			fmt.Fprintln(log, "acqd: stopping; any gates that were raised are being parked first")

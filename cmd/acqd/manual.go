@@ -12,8 +12,6 @@ import (
 	"acqd/internal/version"
 )
 
-var _ = register(manualCommand)
-
 type manualWritten struct {
 	Folder string `json:"folder"`
 }

@@ -10,8 +10,6 @@ import (
 	"acqd/internal/view"
 )
 
-var _ = register(modelCommand)
-
 // chipFlags name a chip and an operating point.
 type chipFlags struct {
 	file     string

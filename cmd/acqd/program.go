@@ -13,8 +13,6 @@ import (
 	"acqd/internal/view"
 )
 
-var _ = register(programCommand)
-
 func programCommand(a *app) *cobra.Command {
 	var flags chipFlags
 	var request solver.Request

@@ -12,8 +12,6 @@ import (
 	"acqd/internal/view"
 )
 
-var _ = register(replayCommand)
-
 func replayCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:     "replay RUN",

@@ -13,8 +13,6 @@ import (
 	"acqd/internal/view"
 )
 
-var _ = register(reportCommand)
-
 func reportCommand(a *app) *cobra.Command {
 	var to report.Destination
 	var options report.Options

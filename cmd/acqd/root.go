@@ -20,14 +20,6 @@ const (
 	exitUsage
 )
 
-// commands holds the constructor of each command. Every command's file adds its own.
-var commands []func(*app) *cobra.Command
-
-func register(command func(*app) *cobra.Command) bool {
-	commands = append(commands, command)
-	return true
-}
-
 func newRoot(a *app) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "acqd",
@@ -38,9 +30,19 @@ func newRoot(a *app) *cobra.Command {
 	}
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print one JSON document, in SI units and radians")
 	root.PersistentFlags().StringVar(&a.data, "data", "runs", "the `folder` that holds the runs")
-	for _, command := range commands {
-		root.AddCommand(command(a))
+	group := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+		for _, command := range commands {
+			command.GroupID = title
+			root.AddCommand(command)
+		}
 	}
+	group("On a bench", runCommand(a), resumeCommand(a), checkCommand(a), setCommand(a), sampleCommand(a))
+	group("With runs", runsCommand(a), showCommand(a), replayCommand(a), verifyCommand(a), fitCommand(a), reportCommand(a))
+	group("With other programs' files", inspectCommand(a), importCommand(a), exportCommand(a))
+	group("With a chip's model", modelCommand(a), simulateCommand(a), programCommand(a), emulateCommand(a))
+	group("The daemon", serveCommand(a), jobsCommand(a), pauseCommand(a), abortCommand(a))
+	root.AddCommand(initCommand(a), manualCommand(a))
 	return root
 }
 

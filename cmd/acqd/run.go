@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -11,44 +10,39 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"acqd/fit"
 	"acqd/internal/bench"
+	"acqd/internal/daemon"
+	"acqd/internal/daemon/api"
 	"acqd/internal/plan"
-	"acqd/internal/record"
 	"acqd/internal/runner"
 	"acqd/internal/units"
 	"acqd/internal/view"
 )
 
-var _ = register(runCommand)
-
-// shortTable is the number of rows printed at the end of a run.
-const shortTable = 11
-
 func runCommand(a *app) *cobra.Command {
-	var flags benchFlags
+	var flags jobFlags
 	var dryRun bool
 	command := &cobra.Command{
 		Use:   "run PLAN",
 		Short: "Carry out a plan on a bench, and store the run",
-		Example: `  acqd run paper-sweep
-  acqd run my-sweep.toml --bench bench.toml --dry-run`,
+		Long:  "Carry out a plan on a bench, and store the run. If a daemon serves the data folder, the plan is queued on its bench.",
+		Example: `  acqd run paper-sweep --report
+  acqd run my-sweep.toml --bench bench.toml --dry-run
+  acqd run my-sweep.toml --detach`,
 		Args: cobra.ExactArgs(1),
 		RunE: a.action(func(ctx context.Context, args []string) error {
 			p, err := plan.Load(args[0])
 			if err != nil {
 				return err
 			}
-			config, err := bench.Load(flags.file)
-			if err != nil {
+			config, client, err := a.findBench(ctx, flags.file)
+			switch {
+			case err != nil:
 				return err
-			}
-			if dryRun {
-				estimate, err := runner.DryRun(ctx, p, config, a.data)
-				if err != nil {
-					return err
-				}
-				return output(a, estimate, func(w io.Writer) { printEstimate(w, estimate) })
+			case dryRun:
+				return a.dryRun(ctx, client, p, config)
+			case client != nil:
+				return a.submit(ctx, client, p, flags)
 			}
 			return a.carryOut(ctx, flags, func(options runner.Options) (*runner.Job, error) { return runner.Start(ctx, p, config, options) })
 		}),
@@ -58,44 +52,22 @@ func runCommand(a *app) *cobra.Command {
 	return command
 }
 
-// carryOut executes a job with a progress display, and prints the run however it ends.
-func (a *app) carryOut(ctx context.Context, flags benchFlags, prepare func(runner.Options) (*runner.Job, error)) error {
-	var progress *view.Progress
-	connection, err := flags.options()
-	if err != nil {
-		return err
-	}
-	job, err := prepare(runner.Options{
-		DataDir: a.data, Bench: connection,
-		OnEvent: func(event record.Event) { fmt.Fprintf(a.stderr, "%s: %s\n", event.Kind, view.Plain(event.Message)) },
-		OnPoint: func(point record.Point, _ *fit.Analysis) { progress.Set(point.Index + 1) },
-	})
-	if err != nil {
-		return err
-	}
-	progress = view.NewProgress(a.stderr, job.Plan.Name, job.Next(), job.Plan.Len())
-	failure := job.Execute(ctx)
-	progress.Close()
-	document, err := job.Run.Document()
-	if err := errors.Join(err, job.Close()); err != nil {
-		return errors.Join(failure, err)
-	}
-	return errors.Join(failure, a.printRun(document))
+func submission(p *plan.Plan) daemon.Submission {
+	files := p.Bundle()
+	return daemon.Submission{Plan: files.Plan.Text, File: files.Plan.Name, Chip: files.Twin.Text}
 }
 
-// printRun prints a short table of a run that has just been made, and what to type next.
-func (a *app) printRun(document record.Document) error {
-	return output(a, document, func(w io.Writer) {
-		view.Run(w, document, shortTable)
-		next, dir := &view.Table{Text: 1}, view.Argument(document.Run)
-		if document.State != record.Done {
-			next.Add("  acqd resume "+dir, "# continue at the next point")
-		}
-		next.Add("  acqd show "+dir, "# every point")
-		next.Add("  acqd replay "+dir, "# recompute from the raw captures")
-		fmt.Fprintln(w, "\nNext:")
-		next.Write(w)
-	})
+func (a *app) dryRun(ctx context.Context, client *api.Client, p *plan.Plan, config *bench.Config) (err error) {
+	var estimate runner.Estimate
+	if client != nil {
+		estimate, err = client.DryRun(ctx, submission(p))
+	} else {
+		estimate, err = runner.DryRun(ctx, p, config, a.data)
+	}
+	if err != nil {
+		return err
+	}
+	return output(a, estimate, func(w io.Writer) { printEstimate(w, estimate) })
 }
 
 func printEstimate(w io.Writer, e runner.Estimate) {

@@ -8,11 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"acqd/internal/record"
-	"acqd/internal/store"
 	"acqd/internal/view"
 )
-
-var _ = register(runsCommand)
 
 type runList struct {
 	Runs []record.Listing `json:"runs"`
@@ -24,8 +21,8 @@ func runsCommand(a *app) *cobra.Command {
 		Short:   "List the runs in the data folder",
 		Example: "  acqd runs --data /data/bench-a",
 		Args:    cobra.NoArgs,
-		RunE: a.action(func(context.Context, []string) error {
-			runs, err := store.List(a.data)
+		RunE: a.action(func(ctx context.Context, _ []string) error {
+			runs, err := a.listRuns(ctx)
 			if err != nil {
 				return err
 			}

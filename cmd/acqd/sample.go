@@ -4,21 +4,18 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
 	"acqd/chip"
-	"acqd/internal/bench"
+	"acqd/internal/daemon/api"
 	"acqd/internal/invalid"
-	"acqd/internal/record"
 	"acqd/internal/sampler"
 	"acqd/internal/store"
 	"acqd/internal/units"
 	"acqd/internal/view"
 )
-
-var _ = register(sampleCommand)
 
 // sampleFlags say what to sample, and where.
 type sampleFlags struct {
@@ -46,7 +43,7 @@ func sampleCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.sample(ctx, session, f.out)
+			return f.sample(ctx, a, &session)
 		}),
 	}
 	f.add(command)
@@ -78,7 +75,12 @@ func (f *sampleFlags) session(a *app, runs []string) (s sampler.Session, err err
 		return s, err
 	}
 	s.Options.Stream = cmp.Or(f.seed, sampler.FreshStream())
-	s.Options.Notify = func(event record.Event) { fmt.Fprintf(a.stderr, "%s: %s\n", event.Kind, view.Plain(event.Message)) }
+	s.Options.Notify = a.notify
+	if f.out != "" && s.Request.Format == "" {
+		if s.Request.Format, err = sampler.FormatOf(f.out); err != nil {
+			return s, err
+		}
+	}
 	if f.chipFile != "" {
 		if s.Request.Chip, err = chip.Load(f.chipFile); err != nil {
 			return s, err
@@ -87,16 +89,32 @@ func (f *sampleFlags) session(a *app, runs []string) (s sampler.Session, err err
 	if len(runs) > 0 {
 		err = a.readRun(runs[0], func(run *store.Run) error { return s.Follow(run, f.file == "") })
 	}
-	if err == nil && s.Bench == nil {
-		s.Bench, err = bench.Load(f.file)
-	}
 	return s, err
 }
 
+// streamer returns what writes the session's samples: the daemon, if it has the session's bench.
+func (f *sampleFlags) streamer(ctx context.Context, a *app, s *sampler.Session) (func(io.Writer) (*sampler.Report, error), error) {
+	var client *api.Client
+	var err error
+	if s.Bench == nil {
+		s.Bench, client, err = a.findBench(ctx, f.file)
+	} else if client, err = connect(ctx, a.data); client != nil && !client.Serves(s.Bench.Source) {
+		client = nil
+	}
+	if client == nil || err != nil {
+		return func(w io.Writer) (*sampler.Report, error) { return s.Write(ctx, w) }, err
+	}
+	return func(w io.Writer) (*sampler.Report, error) { return client.Sample(ctx, s.Request, s.Options.Stream, w) }, f.assumeAt(ctx, client)
+}
+
 // sample prints the report however the stream ends. Where the samples take standard output, it goes to standard error.
-func (a *app) sample(ctx context.Context, session sampler.Session, path string) error {
-	if path == "" {
-		report, err := session.Write(ctx, a.stdout)
+func (f *sampleFlags) sample(ctx context.Context, a *app, session *sampler.Session) error {
+	stream, err := f.streamer(ctx, a, session)
+	if err != nil {
+		return err
+	}
+	if f.out == "" {
+		report, err := stream(a.stdout)
 		if report != nil {
 			report.Write(a.stderr)
 		}
@@ -104,7 +122,7 @@ func (a *app) sample(ctx context.Context, session sampler.Session, path string) 
 	}
 	progress := view.NewProgress(a.stderr, "samples", 0, int(min(session.Request.Samples, 1<<31-1)))
 	session.Progress = func(written int64) { progress.Set(int(min(written, 1<<31-1))) }
-	report, err := session.Save(ctx, path)
+	report, err := sampler.Save(f.out, stream)
 	if progress.Close(); report == nil {
 		return err
 	}

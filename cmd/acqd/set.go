@@ -8,12 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"acqd/chip"
 	"acqd/internal/bench"
-	"acqd/internal/record"
-	"acqd/internal/view"
+	"acqd/internal/daemon"
 )
-
-var _ = register(setCommand)
 
 func setCommand(a *app) *cobra.Command {
 	var flags benchFlags
@@ -25,17 +23,11 @@ func setCommand(a *app) *cobra.Command {
   acqd set --bench bench.toml
   acqd set --bench bench.toml --park`,
 		RunE: a.action(func(ctx context.Context, args []string) error {
-			config, err := bench.Load(flags.file)
+			target, err := parseSettings(args)
 			if err != nil {
 				return err
 			}
-			target, badTarget := parseSettings(args)
-			options, badFlags := flags.options()
-			if err := errors.Join(badTarget, badFlags); err != nil {
-				return err
-			}
-			options.Notify = func(event record.Event) { fmt.Fprintf(a.stderr, "%s: %s\n", event.Kind, view.Plain(event.Message)) }
-			setting, failure := bench.Set(ctx, config, options, target, park)
+			setting, failure := a.set(ctx, flags, target, park)
 			if setting == nil {
 				return failure
 			}
@@ -50,4 +42,27 @@ func setCommand(a *app) *cobra.Command {
 	flags.add(command)
 	command.Flags().BoolVar(&park, "park", false, "ramp every control to its park voltage")
 	return command
+}
+
+func (a *app) set(ctx context.Context, flags benchFlags, target chip.Controls, park bool) (*bench.Setting, error) {
+	config, client, err := a.findBench(ctx, flags.file)
+	if err != nil {
+		return nil, err
+	}
+	if client != nil {
+		assumption, err := flags.assumption()
+		if err != nil {
+			return nil, err
+		}
+		if len(target) == 0 && !park && !assumption.States() {
+			return client.Greeting.Setting(), nil // it may be looked at while a job runs
+		}
+		return client.Set(ctx, daemon.Change{Set: target, Park: park, Assumption: assumption})
+	}
+	options, err := flags.options()
+	if err != nil {
+		return nil, err
+	}
+	options.Notify = a.notify
+	return bench.Set(ctx, config, options, target, park)
 }

@@ -10,8 +10,6 @@ import (
 	"acqd/internal/view"
 )
 
-var _ = register(showCommand)
-
 func showCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:   "show RUN",

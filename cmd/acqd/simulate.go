@@ -13,8 +13,6 @@ import (
 	"acqd/sim"
 )
 
-var _ = register(simulateCommand)
-
 func simulateCommand(a *app) *cobra.Command {
 	var flags chipFlags
 	var spec sim.Spec

@@ -12,8 +12,6 @@ import (
 	"acqd/internal/view"
 )
 
-var _ = register(verifyCommand)
-
 func verifyCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:     "verify RUN",

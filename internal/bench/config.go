@@ -39,6 +39,8 @@ type Config struct {
 	Playback string
 	// Retries is how often one operation may start again after a passing fault.
 	Retries int
+	// AutoResume lets a daemon that is started again go on with its queue unasked, if the outputs are known.
+	AutoResume bool
 
 	overrides Overrides
 }

@@ -40,6 +40,7 @@ func (c *Config) parse(root *tomlfile.Table, find func(string) (source.File, err
 		c.Simulation = parseSimulation(simulate.Table(), find, c.overrides)
 	}
 	c.Simulated = root.Get("simulated").Bool(false) || c.Simulation != nil
+	c.AutoResume = root.Get("auto_resume").Bool(c.Simulated)
 	c.StateDir = c.beside(root.Get("state").Text(""))
 	c.Retries = int(root.Get("retries").Int(defaultRetries, 0, 20))
 	if scope := root.Get("scope"); scope.Present() || c.Simulation != nil {

@@ -44,6 +44,21 @@ func (r *Result) WriteText(w io.Writer) {
 	}
 }
 
+// Brief gives the goodness and the capacitances in one line.
+func (r *Result) Brief() string {
+	parts := []string{fmt.Sprintf("%s fit: reduced χ² %.3g", r.Method, r.Goodness.ReducedChiSquare)}
+	for _, c := range r.Capacitances {
+		text := c.Name + " " + formatValue(c.Parameter)
+		if c.Status == network.Undetermined {
+			text = c.Name + " undetermined"
+		} else if c.Error != nil {
+			text += " ± " + units.FormatDigits(*c.Error, units.Farad, 2)
+		}
+		parts = append(parts, text)
+	}
+	return view.Plain(strings.Join(parts, ", "))
+}
+
 func (r *Result) heading() string {
 	origin := ""
 	if r.Simulated {
@@ -131,17 +146,22 @@ func (r *Result) spurLines() (lines []string) {
 	return lines
 }
 
-// WriteTwin writes the fitted chip as a chip file, headed by where it came from and what is not known of it.
+// WriteTwin saves the Twin.
 func (r *Result) WriteTwin(path string) error {
+	text, err := r.Twin()
+	if err != nil {
+		return err
+	}
+	return durable.WriteBytes(path, 0o666, text)
+}
+
+// Twin returns the fitted chip as a chip file, headed by where it came from and what is not known of it.
+func (r *Result) Twin() ([]byte, error) {
 	comment := append([]string{"A digital twin: the " + r.heading() + "."}, r.Notes...)
 	for _, p := range r.Parameters {
 		if p.Status == network.Undetermined {
 			comment = append(comment, fmt.Sprintf("%s is undetermined: %s.", p.Name, p.Advice))
 		}
 	}
-	text, err := r.Chip.Format(strings.Join(comment, "\n"))
-	if err != nil {
-		return err
-	}
-	return durable.WriteBytes(path, 0o666, text)
+	return r.Chip.Format(strings.Join(comment, "\n"))
 }

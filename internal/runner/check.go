@@ -2,6 +2,7 @@ package runner
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"acqd/chip"
@@ -30,6 +31,9 @@ type Estimate struct {
 
 	examples []chip.Controls
 }
+
+// ErrNoRoom is wrapped by the error for a run that the disk cannot hold.
+var ErrNoRoom = errors.New("the disk is too full")
 
 // What the estimate assumes of an oscilloscope that it has not met.
 const (
@@ -73,7 +77,7 @@ func check(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir stri
 		if p.Capture.DropRaw {
 			cure = "make room, or take fewer points"
 		}
-		return e, invalid.Errorf("the run needs %s and %s has %s free: %s",
+		return e, invalid.Errorf("%w: the run needs %s and %s has %s free: %s", ErrNoRoom,
 			units.Format(float64(e.Bytes), units.Byte), dataDir, units.Format(float64(e.FreeBytes), units.Byte), cure)
 	}
 	return e, nil

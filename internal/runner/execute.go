@@ -5,10 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"syscall"
 	"time"
 
 	"acqd/chip"
+	"acqd/internal/durable"
 	"acqd/internal/record"
 	"acqd/internal/sample"
 	"acqd/internal/store"
@@ -46,10 +46,6 @@ func (j *Job) recordBeginning() error {
 	begin := record.Event{Kind: "started", Instruments: j.bench.Instruments()}
 	if j.info.Starts > 0 {
 		begin.Kind = "resumed"
-		// What was learnt on reopening, such as a gap, came before.
-		if err := j.flushEvents(); err != nil {
-			return err
-		}
 	}
 	err := j.Run.Log(begin, func(info *record.Info) { info.State, info.Error, info.Starts = record.Running, "", info.Starts+1 })
 	if err != nil {
@@ -73,7 +69,7 @@ func (j *Job) recordEnd(ctx context.Context, err error) error {
 	if err != nil {
 		state, message = record.Failed, err.Error()
 	}
-	if errors.Is(err, syscall.ENOSPC) {
+	if durable.IsFull(err) {
 		state = record.Paused // it goes on once there is room
 	}
 	if cause := context.Cause(ctx); cause != nil && errors.Is(err, cause) {

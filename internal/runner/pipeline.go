@@ -61,7 +61,7 @@ func (p *pipeline) analyse(ctx context.Context, abandon context.CancelCauseFunc)
 			entry.Samples.Discard()
 			continue
 		}
-		analysis, err := p.job.Run.Analyze(ctx, entry.Point)
+		done, err := p.job.analyse(ctx, entry)
 		if err != nil {
 			p.analysisErr = fmt.Errorf("analysing point %d: %w", entry.Point.Index, err)
 			abandon(p.analysisErr)
@@ -69,17 +69,34 @@ func (p *pipeline) analyse(ctx context.Context, abandon context.CancelCauseFunc)
 			continue
 		}
 		if p.job.Plan.Capture.DropRaw {
-			entry.Samples.Discard()
-			entry.Samples, entry.Point.Capture.File, entry.Point.Capture.CRC32 = nil, "", 0
+			done.Samples.Discard()
+			done.Samples, done.Point.Capture.File, done.Point.Capture.CRC32 = nil, "", 0
 		}
-		if entry.Point.Role == explore.RoleSearch {
-			entry.Point.Role = p.job.Plan.Explore.Role(analysis)
+		if p.job.Plan.Kind != record.Sweep {
+			p.results <- done.Point
 		}
-		if entry = store.NewEntry(entry.Point, entry.Samples, analysis); p.job.Plan.Kind != record.Sweep {
-			p.results <- entry.Point
-		}
-		p.analysed <- analysed{entry, analysis}
+		p.analysed <- done
 	}
+}
+
+func (j *Job) analyse(ctx context.Context, entry store.Entry) (analysed, error) {
+	samples, err := j.Run.OpenCapture(entry.Point)
+	if err != nil {
+		return analysed{}, err
+	}
+	defer samples.Close()
+	analysis, err := samples.Analyze(ctx)
+	if err != nil {
+		return analysed{}, err
+	}
+	if entry.Point.Role == explore.RoleSearch {
+		entry.Point.Role = j.Plan.Explore.Role(analysis)
+	}
+	entry = store.NewEntry(entry.Point, entry.Samples, analysis)
+	if j.options.OnAnalysis != nil {
+		j.options.OnAnalysis(Analysed{entry.Point, samples.Capture(), entry.Spectrum, analysis.Histogram})
+	}
+	return analysed{entry, analysis}, nil
 }
 
 // commit takes all the points that are waiting in one transaction, so that syncing never holds up short captures.

@@ -3,9 +3,7 @@ package runner
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-	"time"
 
 	"acqd/internal/bench"
 	"acqd/internal/invalid"
@@ -61,9 +59,6 @@ func (j *Job) reopen(ctx context.Context, config *bench.Config) error {
 	if _, err := check(ctx, j.Plan, config, j.Run.Dir(), j.next); err != nil {
 		return err
 	}
-	if err := j.noteGap(); err != nil {
-		return err
-	}
 	if err := j.connect(ctx, config); err != nil {
 		return err
 	}
@@ -97,23 +92,6 @@ func (j *Job) sameBench(config *bench.Config) (*bench.Config, error) {
 		return nil, invalid.Errorf("%s simulates another chip than the run began with: resume it on its own bench, or start a new run", config.Source.Name)
 	}
 	return config, nil
-}
-
-// noteGap records the end of a run whose process died before it could.
-func (j *Job) noteGap() error {
-	if j.info.State != record.Running {
-		return nil
-	}
-	last := "before any point was committed"
-	if j.next > 0 {
-		point, err := j.Run.Point(j.next - 1)
-		if err != nil {
-			return err
-		}
-		last = fmt.Sprintf("after committing point %d, which was taken at %s", point.Index, point.Time.Format(time.RFC3339))
-	}
-	j.notify(record.Event{Kind: string(record.Interrupted), Message: "acqd was killed or lost power " + last + "; the gates may not have been parked since"})
-	return nil
 }
 
 // recall brings the course to where it was when it chose the next point.

@@ -29,8 +29,18 @@ type Options struct {
 	Bench   bench.Options // the runner sets its Stream and Notify
 	// OnEvent is told of each event as it is recorded.
 	OnEvent func(record.Event)
+	// OnAnalysis is shown each point before it is committed, from another goroutine. It must be quick.
+	OnAnalysis func(Analysed)
 	// OnPoint is told of each point once it is committed, in order, from another goroutine.
 	OnPoint func(record.Point, *fit.Analysis)
+}
+
+// Analysed is a point with its samples, which can be read only during the call.
+type Analysed struct {
+	Point     record.Point
+	Capture   fit.Capture
+	Spectrum  *fit.Bands
+	Histogram *fit.Histogram
 }
 
 // Job is a run that is ready to go: the bench is connected and checked, the folder exists, and no gate has moved.
@@ -174,6 +184,9 @@ func (j *Job) flushEvents() error {
 
 // Next returns the index of the first point that Execute will take.
 func (j *Job) Next() int { return j.next }
+
+// Outputs returns where the controls are now. Any goroutine may call it.
+func (j *Job) Outputs() bench.Outputs { return j.bench.Outputs() }
 
 // Close releases the bench and the run.
 func (j *Job) Close() (err error) {

@@ -39,13 +39,13 @@ func (s Session) Write(ctx context.Context, out io.Writer) (*Report, error) {
 	return report, errors.Join(err, b.Close())
 }
 
-// Save is Write for a file, whose extension gives the format unless the request does.
-func (s Session) Save(ctx context.Context, path string) (*Report, error) {
-	s.Request.Format = cmp.Or(s.Request.Format, Format(strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))))
-	if s.Request.Format != CSV && s.Request.Format != NPY {
-		return nil, invalid.Errorf("%s: samples are written as csv or npy: end the name in .csv or .npy", path)
+// FormatOf returns the format that a file's name asks for.
+func FormatOf(path string) (Format, error) {
+	format := Format(strings.ToLower(strings.TrimPrefix(filepath.Ext(path), ".")))
+	if format != CSV && format != NPY {
+		return "", invalid.Errorf("%s: samples are written as csv or npy: end the name in .csv or .npy", path)
 	}
-	return Save(path, func(out io.Writer) (*Report, error) { return s.Write(ctx, out) })
+	return format, nil
 }
 
 // Save keeps what a stream writes in a file that appears whole. If the stream stops early, the file holds the samples so far.

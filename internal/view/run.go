@@ -65,6 +65,25 @@ func Run(w io.Writer, d record.Document, maxRows int) {
 	outcome(w, d)
 }
 
+// Next prints what to type after a run.
+func Next(w io.Writer, d record.Document) {
+	next, dir := &Table{Text: 1}, Argument(d.Run)
+	done := d.State == record.Done
+	if !done {
+		next.Add("  acqd resume "+dir, "# continue at the next point")
+	}
+	next.Add("  acqd show "+dir, "# every point")
+	if done && (d.Kind == record.Sweep || d.Kind == record.Import && len(d.Points) > 1 && len(d.Points[0].Controls) > 0) {
+		next.Add("  acqd fit "+dir+" --out twin.toml", "# the chip's model")
+	}
+	if done && d.Kind == record.Target {
+		next.Add("  acqd sample "+dir+" --out samples.csv", "# draw from this Gaussian")
+	}
+	next.Add("  acqd report "+dir, "# the figures")
+	fmt.Fprintln(w, "\nNext:")
+	next.Write(w)
+}
+
 // splitControls returns the names of the controls that vary, and the settings of those that do not.
 func splitControls(points []record.Point) (moving, held []string) {
 	first := points[0].Controls

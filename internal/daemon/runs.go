@@ -1,0 +1,131 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"acqd/internal/fitting"
+	"acqd/internal/invalid"
+	"acqd/internal/record"
+	"acqd/internal/report"
+	"acqd/internal/store"
+)
+
+// ErrNoRun is returned for an id that is not that of a run in the data folder.
+var ErrNoRun = errors.New("there is no such run in the data folder")
+
+func (d *Daemon) runDir(id string) string { return filepath.Join(d.dataDir, id) }
+
+// find returns the folder of a run. An id is one name, and no path or link leads out of the data folder.
+func (d *Daemon) find(id string) (string, error) {
+	if filepath.IsLocal(id) && !strings.ContainsAny(id, "/\\\x00") && !strings.HasPrefix(id, ".") {
+		if info, err := os.Lstat(d.runDir(id)); err == nil && info.IsDir() {
+			return d.runDir(id), nil
+		}
+	}
+	return "", invalid.Errorf("%.100q: %w", id, ErrNoRun)
+}
+
+func (d *Daemon) exists(id string) bool {
+	_, err := os.Lstat(d.runDir(id))
+	return !errors.Is(err, os.ErrNotExist)
+}
+
+// Runs lists the data folder, oldest first.
+func (d *Daemon) Runs() ([]record.Listing, error) { return d.shelf.List(d.dataDir) }
+
+// Read lends a run, live or not, for a moment: the worker may be waiting for it. Long work belongs in Study.
+func (d *Daemon) Read(id string, use func(*store.Run) error) error {
+	dir, err := d.find(id)
+	if err != nil {
+		return err
+	}
+	return d.shelf.Read(dir, use)
+}
+
+// Study lends a run as it is now for as long as use takes, and holds up no job.
+func (d *Daemon) Study(id string, use func(*store.Run) error) error {
+	var snapshot *store.Run
+	err := d.Read(id, func(run *store.Run) (err error) {
+		snapshot, err = run.Snapshot()
+		return err
+	})
+	if snapshot == nil {
+		return err
+	}
+	if err == nil {
+		err = use(snapshot)
+	}
+	return errors.Join(err, snapshot.Close())
+}
+
+// Attach keeps a result with a run, live or not.
+func Attach[T any](d *Daemon, id, name string, value T) error {
+	dir, err := d.find(id)
+	if err != nil {
+		return err
+	}
+	return d.shelf.Write(dir, func(run *store.Run) error { return store.Attach(run, name, value) })
+}
+
+// inTurn runs heavy numerical work, one piece at a time.
+func (d *Daemon) inTurn(ctx context.Context, work func() error) error {
+	select {
+	case d.analysing <- struct{}{}:
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+	defer func() { <-d.analysing }()
+	return work()
+}
+
+func (d *Daemon) analyse(ctx context.Context, id string, use func(*store.Run) error) error {
+	return d.inTurn(ctx, func() error { return d.Study(id, use) })
+}
+
+// Fit fits the model to a run, and keeps the result with it.
+func (d *Daemon) Fit(ctx context.Context, id string, options fitting.Options) (result *fitting.Result, err error) {
+	err = d.analyse(ctx, id, func(run *store.Run) (err error) {
+		result, err = fitting.Fit(ctx, run, options)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range result.Names() {
+		if err := Attach(d, id, name, result); err != nil {
+			return nil, err
+		}
+	}
+	return result, nil
+}
+
+// Report writes a run's page, beside that of another run unless compare is empty. It changes neither.
+func (d *Daemon) Report(ctx context.Context, w io.Writer, id, compare string) error {
+	return d.analyse(ctx, id, func(run *store.Run) error {
+		if compare == "" {
+			return report.Write(ctx, w, run, report.Options{})
+		}
+		return d.Study(compare, func(other *store.Run) error { return report.Write(ctx, w, run, report.Options{Compare: other}) })
+	})
+}
+
+// conclude saves the report of a finished run in its folder, and for a sweep keeps a fit first.
+func (d *Daemon) conclude(ctx context.Context, id string, kind record.Kind) {
+	if kind == record.Sweep {
+		if _, err := d.Fit(ctx, id, fitting.Options{}); err != nil {
+			d.Log.Warn("the run has no fit", "run", id, "error", err)
+		}
+	}
+	err := d.analyse(ctx, id, func(run *store.Run) error {
+		_, err := report.Save(ctx, run, report.Destination{}, report.Options{})
+		return err
+	})
+	if err != nil {
+		d.Log.Warn("the run has no report", "run", id, "error", err)
+	}
+}

@@ -1,0 +1,98 @@
+package daemon
+
+import (
+	"time"
+
+	"acqd/chip"
+	"acqd/internal/bench"
+	"acqd/internal/daemon/queue"
+	"acqd/internal/durable"
+	"acqd/internal/record"
+	"acqd/internal/version"
+)
+
+// Status is the state of the bench.
+type Status struct {
+	Version   string `json:"version"`
+	Data      string `json:"data"` // the folder
+	FreeBytes int64  `json:"free_bytes"`
+	Bench     string `json:"bench"`
+	BenchFile string `json:"bench_file"` // its path, or the name of a shipped one
+	Simulated bool   `json:"simulated"`
+	HasModel  bool   `json:"has_model"` // the daemon simulates the chip itself
+	// State is idle, running, paused, or an errand: setting, parking, checking or sampling.
+	State    string    `json:"state"`
+	Controls []Control `json:"controls"`
+	// Job is the one at the head of the line, or null.
+	Job *queue.Job `json:"job"`
+	// SecondsLeft is for the whole line.
+	SecondsLeft float64 `json:"seconds_left"`
+	// Notices are the latest, oldest first.
+	Notices []Notice `json:"notices"`
+}
+
+// Notice is a fault of the instruments, or something else that the user should know.
+type Notice struct {
+	Job     int       `json:"job,omitempty"`
+	Time    time.Time `json:"time"`
+	Kind    string    `json:"kind"` // notice or fault
+	Message string    `json:"message"`
+}
+
+// Control is one of the chip's inputs.
+type Control struct {
+	Name   string   `json:"name"`
+	Volts  *float64 `json:"volts"` // null if it is not known
+	Min    float64  `json:"min"`
+	Max    float64  `json:"max"`
+	Park   float64  `json:"park"`
+	Manual bool     `json:"manual"`
+}
+
+// Status returns the state of the bench, and touches no instrument.
+func (d *Daemon) Status() Status {
+	free, _ := durable.FreeSpace(d.dataDir) // a folder that has gone has no room
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	s := Status{
+		Version: version.String(), Data: d.dataDir, FreeBytes: free, Bench: d.config.Name, BenchFile: BenchFile(d.config.Source), Simulated: d.config.Simulated,
+		HasModel: d.config.Simulation != nil, State: "idle", Controls: []Control{}, Notices: append([]Notice{}, d.watch.notices...),
+	}
+	line := d.queue.Line()
+	for _, job := range line {
+		s.SecondsLeft += float64(job.Left()) * job.SecondsPerPoint
+	}
+	if len(line) > 0 {
+		s.Job = &line[0]
+	}
+	if d.current != nil {
+		s.State = d.current.name
+	} else if s.Job != nil && s.Job.State == record.Paused {
+		s.State = string(record.Paused)
+	}
+	outputs := d.outputs()
+	for _, c := range d.config.Rules.Controls {
+		control := Control{Name: c.Name, Min: c.Min, Max: c.Max, Park: c.Park, Manual: c.Manual}
+		if volts, known := outputs.Controls[c.Name]; known {
+			control.Volts = &volts
+		}
+		s.Controls = append(s.Controls, control)
+	}
+	return s
+}
+
+// Setting returns the controls as `acqd set` prints them.
+func (s Status) Setting() *bench.Setting {
+	outputs := bench.Outputs{Controls: chip.Controls{}, Unknown: []string{}}
+	for _, c := range s.Controls {
+		if c.Volts != nil {
+			outputs.Controls[c.Name] = *c.Volts
+		}
+		if c.Manual {
+			outputs.Manual = append(outputs.Manual, c.Name)
+		} else if c.Volts == nil {
+			outputs.Unknown = append(outputs.Unknown, c.Name)
+		}
+	}
+	return &bench.Setting{Bench: s.Bench, Simulated: s.Simulated, Outputs: outputs}
+}

@@ -1,0 +1,161 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"acqd/fit"
+	"acqd/internal/bench"
+	"acqd/internal/daemon/live"
+	"acqd/internal/daemon/queue"
+	"acqd/internal/record"
+	"acqd/internal/runner"
+)
+
+// Bounds on what is kept for watchers, so that memory stays flat.
+const (
+	maxNotices    = 50
+	maxNewsPoints = 200
+)
+
+// watch is what the daemon keeps for those who look on. The versions count changes.
+type watch struct {
+	queueVersion, curvesVersion, previewVersion int
+
+	curves   live.Curves
+	preview  func() *live.Preview // nil before the first capture
+	points   []record.Point       // committed since the last News
+	notices  []Notice
+	totals   Totals
+	sampling Sampling
+}
+
+// Totals counts what has happened since the daemon started.
+type Totals struct{ Points, Samples, Faults int64 }
+
+// Totals returns the counts so far.
+func (d *Daemon) Totals() Totals {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.watch.totals
+}
+
+// News is what has changed since the last look. Parts that have not are nil.
+type News struct {
+	Status  Status
+	Jobs    []queue.Job
+	Curves  func() live.Curves
+	Preview func() *live.Preview
+	Run     string         // of the Points
+	Points  []record.Point // the latest, if there were very many
+
+	queueVersion, curvesVersion, previewVersion int
+}
+
+// Changed receives a value when there may be News. It is for one goroutine.
+func (d *Daemon) Changed() <-chan struct{} { return d.changed }
+
+// NewsSince returns what has changed since earlier News, and takes the new points. It is for one goroutine.
+func (d *Daemon) NewsSince(last *News) *News {
+	news := &News{Status: d.Status()}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	w := &d.watch
+	news.queueVersion, news.curvesVersion, news.previewVersion = w.queueVersion, w.curvesVersion, w.previewVersion
+	if last == nil || last.queueVersion != w.queueVersion {
+		news.Jobs = slices.Concat([]queue.Job{}, d.queue.Line(), d.queue.Ended())
+	}
+	if last != nil && last.curvesVersion != w.curvesVersion || last == nil && w.curvesVersion > 0 {
+		curves := w.curves
+		news.Curves = func() live.Curves { return curves }
+	}
+	if last == nil || last.previewVersion != w.previewVersion {
+		news.Preview = w.preview
+	}
+	news.Run, news.Points, w.points = w.curves.Run, w.points, nil
+	return news
+}
+
+// notice logs an event of the instruments, and keeps it for the status.
+func (d *Daemon) notice(event record.Event) {
+	d.Log.Warn(event.Kind, "message", event.Message)
+	d.mu.Lock()
+	defer d.unlock()
+	notice := Notice{Time: time.Now().UTC(), Kind: event.Kind, Message: event.Message}
+	if d.current != nil {
+		notice.Job = d.current.job
+	}
+	if event.Kind == "fault" {
+		d.watch.totals.Faults++
+	}
+	d.watch.notices = append(d.watch.notices[max(0, len(d.watch.notices)+1-maxNotices):], notice)
+}
+
+// jobWatcher follows one attempt at a job.
+type jobWatcher struct {
+	*Daemon
+	id    int
+	run   string
+	began time.Time
+	first int // the index of the attempt's first point
+}
+
+func (w *jobWatcher) options() runner.Options {
+	return runner.Options{OnEvent: w.notice, Bench: bench.Options{Claim: w.claim}, OnAnalysis: w.analysed, OnPoint: w.committed}
+}
+
+// nameRun makes the run's name durable before its folder appears, so that no crash leaves a run that the job does not know.
+func (w *jobWatcher) nameRun(id string, created time.Time) error {
+	w.mu.Lock()
+	defer w.unlock()
+	job, err := w.queue.Job(w.id)
+	job.Run, job.RunCreated = id, created
+	w.watch.queueVersion++
+	return errors.Join(err, w.queue.Save(job))
+}
+
+func (w *jobWatcher) begin(ctx context.Context, ready *runner.Job) error {
+	curves, err := live.ReadCurves(context.WithoutCancel(ctx), ready.Run)
+	if err != nil {
+		return err
+	}
+	w.run, w.began, w.first = curves.Run, time.Now(), ready.Next()
+	w.mu.Lock()
+	defer w.unlock()
+	job, err := w.queue.Job(w.id)
+	job.Committed = w.first
+	w.queue.Note(job)
+	w.watch.curves, w.watch.points = *curves, nil
+	w.watch.curvesVersion++
+	w.outputs, w.raised = ready.Outputs, false // a job parks
+	return err
+}
+
+func (w *jobWatcher) analysed(entry runner.Analysed) {
+	traces, _ := live.ReadTraces(entry.Capture) // the analysis has just read them; a preview can do without
+	preview := func() *live.Preview {
+		return live.NewPreview(w.run, entry.Point, traces, entry.Spectrum, entry.Histogram)
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.watch.preview = preview
+	w.watch.previewVersion++
+}
+
+func (w *jobWatcher) committed(point record.Point, _ *fit.Analysis) {
+	defer signal(w.changed)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if job, err := w.queue.Job(w.id); err == nil {
+		job.Committed = point.Index + 1
+		job.SecondsPerPoint = time.Since(w.began).Seconds() / float64(job.Committed-w.first)
+		w.queue.Note(job)
+	}
+	w.watch.curves.Add(point)
+	w.watch.curvesVersion++
+	w.watch.points = append(w.watch.points[max(0, len(w.watch.points)+1-maxNewsPoints):], point)
+	w.watch.totals.Points++
+	w.watch.totals.Samples += point.Samples * int64(len(point.Mean))
+}

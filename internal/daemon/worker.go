@@ -1,0 +1,176 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"acqd/chip/guard"
+	"acqd/internal/bench"
+	"acqd/internal/daemon/queue"
+	"acqd/internal/durable"
+	"acqd/internal/invalid"
+	"acqd/internal/record"
+	"acqd/internal/runner"
+	"acqd/internal/store"
+)
+
+// activity is one use of the instruments: a job, or an errand such as setting a control.
+type activity struct {
+	name   string
+	job    int // 0 for an errand
+	work   func(context.Context, *bench.Config) error
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+	err    error
+	ended  chan struct{}
+}
+
+func newActivity(ctx context.Context, name string, work func(context.Context, *bench.Config) error) *activity {
+	a := &activity{name: name, work: work, ended: make(chan struct{})}
+	a.ctx, a.cancel = context.WithCancelCause(ctx)
+	return a
+}
+
+// stop ends the activity, and waits until the worker is done with it.
+func (a *activity) stop(ctx context.Context, cause error) error {
+	a.cancel(cause)
+	select {
+	case <-a.ended:
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
+var (
+	errClosing  = conflictf("the daemon is stopping")
+	errShutdown = fmt.Errorf("%w, as the daemon is stopping", runner.Stop(record.Interrupted))
+)
+
+// Run works through the queue until ctx ends. It then parks whatever it has raised, and returns.
+func (d *Daemon) Run(ctx context.Context) error {
+	for {
+		a := d.next(ctx)
+		if a == nil && ctx.Err() != nil {
+			return d.parkAtEnd(context.WithoutCancel(ctx))
+		}
+		if a == nil {
+			select {
+			case <-d.wake:
+			case <-ctx.Done():
+			}
+			continue
+		}
+		release := context.AfterFunc(ctx, func() { a.cancel(errShutdown) })
+		config, err := d.readBench()
+		if err == nil {
+			err = a.work(a.ctx, config)
+		}
+		release()
+		d.finish(ctx, a, err)
+	}
+}
+
+// next returns the errand that waits, or else starts the job at the head of the line.
+func (d *Daemon) next(ctx context.Context) *activity {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.closing = ctx.Err() != nil
+	job, found := d.queue.First()
+	if d.current != nil || d.closing || !found || job.State != queue.Queued {
+		return d.current
+	}
+	job.State = record.Running
+	d.save(job)
+	d.current = newActivity(context.WithoutCancel(ctx), "running", func(ctx context.Context, config *bench.Config) error { return d.runJob(ctx, job, config) })
+	d.current.job = job.ID
+	signal(d.changed)
+	return d.current
+}
+
+func (d *Daemon) runJob(ctx context.Context, job queue.Job, config *bench.Config) error {
+	watcher := &jobWatcher{Daemon: d, id: job.ID}
+	options := watcher.options()
+	options.DataDir, options.Store = d.dataDir, store.Options{Files: d.files, Shelf: &d.shelf, BeforePublish: watcher.nameRun}
+	options.Bench.Record = d.takeTranscript(job.ID)
+	ready, err := d.prepare(ctx, job, config, options)
+	if errors.Is(err, runner.ErrDone) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	if err = watcher.begin(ctx, ready); err == nil {
+		err = ready.Execute(ctx)
+	}
+	d.setOutputs(ready.Outputs())
+	return errors.Join(err, ready.Close())
+}
+
+func (d *Daemon) prepare(ctx context.Context, job queue.Job, config *bench.Config, options runner.Options) (*runner.Job, error) {
+	if job.Run != "" {
+		return runner.Resume(ctx, d.runDir(job.Run), config, options)
+	}
+	d.mu.Lock()
+	files, err := d.queue.Plan(job.ID)
+	d.mu.Unlock()
+	if err != nil {
+		return nil, err
+	}
+	p, err := files.Parse()
+	if err != nil {
+		return nil, err
+	}
+	return runner.Start(ctx, p, config, options)
+}
+
+func (d *Daemon) finish(ctx context.Context, a *activity, err error) {
+	d.refreshOutputs()
+	d.mu.Lock()
+	defer d.unlock()
+	if job, missing := d.queue.Job(a.job); missing == nil {
+		d.endJob(ctx, job, err, context.Cause(a.ctx))
+	}
+	a.err, d.current = err, nil
+	a.cancel(nil)
+	close(a.ended)
+}
+
+// endJob records how a job ended. cause is why it was stopped, if it was.
+func (d *Daemon) endJob(ctx context.Context, job queue.Job, err, cause error) {
+	stop, stopped := errors.AsType[runner.Stop](cause)
+	job.Error, job.BadInput = "", false
+	if err != nil && (!stopped || err.Error() != cause.Error()) {
+		job.Error, job.BadInput = err.Error(), invalid.Is(err)
+	}
+	switch {
+	case err == nil:
+		job.State = record.Done
+	case errors.Is(cause, errShutdown):
+		return // the next start recovers it, as after a crash
+	case stopped:
+		job.State = record.State(stop)
+	case stopsEveryJob(err):
+		job.State = record.Paused
+	default:
+		job.State = record.Failed
+	}
+	if !job.Open() {
+		job.Ended = time.Now().UTC()
+	}
+	if job.Run != "" && !d.exists(job.Run) && job.Committed == 0 {
+		job.Run, job.RunCreated = "", time.Time{} // it was never published
+	}
+	d.save(job)
+	if job.State == record.Done && job.Report {
+		d.background.Go(func() { d.conclude(ctx, job.Run, job.Kind) })
+	}
+}
+
+// stopsEveryJob reports whether the jobs behind would fail alike, so that the line had better wait for someone.
+func stopsEveryJob(err error) bool {
+	return durable.IsFull(err) || errors.Is(err, runner.ErrNoRoom) || errors.Is(err, guard.ErrUnknown) ||
+		errors.As(err, new(*bench.ConnectError)) || errors.As(err, new(benchError))
+}
