@@ -89,7 +89,7 @@ func runDocumented(t *testing.T, dir, bin, line string) {
 	command.Stdout = log
 	Check(t, command.Start())
 	t.Cleanup(func() { _ = command.Wait() }) // it ends by the signal
-	eventually(t, line, func() bool { info, err := log.Stat(); return err == nil && info.Size() > 0 })
+	Eventually(t, line, func() bool { info, err := log.Stat(); return err == nil && info.Size() > 0 })
 }
 
 func TestDocumentedLinksLeadSomewhere(t *testing.T) {
@@ -101,7 +101,7 @@ func TestDocumentedLinksLeadSomewhere(t *testing.T) {
 			}
 		}
 		if name, inDocs := strings.CutPrefix(path, "../../docs/"); inDocs {
-			mentions(t, pages["../../README.md"], "(docs/"+name+")")
+			Mentions(t, pages["../../README.md"], "(docs/"+name+")")
 		}
 	}
 }

@@ -42,7 +42,7 @@ func fitFindsNeat2(t *testing.T, r fitting.Result, precision float64) {
 
 func TestFitMakesATwinAndIsKept(t *testing.T) {
 	dir, twin := sweptForFit(t, linearBench), filepath.Join(t.TempDir(), "twin.toml")
-	mentions(t, succeed(t, "fit", dir, "--method", "paper"), "paper fit", "SIMULATED", "C_eff", "undetermined: vn1 hardly moves")
+	Mentions(t, succeed(t, "fit", dir, "--method", "paper"), "paper fit", "SIMULATED", "C_eff", "undetermined: vn1 hardly moves")
 	r := document[fitting.Result](t, "fit", dir, "--out", twin, "--fix", "nmos1.slope=1.15")
 	fitFindsNeat2(t, r, 0.03)
 
@@ -135,7 +135,7 @@ func TestFitOfImportedCapturesWithFaults(t *testing.T) {
 	if r.Points[2].Excluded != "v2 is flat" || len(r.Points[2].Conductance) != 2 || !slices.Contains(r.Points[5].Flags, "drift") {
 		t.Errorf("%+v\n%+v", r.Points[2], r.Points[5])
 	}
-	mentions(t, succeed(t, "fit", dir), "Masked a spur in v1 at 50 MHz", "left out: v2 is flat")
+	Mentions(t, succeed(t, "fit", dir), "Masked a spur in v1 at 50 MHz", "left out: v2 is flat")
 
 	// Cold electrons would need a smaller capacitance for the same variance.
 	cold := document[fitting.Result](t, "fit", dir, "--temperature", "280K", "--chip", "neat2", "--bound", "c1=:1fF")

@@ -7,7 +7,6 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
-	"time"
 
 	. "acqd/internal/testkit"
 )
@@ -19,16 +18,7 @@ func TestMain(m *testing.M) {
 	if os.Getenv(asProgram) != "" {
 		main()
 	}
-	// No test may touch the user's remembered outputs.
-	state, err := os.MkdirTemp("", "acqd-test-state-")
-	if err == nil {
-		err = os.Setenv("ACQD_STATE_DIR", state)
-	}
-	if err != nil {
-		panic(err)
-	}
-	defer os.RemoveAll(state)
-	m.Run()
+	WithOwnState(m)
 }
 
 type outcome struct {
@@ -67,16 +57,7 @@ func refuse(t testing.TB, status int, args []string, phrases ...string) {
 	if got.status != status {
 		t.Errorf("acqd %s: status %d, want %d\n%s", strings.Join(args, " "), got.status, status, got.stderr)
 	}
-	mentions(t, got.stderr, phrases...)
-}
-
-func mentions(t testing.TB, text string, phrases ...string) {
-	t.Helper()
-	for _, phrase := range phrases {
-		if !strings.Contains(text, phrase) {
-			t.Errorf("%q is not in:\n%s", phrase, text)
-		}
-	}
+	Mentions(t, got.stderr, phrases...)
 }
 
 // program prepares acqd as another process, which is killed when the test ends. The caller starts it.
@@ -90,22 +71,12 @@ func program(t testing.TB, args ...string) *exec.Cmd {
 	return command
 }
 
-// eventually waits for something that another process does.
-func eventually(t testing.TB, what string, happened func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(2 * time.Minute); !happened(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("still waiting for %s", what)
-		}
-	}
-}
-
 // emulated starts `acqd emulate` in another process, and returns the bench file that it writes.
 func emulated(t testing.TB, args ...string) string {
 	t.Helper()
 	file := t.TempDir() + "/emulated.toml"
 	Check(t, program(t, append([]string{"emulate", "--write-bench", file}, args...)...).Start())
-	eventually(t, "the bench file", func() bool { _, err := os.Stat(file); return err == nil })
+	Eventually(t, "the bench file", func() bool { _, err := os.Stat(file); return err == nil })
 	return file
 }
 

@@ -24,7 +24,7 @@ func TestImportTakesTheFlagsThatItsMessagesName(t *testing.T) {
 
 func TestInspectDescribesWhatImportRefuses(t *testing.T) {
 	file := WriteFile(t, t.TempDir(), "a.csv", "x-axis,1,2\nsecond,Ampere,Volt\n0,1,\n1e-6,3,\n")
-	mentions(t, succeed(t, "inspect", file), "keysight-csv: 2 samples, 1 MS/s", "not in volts", "no values")
-	mentions(t, succeed(t, "inspect", file, "--json"), `"unit":"A","samples":2,"mean":2,"std":1`, `"missing":2`, `"mean":null`)
+	Mentions(t, succeed(t, "inspect", file), "keysight-csv: 2 samples, 1 MS/s", "not in volts", "no values")
+	Mentions(t, succeed(t, "inspect", file, "--json"), `"unit":"A","samples":2,"mean":2,"std":1`, `"missing":2`, `"mean":null`)
 	refuse(t, exitUsage, []string{"import", file, "--data", t.TempDir()}, "not in volts")
 }

@@ -18,14 +18,14 @@ func TestInitWritesWorkingConfigsAndReplacesNothing(t *testing.T) {
 	if content, err := os.ReadFile(mine); err != nil || string(content) != "mine" {
 		t.Errorf("bench.toml now holds %q, %v", content, err)
 	}
-	mentions(t, succeed(t, "run", dir+"/paper-sweep.toml", "--bench", dir+"/sim-bench.toml", "--dry-run"), "all 41 points")
+	Mentions(t, succeed(t, "run", dir+"/paper-sweep.toml", "--bench", dir+"/sim-bench.toml", "--dry-run"), "all 41 points")
 }
 
 func TestEveryCommandHasAnExampleAndAManualPage(t *testing.T) {
 	dir := t.TempDir()
 	succeed(t, "manual", dir)
 	for _, command := range newRoot(new(app)).Commands() {
-		mentions(t, command.Example, "acqd "+command.Name())
+		Mentions(t, command.Example, "acqd "+command.Name())
 		_, err := os.Stat(dir + "/acqd-" + command.Name() + ".1")
 		Check(t, err)
 	}

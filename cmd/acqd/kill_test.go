@@ -72,7 +72,7 @@ func (k *killer) attempt(kill bool) bool {
 }
 
 func (k *killer) awaitCapture(index int, since time.Time, ended chan error) {
-	eventually(k.t, "a capture", func() bool {
+	Eventually(k.t, "a capture", func() bool {
 		found, _ := filepath.Glob(fmt.Sprintf("%s/[0-9]*/captures/%06d.npy", k.data, index))
 		return len(ended) > 0 || slices.ContainsFunc(found, func(path string) bool {
 			info, err := os.Stat(path)

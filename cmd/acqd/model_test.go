@@ -21,7 +21,7 @@ func TestModelPrintsTheReferenceValues(t *testing.T) {
 	got := document[chip.Prediction](t, "model", "--chip", "neat2", "--set", balancedPoint)
 	Close(t, "gyration", *got.Gyration, *want.Gyration, 1e-6)
 	Close(t, "covariance", got.Covariance[0][1], want.Covariance[0][1], 1e-6)
-	mentions(t, succeed(t, "model", "--chip", "neat2", "--set", balancedPoint), "68.65 mV", "1.7730", "energy per sample")
+	Mentions(t, succeed(t, "model", "--chip", "neat2", "--set", balancedPoint), "68.65 mV", "1.7730", "energy per sample")
 	refuse(t, exitUsage, []string{"model", "--chip", "neat2", "--set", "vp1=1mA"}, "wrong unit")
 }
 
@@ -34,7 +34,7 @@ func TestSimulatedFileCanBeInspectedAndImported(t *testing.T) {
 	run := document[record.Document](t, "import", manifest, "--data", t.TempDir())
 	followsModel(t, run)
 	Close(t, "std", described.Channels[1].Std, math.Sqrt(run.Points[0].Covariance[1][1]), 1e-9)
-	mentions(t, succeed(t, "replay", run.Run), "equal the stored numbers exactly")
+	Mentions(t, succeed(t, "replay", run.Run), "equal the stored numbers exactly")
 
 	Check(t, os.Truncate(file, 1000))
 	refuse(t, exitUsage, []string{"inspect", file}, "0.npy: it is truncated")

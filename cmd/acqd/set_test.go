@@ -44,14 +44,14 @@ func inMidRamp(t *testing.T, file string, pin func(string) float64) *exec.Cmd {
 	t.Helper()
 	setting := program(t, "set", "--bench", file, "vp1=100mV", "vn1=100mV")
 	Check(t, setting.Start())
-	eventually(t, "the ramp", func() bool { return pin("vp1") > 0.09 })
+	Eventually(t, "the ramp", func() bool { return pin("vp1") > 0.09 })
 	return setting
 }
 
 func TestSetLeavesControlsAndRemembersThem(t *testing.T) {
 	file, pin := servedHere(t, slowBench)
 	Near(t, "vp1", document[bench.Setting](t, "set", "--bench", file, "vp1=100.2mV", "vdd1=0").Controls["vp1"], 0.1, 1e-12)
-	mentions(t, succeed(t, "set", "--bench", file), "SIMULATED", "100 mV")
+	Mentions(t, succeed(t, "set", "--bench", file), "SIMULATED", "100 mV")
 	refuse(t, exitUsage, []string{"set", "--bench", file, "vp1=100"}, "a bare number is in volts")
 	refuse(t, exitUsage, []string{"set", "--bench", file, "vp1=0", "--park"}, "either voltages or --park")
 	Near(t, "the pin", pin("vp1"), 0.1, 1e-12)
@@ -71,7 +71,7 @@ func TestSignalsParkTheGates(t *testing.T) {
 		plan := edited(t, "plan.toml", smallPlan, `vn1 = "76 mV"`, "", "samples = 20000", "samples = 2000\nsettle = '10 s'")
 		running := program(t, "run", plan, "--bench", file, "--data", data)
 		Check(t, running.Start())
-		eventually(t, "the first point", func() bool { return pin("vdd1") > 0.13 })
+		Eventually(t, "the first point", func() bool { return pin("vdd1") > 0.13 })
 		Check(t, running.Process.Signal(signal))
 		_ = running.Process.Signal(signal) // an impatient second one, unless it has ended
 		Fails(t, running.Wait(), "exit status 1")

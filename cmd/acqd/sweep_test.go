@@ -85,8 +85,8 @@ func TestSweepAgainstAnotherProcess(t *testing.T) {
 func TestReplayOfACopyIsExact(t *testing.T) {
 	data := t.TempDir()
 	run := document[record.Document](t, "run", edited(t, "plan.toml", smallPlan), "--bench", edited(t, "b.toml", linearBench), "--data", data)
-	mentions(t, succeed(t, "runs", "--data", data), run.ID, "simulated", "5/5")
-	mentions(t, succeed(t, "show", run.ID, "--data", data), "SIMULATED", "gyration")
+	Mentions(t, succeed(t, "runs", "--data", data), run.ID, "simulated", "5/5")
+	Mentions(t, succeed(t, "show", run.ID, "--data", data), "SIMULATED", "gyration")
 	copied := filepath.Join(t.TempDir(), "elsewhere")
 	Check(t, os.CopyFS(copied, os.DirFS(run.Run)))
 	Check(t, os.RemoveAll(data))
@@ -113,7 +113,7 @@ func TestInterruptAndResume(t *testing.T) {
 	plan := edited(t, "plan.toml", smallPlan, "points = 5", "points = 20", "samples = 20000", "samples = 2000\nsettle = \"50 ms\"")
 	running := program(t, "run", plan, "--bench", emulated(t, "--bench", edited(t, "b.toml", linearBench)), "--data", data)
 	Check(t, running.Start())
-	eventually(t, "a third capture", func() bool { found, _ := filepath.Glob(data + "/*/captures/000002.npy"); return len(found) > 0 })
+	Eventually(t, "a third capture", func() bool { found, _ := filepath.Glob(data + "/*/captures/000002.npy"); return len(found) > 0 })
 	Check(t, running.Process.Signal(os.Interrupt))
 	Fails(t, running.Wait(), "exit status 1")
 	before := document[record.Document](t, "show", "last", "--data", data)
@@ -133,7 +133,7 @@ func TestMistakesAreReportedBeforeAnythingHappens(t *testing.T) {
 	for _, c := range []struct{ old, new, want string }{
 		{"samples", "smaples", `plan.toml:13: unknown key "smaples" in capture: did you mean "samples"?`},
 		{"points", "ponits", `plan.toml:8: ponits: unknown key: did you mean "points"?`},
-		{"vn2", "vnn2", `plan.toml:6, point 0: the bench has no control "vnn2": did you mean "vn2"?`},
+		{"vn2", "vnn2", `plan.toml:6: the bench has no control "vnn2": did you mean "vn2"?`},
 		{`"137 mV"`, `"137 mA"`, `plan.toml:3: vdd1: "137 mA": "mA" is the wrong unit`},
 		{`"137 mV"`, `137`, `vdd1 = 137 V is outside its limits of 0 V to 175 mV: a bare number is in volts`},
 		{`to = "140 mV"`, `to = "180 mV"`, `plan.toml:9, point 4: vp1 = 180 mV is outside its limits`},

@@ -61,7 +61,7 @@ func (d *driver) converse(ctx context.Context, units []string) (answers []string
 		if countQueries(part) == 0 {
 			err = d.send(ctx, message)
 		} else if line, err = d.query(ctx, message); len(part) > 1 {
-			answers = append(answers, strings.Split(line, ";")...)
+			answers = append(answers, splitAnswers(line)...)
 		} else {
 			answers = append(answers, line)
 		}
@@ -70,6 +70,17 @@ func (d *driver) converse(ctx context.Context, units []string) (answers []string
 		}
 	}
 	return answers, nil
+}
+
+// splitAnswers cuts a line at the semicolons that are not within quotes.
+func splitAnswers(line string) (answers []string) {
+	start, quoted := 0, false
+	for i, c := range line {
+		if quoted = quoted != (c == '"'); c == ';' && !quoted {
+			answers, start = append(answers, line[start:i]), i+1
+		}
+	}
+	return append(answers, line[start:])
 }
 
 // plain sends units, and returns an answer for each query.

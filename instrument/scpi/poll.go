@@ -13,7 +13,8 @@ import (
 // The calls come a hundredth of the time waited apart, which bounds the time lost.
 func poll(ctx context.Context, limit time.Duration, done func() (bool, error)) error {
 	const shortest, longest = 200 * time.Microsecond, 50 * time.Millisecond // a shorter sleep overshoots many times
-	for start := time.Now(); ; {
+	const mostAtOnce = 1000                                                 // calls with no pause, however quick the link
+	for start, calls := time.Now(), 1; ; calls++ {
 		asked := time.Now()
 		if finished, err := done(); finished || err != nil {
 			return err
@@ -22,7 +23,11 @@ func poll(ctx context.Context, limit time.Duration, done func() (bool, error)) e
 		if waited > limit {
 			return fmt.Errorf("the acquisition did not finish within %v: check the trigger, or raise acquire_timeout in [scope]", limit)
 		}
-		if pause := min(waited/100, longest) - time.Since(asked); pause >= shortest {
+		pause := min(waited/100, longest) - time.Since(asked)
+		if calls%mostAtOnce == 0 {
+			pause = max(pause, time.Millisecond)
+		}
+		if pause >= shortest {
 			if err := (clock.Real{}).Sleep(ctx, pause); err != nil {
 				return err
 			}

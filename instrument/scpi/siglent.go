@@ -109,7 +109,8 @@ func (s *siglent) acquire(ctx context.Context, limit time.Duration) error {
 }
 
 func (s *siglent) fetch(ctx context.Context, channel int, samples int64) (waveform, error) {
-	if err := s.insist(ctx, set(":WAVeform:SOURce", fmt.Sprint("C", channel))); err != nil {
+	source := set(":WAVeform:SOURce", fmt.Sprint("C", channel))
+	if err := s.confirm(ctx, source, ":WAVeform:INTerval 1", source.command, source.query); err != nil {
 		return waveform{}, err
 	}
 	d, err := s.descriptor(ctx, ":WAVeform:PREamble?")
@@ -147,8 +148,10 @@ func (s *siglent) data(ctx context.Context, out io.Writer, size int64) (held int
 		if held, err = copyBlock(out, s.reader, size, false); err != nil || s.width == 1 || 2*held > size {
 			return err
 		}
-		if next, err := s.reader.Peek(2); err != nil || string(next) == "\n\n" {
-			return err
+		if next, err := s.reader.Peek(2); err != nil {
+			return fmt.Errorf("the block broke off after %d bytes: %w", held, err)
+		} else if string(next) == "\n\n" {
+			return nil
 		}
 		held *= 2
 		return copyCounted(out, s.reader, held/2)

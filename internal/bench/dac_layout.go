@@ -29,6 +29,9 @@ func parseLayout(value *tomlfile.Value) dac.Layout {
 		Data:     parseField(table.Need("data")),
 		MaxClock: table.Get("max_clock").Between(units.Hertz, 0, 1e3, 1e9),
 	}
+	if l.Bits%8 != 0 {
+		table.Get("bits").Failf("a word of %d bits cannot be sent: give a multiple of 8, up to 64", l.Bits)
+	}
 	word := func(value *tomlfile.Value) uint64 { return parseWord(value, l.Bits) }
 	words := func(key string) (list []uint64) {
 		for _, item := range shortList(table.Get(key), maxWords) {

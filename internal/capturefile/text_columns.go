@@ -24,7 +24,7 @@ func (t *table) readTopHeader(p *preview) error {
 		return errNoSamples
 	}
 	h := p.findHeadings(numeric)
-	if err := p.checkCommas(h, numeric); err != nil {
+	if err := p.checkCommas(numeric); err != nil {
 		return err
 	}
 	if t.file.Format = h.format(); p.lifted {
@@ -126,11 +126,12 @@ func hasUnit(cell string) bool {
 }
 
 // checkCommas refuses a table whose commas both part the cells and mark the decimals.
-func (p *preview) checkCommas(h header, numeric []int) error {
-	if h.names.cells != nil || len(h.settings) == 0 || p.separator != ',' || slices.ContainsFunc(p.rows, func(l line) bool { return strings.Contains(l.text, ".") }) {
+func (p *preview) checkCommas(numeric []int) error {
+	if len(p.header) == 0 || p.separator != ',' || slices.ContainsFunc(p.rows, func(l line) bool { return strings.Contains(l.text, ".") }) {
 		return nil
 	}
-	if _, words := countCells(p.header[len(p.header)-1].cells); words > 1 && words < len(numeric) {
+	headings := p.header[len(p.header)-1].cells
+	if numbers, words := countCells(headings); words > 1 && numbers+words < len(numeric) {
 		return fmt.Errorf("line %d has more cells than there are headings, as if commas also marked the decimals: save it with semicolons between the cells", p.rows[0].number)
 	}
 	return nil

@@ -4,6 +4,7 @@ package check_test
 
 import (
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"acqd/internal/bench"
@@ -57,7 +58,9 @@ func TestDeadClippedAndMissingInstrumentsAreProblems(t *testing.T) {
 	expectProblem(t, report, "v1 clips")
 	expectProblem(t, report, "v2 is flat")
 
-	config.DACs[0].Bus = "serprog:" + filepath.Join(t.TempDir(), "absent")
+	unplugged := strings.Replace(config.Source.Text, config.DACs[0].Bus, "serprog:"+filepath.Join(t.TempDir(), "absent"), 1)
+	config, err := bench.Load(WriteFile(t, t.TempDir(), "bench.toml", unplugged))
+	Check(t, err)
 	report, _ = run(t, config, options())
 	if expectProblem(t, report, "plug it in"); len(report.Instruments) != 1 {
 		t.Errorf("reached: %v", report.Instruments)

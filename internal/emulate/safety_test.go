@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"acqd/chip"
@@ -49,7 +50,7 @@ func pick[T any](r *trial, choices ...T) T { return choices[r.IntN(len(choices))
 
 func (r *trial) benchText() string {
 	r.margin = r.between(0.05, 0.1)
-	for _, choices := range [][]string{{"dac-gone", "dac-nak", "dac-garbage"}, {"source-glitch", "source-gone"}, {"cable-pulled", "cut-transfer", "thinned"}} {
+	for _, choices := range [][]string{{"dac-gone", "dac-nak", "dac-garbage", "dac-silent"}, {"source-glitch", "source-gone"}, {"cable-pulled", "cut-transfer", "thinned"}} {
 		if r.IntN(3) == 0 {
 			r.faults = append(r.faults, pick(r, choices...))
 		}
@@ -61,7 +62,7 @@ func (r *trial) benchText() string {
 	for _, name := range neat2Controls {
 		// Two controls at most share a DAC, as the smallest part has two channels.
 		if strings.HasSuffix(name, "1") {
-			fmt.Fprintf(&text, "[dac.%s]\npreset = %q\nfull_scale = 0.175\ntimeout = 600\n", name[:len(name)-1], pick(r, dac.PresetNames()...))
+			fmt.Fprintf(&text, "[dac.%s]\npreset = %q\nfull_scale = 0.175\n", name[:len(name)-1], pick(r, dac.PresetNames()...))
 		}
 	}
 	text.WriteString("[controls]\n")
@@ -133,7 +134,7 @@ func (r *trial) witness(name string, volts float64, at time.Time) {
 func TestNoPlanAbortOrFaultBreaksALimit(t *testing.T) {
 	endings, moves := map[record.State]int{}, 0
 	for seed := range *safetyTrials {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+		attempt := func(t *testing.T) {
 			ctx, abort := context.WithCancel(t.Context())
 			defer abort()
 			r := &trial{Rand: rand.New(rand.NewPCG(uint64(seed), 0)), t: t, abort: abort, limits: map[string]limits{}, volts: chip.Controls{}, moved: map[string]time.Time{}}
@@ -145,7 +146,9 @@ func TestNoPlanAbortOrFaultBreaksALimit(t *testing.T) {
 			if r.judgeEnd(run, err); t.Failed() {
 				t.Logf("%s\n%s\nfaults %v, abort at %d, error %v", benchText, planText, r.faults, r.abortAt, err)
 			}
-		})
+		}
+		// The clock is fake, so that waiting for a silent instrument costs no time.
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { synctest.Test(t, attempt) })
 	}
 	t.Logf("%d moves; runs by state, with \"\" for refused: %v", moves, endings)
 	for _, state := range []record.State{"", record.Done, record.Interrupted, record.Failed} {

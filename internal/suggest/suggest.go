@@ -16,12 +16,12 @@ func Closest(word string, known []string) (string, bool) {
 		return "", false
 	}
 	word = strings.ToLower(word)
-	best, bestDistance := "", max(1, len(word)/3)+1
+	best, bestDistance := "", float64(max(1, len(word)/3)+1)
 	for _, name := range known {
 		lower := strings.ToLower(name)
-		d := editDistance(word, lower)
+		d := float64(editDistance(word, lower))
 		if min(len(word), len(lower)) >= 3 && (strings.Contains(lower, word) || strings.Contains(word, lower)) {
-			d = min(d, 1)
+			d = min(d, 1.5) // a part of a name is likelier than two slips, and less likely than one
 		}
 		if d < bestDistance {
 			best, bestDistance = name, d

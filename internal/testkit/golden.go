@@ -84,9 +84,15 @@ func Fails(t testing.TB, err error, phrases ...string) {
 	if err == nil {
 		t.Fatalf("no error, want one that says %q", phrases)
 	}
+	Mentions(t, err.Error(), phrases...)
+}
+
+// Mentions fails the test unless text holds every one of the phrases.
+func Mentions(t testing.TB, text string, phrases ...string) {
+	t.Helper()
 	for _, phrase := range phrases {
-		if !strings.Contains(err.Error(), phrase) {
-			t.Errorf("error %q does not say %q", err, phrase)
+		if !strings.Contains(text, phrase) {
+			t.Errorf("%q is not in:\n%.4000s", phrase, text)
 		}
 	}
 }
