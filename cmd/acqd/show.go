@@ -1,7 +1,9 @@
 package main
 
 import (
+	"bufio"
 	"context"
+	"errors"
 	"io"
 
 	"github.com/spf13/cobra"
@@ -11,23 +13,40 @@ import (
 )
 
 func showCommand(a *app) *cobra.Command {
-	return &cobra.Command{
+	var point int
+	command := &cobra.Command{
 		Use:   "show RUN",
 		Short: "Print a run's stored results",
 		Long:  "Print a run's stored results. RUN is a run's folder, its id in the data folder, or `last`.",
 		Example: `  acqd show last
+  acqd show last --point 20 --json
   acqd show runs/20261218-205350-paper-sweep --json`,
 		Args: cobra.ExactArgs(1),
-		RunE: a.action(func(_ context.Context, args []string) error { return a.show(args[0], 0) }),
 	}
+	command.RunE = a.action(func(ctx context.Context, args []string) error {
+		return a.readRun(args[0], func(run *store.Run) error {
+			if !command.Flags().Changed("point") {
+				return a.show(run)
+			}
+			detail, err := run.Detail(ctx, point)
+			if err != nil {
+				return err
+			}
+			return output(a, detail, func(w io.Writer) { view.Point(w, detail.Point, detail.Signals, detail.Simulated) })
+		})
+	})
+	command.Flags().IntVar(&point, "point", 0, "show the point of this `index` alone; its JSON has the spectrum, correlations and histogram")
+	return command
 }
 
-func (a *app) show(name string, maxRows int) error {
-	return a.readRun(name, func(run *store.Run) error {
-		document, err := run.Document()
-		if err != nil {
-			return err
-		}
-		return output(a, document, func(w io.Writer) { view.Run(w, document, maxRows) })
-	})
+func (a *app) show(run *store.Run) error {
+	if a.json {
+		out := bufio.NewWriterSize(a.stdout, 1<<16)
+		return errors.Join(run.WriteDocument(out), out.Flush())
+	}
+	document, err := run.Document()
+	if err != nil {
+		return err
+	}
+	return output(a, document, func(w io.Writer) { view.Run(w, document, 0) })
 }

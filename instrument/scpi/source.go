@@ -13,8 +13,8 @@ import (
 	"acqd/instrument"
 )
 
-// VoltsField stands for the voltage in a SourceConfig's Set.
-const VoltsField = "{volts}"
+// voltsField stands for the voltage in a SourceConfig's Set.
+const voltsField = "{volts}"
 
 // SourceConfig says how one output of a voltage source is set.
 type SourceConfig struct {
@@ -34,13 +34,13 @@ func (c SourceConfig) Check() error {
 			return fmt.Errorf("%.60q is not one plain command: use up to 200 ASCII characters, without line ends, quotes, ; or #", text)
 		}
 	}
-	before, after, found := strings.Cut(c.Set, VoltsField)
+	before, after, found := strings.Cut(c.Set, voltsField)
 	if !found || strings.TrimSpace(before) == "" || strings.ContainsAny(before+after, "{}?") {
-		return fmt.Errorf("%.60q does not set a voltage: write a command that holds %s once, such as \"SOUR:VOLT %[2]s\"", c.Set, VoltsField)
+		return fmt.Errorf("%.60q does not set a voltage: write a command that holds %s once, such as \"SOUR:VOLT %[2]s\"", c.Set, voltsField)
 	}
 	// Text that touches the number would change its value, as a digit or a unit does.
 	if !strings.ContainsAny(before[len(before)-1:], " ,=(") || !strings.ContainsAny((after + ",")[:1], ",)") && !strings.HasPrefix(after, " (") {
-		return fmt.Errorf("%.60q could change the number: put a space or comma before %s, and no unit after it", c.Set, VoltsField)
+		return fmt.Errorf("%.60q could change the number: put a space or comma before %s, and no unit after it", c.Set, voltsField)
 	}
 	if header, _, _ := strings.Cut(strings.TrimSpace(c.Query), " "); c.Query != "" && (!strings.HasSuffix(header, "?") || strings.ContainsAny(c.Query, "{}")) {
 		return fmt.Errorf("%.60q is not a query: write one such as \"SOUR:VOLT?\"", c.Query)
@@ -95,7 +95,7 @@ func (s *Source) Set(ctx context.Context, volts float64) error {
 	if !(math.Abs(volts) < scpiInfinity) {
 		return fmt.Errorf("%g V cannot be set", volts)
 	}
-	command := strings.Replace(s.config.Set, VoltsField, strconv.FormatFloat(volts, 'f', 9, 64), 1)
+	command := strings.Replace(s.config.Set, voltsField, strconv.FormatFloat(volts, 'f', 9, 64), 1)
 	err := s.use(ctx, func(c *conn) error {
 		if err := c.send(ctx, command); err != nil {
 			return err

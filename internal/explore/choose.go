@@ -11,7 +11,7 @@ import (
 	"acqd/internal/record"
 )
 
-var Tune = [14]float64{0.03, 0.03, 0.5, 0.7, 4, 0.5, 40, 1, 1.5, 3, 16, 0.2, 1, 48}
+var Tune = [18]float64{0.03, 0.03, 0.5, 0.7, 4, 0.5, 40, 1, 1.5, 6, 16, 0.2, 1, 48, 0.02, 1, 0.2, 0.1}
 
 // choose surveys the ranges at first. Then it breeds settings from those on the frontier,
 // and takes the one that is forecast to push the frontier out the most.
@@ -49,7 +49,8 @@ func (s *Search) allowed(controls chip.Controls) error {
 
 // blindly draws a setting that keeps to the limits. It favours the ends of each range, where the extremes tend to lie.
 func (s *Search) blindly(random *rand.Rand) (controls chip.Controls, refusal error) {
-	const tries, overhang = 20_000, 0.1
+	const tries = 20_000
+	overhang := Tune[17]
 	position := make([]float64, len(s.Ranges))
 	for range tries {
 		for i := range position {
@@ -98,6 +99,7 @@ func (s *Search) breed(random *rand.Rand, side [][]float64, parent int) []float6
 func (s *Search) promise(f *forecast, position []float64, random *rand.Rand) float64 {
 	const draws = 8
 	expected, doubt := f.at(position)
+	doubt *= Tune[15]
 	sum := 0.0
 	for range draws {
 		x, y := expected[0]+doubt*random.NormFloat64(), expected[1]+doubt*random.NormFloat64()
@@ -106,8 +108,8 @@ func (s *Search) promise(f *forecast, position []float64, random *rand.Rand) flo
 		if bin.lower != nil {
 			beyond = max(bound(bin.lower, Tune[12])-aspect, aspect-bound(bin.upper, -Tune[12]))
 		}
-		const soft = 0.02
+		soft := Tune[14]
 		sum += (beyond + math.Hypot(beyond, soft)) / 2
 	}
-	return sum / draws * clamp(expected[2])
+	return sum / draws * max(Tune[16], clamp(expected[2]))
 }

@@ -30,7 +30,7 @@ func newModelBench(t testing.TB, name string, iterations int, seed uint64) *mode
 	config, err := bench.Load("sim-" + name)
 	Check(t, err)
 	b := &modelBench{chip: config.Simulation.Chip, rules: config.Rules, hold: chip.Controls{}, noise: rand.New(rand.NewPCG(seed, 99))}
-	b.settings = Settings{Iterations: iterations, Seed: seed, MinTau: 1e-9 / 3, MaxTau: captureTime / 100}
+	b.settings = Settings{Iterations: iterations, Seed: seed, MinTau: 1e-9 / math.Pi, MaxTau: captureTime / 100}
 	for _, node := range b.chip.Nodes {
 		names := node.ControlNames()
 		if b.hold[names[0]] = 0.142; node.Latent {

@@ -40,7 +40,7 @@ func (p *Plan) parseExplore(table *tomlfile.Table) {
 		Iterations: int(table.Need("iterations").Int(1, 1, MaxPoints-2*explore.Bins*maxConfirm)),
 		Confirm:    int(table.Get("confirm").Int(4, 0, maxConfirm)),
 		Seed:       uint64(table.Get("seed").Int(1, 0, math.MaxInt64)),
-		MinTau:     table.Get("min_tau").Between(units.Second, 0.5/p.Capture.Rate, 0, 1e3),
+		MinTau:     table.Get("min_tau").Between(units.Second, 1/(math.Pi*p.Capture.Rate), 0, 1e3), // a corner at the Nyquist frequency
 		MaxTau:     table.Get("max_tau").Between(units.Second, float64(p.Capture.Samples)/p.Capture.Rate/leastCorrelationTimes, 0, 1e3),
 	}
 	if s.MinTau >= s.MaxTau {

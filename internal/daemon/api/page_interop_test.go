@@ -48,7 +48,7 @@ func newBrowser(t *testing.T, r *rig) browser {
 	Check(t, chromedp.Listen(ctx, func(event any) {
 		switch e := event.(type) {
 		case *runtime.EventExceptionThrown:
-			faults.Store(e.ExceptionDetails.Error(), true)
+			faults.Store(fmt.Sprintf("%+v", e.ExceptionDetails.Exception), true)
 		case *page.EventJavascriptDialogOpening:
 			faults.Store("an alert opened", true)
 			expire()

@@ -119,10 +119,10 @@ func TestFromSweepToFitToTargetToSamples(t *testing.T) {
 		Check(t, err)
 		return string(text)
 	}
-	if solution := call[program.Solution](r, "POST program", body(ProgramRequest{Chip: twin, Aspect: 2, Angle: 0.8})); !solution.Reached || math.Abs(*solution.Aspect-2) > 0.04 {
+	if solution := call[program.Solution](r, "POST program", body(ProgramRequest{Chip: twin, Aspect: 2, Angle: 1.1})); !solution.Reached || math.Abs(*solution.Aspect-2) > 0.04 {
 		t.Errorf("%+v", solution)
 	}
-	plan := "[target]\nchip = \"twin.toml\"\naspect = 2\nangle = 0.8\n[capture]\nrate = 1e9\nsamples = 524288\n"
+	plan := "[target]\nchip = \"twin.toml\"\naspect = 2\nangle = 1.1\n[capture]\nrate = 1e9\nsamples = 524288\n"
 	target := r.finish(body(daemon.Submission{Plan: plan, Chip: twin}))
 	if reached := call[Run](r, "GET runs/"+target, ""); reached.Kind != record.Target || reached.Outcome == nil {
 		t.Fatalf("%+v", reached)
