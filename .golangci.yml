@@ -17,6 +17,7 @@ linters:
         - name: unused-parameter
         - name: var-naming
     staticcheck:
+      checks: [all, -QF*, -ST1000, -ST1003, -ST1016, -ST1020, -ST1021, -ST1022] # the default set, less its matters of taste
       dot-import-whitelist: [acqd/internal/testkit]
   exclusions:
     presets: [std-error-handling]

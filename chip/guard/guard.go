@@ -110,7 +110,7 @@ func (g *Guard) requireKnown(names []string) error {
 	if len(unknown) == 0 {
 		return nil
 	}
-	return fmt.Errorf("%s: %w, so any write could be a jump: power-cycle the DACs and pass --assume-power-on, or measure and pass --assume %s=VOLTS,...",
+	return fmt.Errorf("%s: %w, so any write could be a jump: power-cycle the DACs and pass --assume-power-on, or measure and pass --assume %s=VOLTS for each",
 		strings.Join(unknown, ", "), ErrUnknown, unknown[0])
 }
 

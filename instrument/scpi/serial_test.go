@@ -39,7 +39,7 @@ func (r *rig) serial(t testing.TB) (string, io.Closer) {
 	resource, far := openPty(t)
 	done := make(chan error)
 	go func() { done <- r.emulator.ServeSocket(t.Context(), far) }()
-	t.Cleanup(func() { <-done })
+	t.Cleanup(func() { t.Log("the emulator ended with", <-done) })
 	return resource, far
 }
 

@@ -149,7 +149,7 @@ var resources = map[string]resource{
 	"TCPIP::gate,1024::gpib0,7::INSTR":   {transport: "vxi11", host: "gate", port: 1024, device: "gpib0,7"},
 	"TCPIP::scope::hislip0::INSTR":       {transport: "hislip", host: "scope", port: 4880, device: "hislip0"},
 	"TCPIP::scope::hislip1,4881":         {transport: "hislip", host: "scope", port: 4881, device: "hislip1"},
-	" VICP::scope ":                      {transport: "vicp", host: "scope", port: 1861},
+	"VICP::scope":                        {transport: "vicp", host: "scope", port: 1861},
 	"USB0::0x0699::1319::C012345::INSTR": {transport: "usbtmc", usb: usbAddress{vendor: 0x699, product: 1319, serial: "C012345", face: anyInterface}},
 	"ASRL/dev/ttyUSB0,9600::INSTR":       {transport: "serial", device: "/dev/ttyUSB0", baud: 9600},
 }

@@ -8,38 +8,68 @@ import (
 	"slices"
 
 	"acqd/chip"
-	"acqd/internal/record"
+	"acqd/internal/estimate"
 )
 
-var Tune = [18]float64{0.03, 0.03, 0.5, 0.7, 4, 0.5, 40, 1, 1.5, 6, 16, 0.2, 1, 48, 0.02, 1, 0.2, 0.1}
+// The effort of a search. The figures were tuned on the example chips, with other seeds than the tests use.
+const (
+	survey     = 200  // the first settings, which are blind; at most a fifth of all
+	blindShare = 0.15 // of the later ones: it finds ridges that the forecast has not heard of
+	upperShare = 0.75 // of the rest go to the upper edge, which is the harder to find
+	glances    = 256  // candidates from anywhere
+	children   = 128  // candidates bred from the frontier
+	climbs     = 64   // variations of the best candidate
+)
 
-// choose surveys the ranges at first. Then it breeds settings from those on the frontier,
-// and takes the one that is forecast to push the frontier out the most.
+// choose picks an angle near the frontier and a side of it, and takes the setting that is forecast to lie furthest out there.
 func (s *Search) choose(index int) (chip.Controls, error) {
-	survey, families, children := int(Tune[13]), int(Tune[9]), int(Tune[10])
-	random, sides := rand.New(rand.NewPCG(s.Seed, uint64(index))), s.sides()
-	if index < survey || len(sides[0]) == 0 || random.Float64() < Tune[0] {
+	random := rand.New(rand.NewPCG(s.Seed, uint64(index)))
+	g := goal{outward: -1}
+	if random.Float64() < upperShare {
+		g.outward = 1
+	}
+	side := s.side(g.outward)
+	if index < min(survey, s.Iterations/5) || len(side) == 0 || random.Float64() < blindShare {
 		return s.blindly(random)
 	}
-	var best chip.Controls
+	parent := random.IntN(len(side))
+	_, g.angle = s.forecast.at(side[parent]).shape()
+	g.angle += 2 * BinWidth * random.NormFloat64()
+
+	var best []float64
 	most := math.Inf(-1)
-	for range families {
-		side := sides[random.IntN(2)]
-		parent := random.IntN(len(side))
-		f := newForecast(s.recent, side[parent])
-		for range children {
-			position := s.breed(random, side, parent)
-			if gain := s.promise(f, position, random); gain > most {
-				if controls := s.controls(position); s.allowed(controls) == nil {
-					best, most = controls, gain
-				}
-			}
+	consider := func(position []float64) {
+		if worth := g.worth(s.forecast.at(position)); worth > most && s.allowed(s.controls(position)) == nil {
+			best, most = position, worth
 		}
+	}
+	for range children {
+		consider(breed(random, side, parent))
+	}
+	for range glances {
+		consider(s.anywhere(random))
 	}
 	if best == nil {
 		return s.blindly(random)
 	}
-	return best, nil
+	for range climbs {
+		consider(jiggle(random, slices.Clone(best), 0.005, 0.15))
+	}
+	return s.controls(best), nil
+}
+
+// goal is a place on the frontier to push.
+type goal struct {
+	angle   float64
+	outward float64 // +1 for a higher aspect ratio, and −1 for a lower
+}
+
+// worth is the aspect ratio gained, less a price for missing the angle, and for a capture that may be unusable.
+func (g goal) worth(expected reading) float64 {
+	const anglePrice, unusablePrice = 50, 0.1
+	aspect, angle := expected.shape()
+	off := estimate.Wrap(angle - g.angle)
+	return g.outward*aspect - anglePrice*off*off - unusablePrice*(1-clamp(expected[2]))
 }
 
 func (s *Search) allowed(controls chip.Controls) error {
@@ -47,16 +77,21 @@ func (s *Search) allowed(controls chip.Controls) error {
 	return err
 }
 
-// blindly draws a setting that keeps to the limits. It favours the ends of each range, where the extremes tend to lie.
+// anywhere favours the ends of each range, where the extremes tend to lie.
+func (s *Search) anywhere(random *rand.Rand) []float64 {
+	const overhang = 0.1
+	position := make([]float64, len(s.Ranges))
+	for i := range position {
+		position[i] = clamp((1+2*overhang)*random.Float64() - overhang)
+	}
+	return position
+}
+
+// blindly draws a setting that keeps to the limits.
 func (s *Search) blindly(random *rand.Rand) (controls chip.Controls, refusal error) {
 	const tries = 20_000
-	overhang := Tune[17]
-	position := make([]float64, len(s.Ranges))
 	for range tries {
-		for i := range position {
-			position[i] = clamp((1+2*overhang)*random.Float64() - overhang)
-		}
-		controls = s.controls(position)
+		controls = s.controls(s.anywhere(random))
 		if refusal = s.allowed(controls); refusal == nil {
 			return controls, nil
 		}
@@ -66,50 +101,38 @@ func (s *Search) blindly(random *rand.Rand) (controls chip.Controls, refusal err
 
 func clamp(position float64) float64 { return min(max(position, 0), 1) }
 
-// sides lists the positions of the lower edges and of the upper edges, each by rising angle.
-func (s *Search) sides() (sides [2][][]float64) {
+// side lists the positions of the upper or the lower edges, by rising angle.
+func (s *Search) side(outward float64) (side [][]float64) {
 	for _, bin := range s.tally.bins {
-		for side, edge := range []*record.Point{bin.lower, bin.upper} {
-			if edge != nil {
-				sides[side] = append(sides[side], s.position(edge.Controls))
-			}
+		edge := bin.lower
+		if outward > 0 {
+			edge = bin.upper
+		}
+		if edge != nil {
+			side = append(side, s.position(edge.Controls))
 		}
 	}
-	return sides
+	return side
 }
 
-// breed varies a setting on one side of the frontier. The settings of neighbouring angles lie along a ridge,
-// so it moves along the line to one of them, and then off it by a step of any size.
-func (s *Search) breed(random *rand.Rand, side [][]float64, parent int) []float64 {
-	var smallest, largest, along, reach, share = Tune[1], Tune[2], Tune[3], Tune[4], Tune[5]
-	position := slices.Clone(side[parent])
-	toward := side[min(max(parent+int(math.Round(reach*random.NormFloat64())), 0), len(side)-1)]
-	slide, step := along*random.NormFloat64(), smallest*math.Pow(largest/smallest, random.Float64())
+// breed varies a setting near one on the frontier. The settings of neighbouring angles lie along a ridge,
+// so it moves along the line to one of them, and then off it.
+func breed(random *rand.Rand, side [][]float64, parent int) []float64 {
+	near := func(bins float64) []float64 {
+		return side[min(max(parent+int(math.Round(bins*random.NormFloat64())), 0), len(side)-1)]
+	}
+	position, toward, slide := slices.Clone(near(1)), near(4), 0.7*random.NormFloat64()
 	for i := range position {
 		position[i] += slide * (toward[i] - position[i])
-		if random.Float64() < share {
-			position[i] += step * random.NormFloat64()
-		}
-		position[i] = clamp(position[i])
 	}
-	return position
+	return jiggle(random, position, 0.02, 0.4)
 }
 
-// promise estimates how far a setting would push the frontier out. Settings that look unusable count for little.
-func (s *Search) promise(f *forecast, position []float64, random *rand.Rand) float64 {
-	const draws = 8
-	expected, doubt := f.at(position)
-	doubt *= Tune[15]
-	sum := 0.0
-	for range draws {
-		x, y := expected[0]+doubt*random.NormFloat64(), expected[1]+doubt*random.NormFloat64()
-		aspect, bin := math.Exp(math.Hypot(x, y)), s.tally.bins[Bin(math.Atan2(y, x)/2)]
-		beyond := Tune[11]
-		if bin.lower != nil {
-			beyond = max(bound(bin.lower, Tune[12])-aspect, aspect-bound(bin.upper, -Tune[12]))
-		}
-		soft := Tune[14]
-		sum += (beyond + math.Hypot(beyond, soft)) / 2
+// jiggle moves about half of the controls, by a step of any size between the two.
+func jiggle(random *rand.Rand, position []float64, smallest, largest float64) []float64 {
+	step := smallest * math.Pow(largest/smallest, random.Float64())
+	for i := range position {
+		position[i] = clamp(position[i] + float64(random.IntN(2))*step*random.NormFloat64())
 	}
-	return sum / draws * max(Tune[16], clamp(expected[2]))
+	return position
 }

@@ -1,138 +1,76 @@
 package explore
 
 import (
-	"cmp"
 	"math"
-	"slices"
-
-	"gonum.org/v1/gonum/blas"
-	"gonum.org/v1/gonum/blas/blas64"
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/stat"
+	"math/rand/v2"
 
 	"acqd/internal/estimate"
 	"acqd/internal/record"
 )
 
-// visit is a place that was measured, with each control from 0 to 1 over its range.
-type visit struct {
-	position []float64
-	seen     reading
-	scatter  float64 // the standard error of the shape's two coordinates
-}
-
 // reading is what a capture shows, in coordinates that vary smoothly with the controls: the shape as
 // ln(aspect)·(cos, sin)(2·angle), which has no seam at ±π/2 or at a circle, and 1 or 0 for a usable capture or not.
 type reading [3]float64
 
+func (r reading) shape() (aspect, angle float64) {
+	return math.Exp(math.Hypot(r[0], r[1])), math.Atan2(r[1], r[0]) / 2
+}
+
+// visit is a place that was measured, with each control from 0 to 1 over its range.
+type visit struct {
+	position    []float64
+	seen, trust reading
+}
+
 func newVisit(position []float64, p record.Point) visit {
-	const noShape = 1e3
+	const usualScatter, usableTrust = 0.02, 0.01
+	v := visit{position: position, trust: reading{2: usableTrust}}
 	if !estimate.Usable(p) {
-		return visit{position: position, scatter: noShape}
+		return v
 	}
 	sin, cos := math.Sincos(2 * *p.Angle)
-	v := visit{position, reading{math.Log(*p.Aspect) * cos, math.Log(*p.Aspect) * sin, 0}, *p.AspectError / *p.Aspect}
+	scatter := *p.AspectError / *p.Aspect / usualScatter
+	v.seen = reading{math.Log(*p.Aspect) * cos, math.Log(*p.Aspect) * sin}
+	v.trust[0], v.trust[1] = 1/(1+scatter*scatter), 1/(1+scatter*scatter)
 	if p.Role == RoleSearch {
 		v.seen[2] = 1
 	}
 	return v
 }
 
-// forecast interpolates between the visits nearest to one place, as a Gaussian process. It knows nothing of chips.
+// forecast guesses the reading at any position from the visits so far. It knows nothing of chips.
 type forecast struct {
-	near    []visit
-	reach   float64 // the distance over which readings stay alike
-	spread  float64 // of the shapes' coordinates
-	mean    reading
-	weights [len(reading{})][]float64
-	factor  blas64.Triangular
+	net    *network
+	random *rand.Rand
+	visits []visit
 }
 
-func squaredDistance(a, b []float64) (sum float64) {
-	for i, x := range a {
-		sum += (x - b[i]) * (x - b[i])
-	}
-	return sum
+func newForecast(controls int, seed uint64) *forecast {
+	const width = 40
+	random := rand.New(rand.NewPCG(seed, math.MaxUint64))
+	return &forecast{net: newNetwork(random, controls, width, width, len(reading{})), random: random}
 }
 
-// nearest returns up to count visits, and the distance to the farthest of them.
-func nearest(visits []visit, centre []float64, count int) ([]visit, float64) {
-	type ranked struct {
-		index    int
-		distance float64
-	}
-	best := make([]ranked, 0, count+1)
-	for i, v := range visits {
-		if d := squaredDistance(v.position, centre); len(best) < count || d < best[count-1].distance {
-			at, _ := slices.BinarySearchFunc(best, d, func(r ranked, d float64) int { return cmp.Compare(r.distance, d) })
-			best = slices.Insert(best, at, ranked{i, d})
-			best = best[:min(len(best), count)]
+func (f *forecast) at(position []float64) reading { return reading(f.net.forward(position)) }
+
+// learn takes in a visit, and trains on a draw from all that it remembers. It needs less of that as they mount up.
+func (f *forecast) learn(latest visit) {
+	const remembered, fresh, freshShare, batch = 1 << 14, 32, 0.1, 16
+	f.visits = append(f.visits[max(0, len(f.visits)+1-remembered):], latest)
+	n := len(f.visits)
+	for range min(max(12_000/n, 3), 12) {
+		for range batch {
+			among := n
+			if f.random.Float64() < freshShare {
+				among = min(n, fresh)
+			}
+			v := f.visits[n-1-f.random.IntN(among)]
+			miss := f.at(v.position)
+			for i := range miss {
+				miss[i] = (miss[i] - v.seen[i]) * v.trust[i]
+			}
+			f.net.backward(miss[:])
 		}
+		f.net.step(0.02 / (1 + float64(n)/200))
 	}
-	near := make([]visit, len(best))
-	for i, r := range best {
-		near[i] = visits[r.index]
-	}
-	return near, math.Sqrt(best[len(best)-1].distance)
-}
-
-// newForecast takes one visit or more.
-func newForecast(visits []visit, centre []float64) *forecast {
-	neighbours := int(Tune[6])
-	const leastReach, leastSpread, roughness = 0.05, 0.05, 1e-3
-	f := new(forecast)
-	f.near, f.reach = nearest(visits, centre, neighbours)
-	f.reach = max(Tune[7]*f.reach, leastReach)
-	n := len(f.near)
-	trust := make([]float64, n)
-	for i, v := range f.near {
-		trust[i] = 1 / (1 + v.scatter)
-	}
-	for c := range f.weights {
-		f.weights[c] = make([]float64, n)
-		for i, v := range f.near {
-			f.weights[c][i] = v.seen[c]
-		}
-		f.mean[c] = stat.Mean(f.weights[c], trust)
-		floats.AddConst(-f.mean[c], f.weights[c])
-	}
-	f.spread = max(Tune[8]*math.Sqrt((stat.PopVariance(f.weights[0], trust)+stat.PopVariance(f.weights[1], trust))/2), leastSpread)
-	likeness := mat.NewSymDense(n, nil)
-	for i, v := range f.near {
-		for k := range i {
-			likeness.SetSym(i, k, f.likeness(v.position, f.near[k].position))
-		}
-		likeness.SetSym(i, i, 1+roughness+v.scatter*v.scatter/(f.spread*f.spread))
-	}
-	var factor mat.Cholesky
-	factor.Factorize(likeness) // roughness keeps it positive definite
-	f.factor = factor.RawU().(mat.RawTriangular).RawTriangular()
-	for _, weights := range f.weights {
-		f.decorrelate(weights)
-	}
-	return f
-}
-
-// likeness is Matérn's kernel of order 3/2.
-func (f *forecast) likeness(a, b []float64) float64 {
-	d := math.Sqrt(squaredDistance(a, b)) / f.reach
-	return (1 + d) * math.Exp(-d)
-}
-
-func (f *forecast) decorrelate(values []float64) {
-	blas64.Trsv(blas.Trans, f.factor, blas64.Vector{N: len(values), Data: values, Inc: 1})
-}
-
-// at returns the reading to expect at a position, and the doubt in each coordinate of its shape.
-func (f *forecast) at(position []float64) (expected reading, doubt float64) {
-	likeness := make([]float64, len(f.near))
-	for i, v := range f.near {
-		likeness[i] = f.likeness(v.position, position)
-	}
-	f.decorrelate(likeness)
-	for c, weights := range f.weights {
-		expected[c] = f.mean[c] + floats.Dot(weights, likeness)
-	}
-	return expected, f.spread * math.Sqrt(max(0, 1-floats.Dot(likeness, likeness)))
 }

@@ -98,7 +98,7 @@ func setting(controls chip.Controls) string { return fmt.Sprint(controls) }
 func bound(p *record.Point, errors float64) float64 { return *p.Aspect + errors**p.AspectError }
 
 // caution is how many standard errors are held against a point, so that the noisiest do not take over the frontier.
-const caution = 1.5
+const caution = 1
 
 func (t *tally) add(p record.Point) {
 	if p.Role == RoleConfirm {

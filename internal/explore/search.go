@@ -73,17 +73,14 @@ type Search struct {
 	rules guard.Rules
 	hold  chip.Controls
 
-	tally  tally
-	recent []visit         // a ring of the latest search points
-	queue  []chip.Controls // the frontier's settings, once the search is over
+	tally    tally
+	forecast *forecast
+	queue    []chip.Controls // the frontier's settings, once the search is over
 }
-
-// remembered bounds the visits that a choice looks at, so that its cost does not grow with the run.
-const remembered = 1024
 
 // NewSearch prepares to explore within a bench's rules, with the other controls held.
 func NewSearch(settings Settings, rules guard.Rules, hold chip.Controls) (*Search, error) {
-	s := &Search{Settings: settings, rules: rules, hold: hold}
+	s := &Search{Settings: settings, rules: rules, hold: hold, forecast: newForecast(len(settings.Ranges), settings.Seed)}
 	s.Ranges = slices.Clone(s.Ranges)
 	for i := range s.Ranges {
 		var err error
@@ -107,12 +104,7 @@ func (s *Search) Add(p record.Point) {
 	if s.tally.add(p); p.Role == RoleConfirm {
 		return
 	}
-	latest := newVisit(s.position(p.Controls), p)
-	if len(s.recent) < remembered {
-		s.recent = append(s.recent, latest)
-	} else {
-		s.recent[p.Index%remembered] = latest
-	}
+	s.forecast.learn(newVisit(s.position(p.Controls), p))
 }
 
 // Outcome sums up the points that were added.

@@ -100,7 +100,7 @@ func TestTables(t *testing.T) {
 }
 
 func TestFormulasStayText(t *testing.T) {
-	for text, want := range map[string]string{"=1": "'=1", "+a": "'+a", "-a": "'-a", "@a": "'@a", " =1": "' =1", "\t=1": "'\t=1", "a\n=1": "a\n'=1", "a-b=c": "a-b=c", "": ""} {
+	for text, want := range map[string]string{"=1": "'=1", "+a": "'+a", "-a": "'-a", "@a": "'@a", "  =1": "'  =1", "\t=1": "'\t=1", "a\n=1": "a\n'=1", "a-b=c": "a-b=c", "": ""} {
 		if got := defuse(text); got != want {
 			t.Errorf("defuse(%q) = %q, want %q", text, got, want)
 		}

@@ -42,7 +42,7 @@ func TestInteropFlashromFindsAChipBehindEachBridge(t *testing.T) {
 			Check(t, err)
 			ended := make(chan error)
 			go func() { ended <- bridge.Serve(port) }()
-			defer func() { port.Close(); <-ended }()
+			defer func() { port.Close(); t.Log("the bridge ended with", <-ended) }()
 			ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 			defer cancel()
 			output, err := exec.CommandContext(ctx, flashrom, "-p", fmt.Sprintf(programmer, port.Device), "-c", "W25Q80.V").CombinedOutput()

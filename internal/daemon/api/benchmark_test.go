@@ -22,7 +22,7 @@ func (r *rig) watch(clients int, run string) (leave func()) {
 		if i == 0 {
 			what = "GET runs/" + run + "/points/0/waveform.npy"
 		}
-		response, err := r.client.Do(r.request(what, "").WithContext(ctx)) //nolint:bodyclose // its reader closes it
+		response, err := r.client.Do(r.request(what, "").WithContext(ctx))
 		Check(r.t, err)
 		readers.Go(func() {
 			defer response.Body.Close()
@@ -37,8 +37,8 @@ func (r *rig) watch(clients int, run string) (leave func()) {
 
 // slowly follows a job without loading the daemon.
 func (r *rig) slowly(plan string, look func(queue.Job)) time.Duration {
-	for job := call[queue.Job](r, "POST jobs", plan); ; time.Sleep(100 * time.Millisecond) {
-		job = call[Jobs](r, "GET jobs", "").Jobs[0]
+	for r.submit(plan); ; time.Sleep(100 * time.Millisecond) {
+		job := call[Jobs](r, "GET jobs", "").Jobs[0]
 		if look(job); !job.Open() {
 			return r.await(job.ID, record.Done, 0).Ended.Sub(job.Submitted)
 		}

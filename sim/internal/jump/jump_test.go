@@ -157,7 +157,7 @@ func TestSuccessiveWordsAreIndependent(t *testing.T) {
 // An attempt is settled wrongly only if the surrogate misses by more than its margin.
 func TestMarginsCoverTheSurrogate(t *testing.T) {
 	golden, noise := Golden(t), random.Key(5).Rand()
-	points := append(golden.Linear, chip.Prediction{Chip: "tiny1", Controls: golden.ExactOneNode[0].Controls})
+	points := append(slices.Clone(golden.Linear), chip.Prediction{Chip: "tiny1", Controls: golden.ExactOneNode[0].Controls})
 	for _, point := range points {
 		p := newProcess(t, Chip(t, point.Chip), point.Controls, 1.3)
 		for range 20000 {
