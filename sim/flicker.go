@@ -18,7 +18,9 @@ const (
 	// maxFlickerSteps bounds the steps in one sample that flicker alone can ask for. It is odd
 	// because the octaves vary most at their knots, which an even stride would always land on.
 	maxFlickerSteps = 15
-	maxHoldShift    = 10
+	// The linear engine needs fewer, since it adds what is too quick for them in closed form.
+	maxLinearSteps = 3
+	maxHoldShift   = 10
 )
 
 // flicker makes each transistor's threshold noise, with the one-sided spectrum A²/f.
@@ -122,10 +124,15 @@ func (s *simulation) newFlicker() *flicker {
 // next returns each transistor's threshold shift for the ticks that cover the next steps.
 func (f *flicker) next(steps int) [][]float64 {
 	ticks := (steps-1)>>f.holdShift + 1
+	const worthACore = 1 << 12 // ticks
 	var group sync.WaitGroup
 	for i, source := range f.sources {
 		f.shifts[i] = resize(f.shifts[i], ticks)
-		group.Go(func() { source.fill(f.shifts[i]) })
+		if ticks < worthACore {
+			source.fill(f.shifts[i])
+		} else {
+			group.Go(func() { source.fill(f.shifts[i]) })
+		}
 	}
 	group.Wait()
 	return f.shifts

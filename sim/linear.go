@@ -3,6 +3,7 @@ package sim
 import (
 	"context"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"acqd/sim/internal/random"
@@ -15,7 +16,9 @@ type linearEngine struct {
 	relax  square    // I − exp(−C⁻¹G·step): how far a step moves toward the resting point
 	kick   square    // root of the thermal noise that a step adds
 	fast   square    // root of the flicker that is too quick for the steps; usually nil
-	noise  random.Key
+	// Each node has its own random numbers for those two, so that the length of a block makes no difference.
+	thermal, quick []random.Key
+	row            []float64
 }
 
 func (s *simulation) newLinear() *linearEngine {
@@ -27,7 +30,10 @@ func (s *simulation) newLinear() *linearEngine {
 	twice.Mul(&once, relax.T())
 	added.Add(&once, once.T())
 	added.Sub(&added, &twice)
-	e := &linearEngine{simulation: s, offset: s.startOffset(), relax: flatten(relax), kick: root(&added), noise: s.key.Sub(keyThermal)}
+	e := &linearEngine{simulation: s, offset: s.startOffset(), relax: flatten(relax), kick: root(&added)}
+	for j := range uint64(len(e.offset)) {
+		e.thermal, e.quick = append(e.thermal, s.key.Sub(keyThermal).Sub(2*j)), append(e.quick, s.key.Sub(keyThermal).Sub(2*j+1))
+	}
 	if s.flickerTickRate()*s.step > 1.001 {
 		const topOfBand = 0.8 // in cycles a step: where the octaves' variance leaves off
 		e.fast = root(dense(s.linear.FlickerCovariance(topOfBand / s.step)))
@@ -35,29 +41,47 @@ func (s *simulation) newLinear() *linearEngine {
 	return e
 }
 
+// Advance first sums all that pushes each node, a whole row at a time. Only the relaxation goes step by step.
 func (e *linearEngine) Advance(ctx context.Context, _ int64, shifts, volts [][]float64) error {
 	n := len(volts)
-	pull, normal, seen := make([]float64, n), make([]float64, n), e.offset
-	if e.fast != nil {
-		seen = make([]float64, n)
+	e.row = resize(e.row, len(volts[0]))
+	for _, row := range volts {
+		clear(row)
 	}
-	for t := range volts[0] {
-		for i := range pull {
-			pull[i] = -e.offset[i]
-			if shifts != nil {
-				node, tick := &e.linear.Nodes[i], t>>e.flicker.holdShift
-				pull[i] += node.GainN*shifts[2*i][tick] - node.GainP*shifts[2*i+1][tick]
+	for j := range n {
+		e.kick.spread(volts, j, e.thermal[j].Normals(e.row))
+		if shifts != nil {
+			node := &e.linear.Nodes[j]
+			for t := range e.row {
+				tick := t >> e.flicker.holdShift
+				e.row[t] = node.GainN*shifts[2*j][tick] - node.GainP*shifts[2*j+1][tick]
 			}
+			e.relax.spread(volts, j, e.row)
 		}
-		e.relax.addProduct(e.offset, pull)
-		e.kick.addProduct(e.offset, e.noise.Normals(normal))
-		if e.fast != nil {
-			copy(seen, e.offset)
-			e.fast.addProduct(seen, e.noise.Normals(normal))
+	}
+	before, after := e.offset, make([]float64, n)
+	for t := range e.row {
+		for i, row := range volts {
+			x := before[i] + row[t]
+			for j, share := range e.relax[i*n:][:len(before)] {
+				x -= share * before[j]
+			}
+			after[i], row[t] = x, x
 		}
-		for i, x := range seen {
-			volts[i][t] = e.linear.Nodes[i].Mean + x
+		before, after = after, before
+	}
+	e.offset = before
+	for j, row := range volts {
+		if floats.AddConst(e.linear.Nodes[j].Mean, row); e.fast != nil {
+			e.fast.spread(volts, j, e.quick[j].Normals(e.row))
 		}
 	}
 	return context.Cause(ctx)
+}
+
+// spread adds column j of m, times each value, to the rows.
+func (m square) spread(rows [][]float64, j int, values []float64) {
+	for i, row := range rows {
+		floats.AddScaled(row, m[i*len(rows)+j], values)
+	}
 }

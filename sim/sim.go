@@ -106,7 +106,8 @@ func Stream(ctx context.Context, spec Spec, emit func(block [][]float64) error) 
 // The jump engine needs long blocks to cut into stretches. The others are quicker within the cache.
 func (s *simulation) blockSteps() int64 {
 	if s.Engine == Linear || s.Engine == Diffusion {
-		return 1 << 14
+		// A short record gets short blocks, or clearing their memory would take as long as filling it.
+		return min(max(s.Samples*s.perSample>>(4+maxHoldShift), 1), 16) << maxHoldShift
 	}
 	return int64(1<<21/max(len(s.biases), 2)) >> maxHoldShift << maxHoldShift
 }
@@ -173,6 +174,7 @@ func prepare(spec Spec) (*simulation, error) {
 	case Diffusion:
 		stepRate = max(stepRate, rates[0]*diffusionStepsPerRelaxation)
 	case Linear:
+		stepRate = min(stepRate, maxLinearSteps*spec.Rate)
 	default:
 		return nil, invalid.Errorf("there is no engine %q: %s", spec.Engine, suggest.Hint(string(spec.Engine), Engines()))
 	}

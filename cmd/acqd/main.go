@@ -7,13 +7,19 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 
 	"acqd/internal/record"
 	"acqd/internal/runner"
 )
 
+// ballast is never touched, so it takes no memory itself. It makes the collector wait for that much garbage:
+// the live heap is so small that it would otherwise run, and give pages back, several times in each point.
+var ballast = make([]byte, 24<<20)
+
 func main() {
+	runtime.KeepAlive(ballast)
 	os.Exit(execute(untilSignal(os.Stderr), os.Args[1:], os.Stdout, os.Stderr))
 }
 

@@ -81,7 +81,7 @@ func outputNumber(command string) int {
 
 // pins returns what carries a device's outputs to the chip. The simulated wiring is just as the calibration says.
 func (e *Emulators) pins(device string, number func(Wire) int) func(output int, setting float64) {
-	controls := map[int]string{}
+	controls, last := map[int]string{}, map[int]float64{} // an output is driven by one caller at a time
 	for _, name := range e.config.controlsOn(device) {
 		controls[number(e.config.Wiring[name])] = name
 	}
@@ -90,7 +90,8 @@ func (e *Emulators) pins(device string, number func(Wire) int) func(output int, 
 		if !wired {
 			return
 		}
-		if volts := e.config.Wiring[name].calibration.at(setting); volts != e.Board.Pins()[name] {
+		if volts := e.config.Wiring[name].calibration.at(setting); volts != last[output] {
+			last[output] = volts
 			e.setPin(name, volts)
 		}
 	}

@@ -149,20 +149,21 @@ func (t *tally) edge(side Side, bin int, found *record.Point) Edge {
 	return Edge{side, bin, found.Index, found.Controls, confirmed, estimate.Pool(captures)}
 }
 
-// SpanAt returns the span of the edges within BinWidth of an angle, or nil if fewer than two settings lie there.
+// SpanAt returns the span from the lower edges to the upper within BinWidth of an angle, or nil if either side has none there.
+// A round ellipse has an uncertain angle, so each edge is allowed its standard error.
 func (o Outcome) SpanAt(angle float64) *Span {
 	var low, high *Edge
 	for i := range o.Frontier {
-		if e := &o.Frontier[i]; math.Abs(estimate.Wrap(e.Angle-angle)) <= BinWidth {
-			if low == nil || e.Aspect < low.Aspect {
+		if e := &o.Frontier[i]; math.Abs(estimate.Wrap(e.Angle-angle)) <= BinWidth+e.AngleError {
+			if e.Side == Lower && (low == nil || e.Aspect < low.Aspect) {
 				low = e
 			}
-			if high == nil || e.Aspect > high.Aspect {
+			if e.Side == Upper && (high == nil || e.Aspect > high.Aspect) {
 				high = e
 			}
 		}
 	}
-	if low == nil || low.Point == high.Point {
+	if low == nil || high == nil || low.Aspect >= high.Aspect {
 		return nil
 	}
 	return &Span{low.Aspect, high.Aspect, math.Hypot(low.AspectError, high.AspectError)}

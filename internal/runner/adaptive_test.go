@@ -132,14 +132,3 @@ func TestATargetRunResumesWithItsOwnTwin(t *testing.T) {
 		t.Errorf("%+v", o)
 	}
 }
-
-// BenchmarkExplore runs each shipped exploration whole, its confirming captures included.
-func BenchmarkExplore(b *testing.B) {
-	for _, name := range []string{"neat2", "neat3"} {
-		b.Run(name, func(b *testing.B) {
-			for b.Loop() {
-				carryOut(b, parsePlan(b, shipped(b, "explore-"+name)), parseBench(b, shipped(b, "sim-"+name)))
-			}
-		})
-	}
-}

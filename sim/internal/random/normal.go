@@ -19,6 +19,13 @@ var edges = func() (x [layers + 1]float64) {
 	return x
 }()
 
+var heights = func() (y [layers + 1]float64) {
+	for i, x := range edges {
+		y[i] = bell(x)
+	}
+	return y
+}()
+
 func bell(x float64) float64 { return math.Exp(-x * x / 2) }
 
 // Normals fills dst with the next standard normal values of k's sequence, and returns it.
@@ -40,7 +47,7 @@ func (k *Key) Normals(dst []float64) []float64 {
 // normalAtEdge settles the one draw in seventy that falls where its layer overhangs the curve.
 func (k Key) normalAtEdge(x float64, layer uint64) float64 {
 	if layer > 0 {
-		low, high := bell(edges[layer]), bell(edges[layer+1])
+		low, high := heights[layer], heights[layer+1]
 		if low+k.uniform()*(high-low) < bell(x) {
 			return x
 		}

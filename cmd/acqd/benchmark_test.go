@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"acqd/internal/record"
@@ -21,8 +22,8 @@ func smallRun(t testing.TB, data string, replacements ...string) record.Document
 
 func timeCommand(b *testing.B, args ...string) {
 	for b.Loop() {
-		if execute(b.Context(), args, io.Discard, os.Stderr) != exitDone {
-			b.FailNow()
+		if log := new(strings.Builder); execute(b.Context(), args, io.Discard, log) != exitDone {
+			b.Fatal(log)
 		}
 	}
 }
@@ -54,4 +55,19 @@ func BenchmarkOpen100000Points(b *testing.B) {
 	Check(b, errors.Join(err, run.Close()))
 	b.Run("show", func(b *testing.B) { timeCommand(b, "show", model.Run) })
 	b.Run("json", func(b *testing.B) { timeCommand(b, "show", model.Run, "--json") })
+}
+
+// BenchmarkExplore runs each shipped exploration whole, its confirming captures included.
+func BenchmarkExplore(b *testing.B) {
+	for _, name := range []string{"neat2", "neat3"} {
+		b.Run(name, func(b *testing.B) { timeCommand(b, "run", "explore-"+name, "--data", b.TempDir()) })
+	}
+}
+
+// BenchmarkSmallPoints takes points of 1000 samples on the linear engine from the plan to durable commits.
+func BenchmarkSmallPoints(b *testing.B) {
+	const points = 3000
+	plan := edited(b, "plan.toml", smallPlan, "points = 5", fmt.Sprint("points = ", points), "20000", "1000")
+	timeCommand(b, "run", plan, "--bench", edited(b, "b.toml", linearBench), "--data", b.TempDir())
+	b.ReportMetric(1e3*b.Elapsed().Seconds()/float64(b.N*points), "ms/point")
 }
