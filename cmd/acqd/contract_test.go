@@ -46,7 +46,7 @@ func (c contract) addKeys(path string, document json.RawMessage) {
 	if json.Unmarshal(document, &object) == nil {
 		for key, value := range object {
 			c.add("%s.%s", path, key)
-			if !slices.Contains([]string{"controls", "codes", "ranges", "settings"}, key) { // their keys are the user's names
+			if !slices.Contains([]string{"controls", "codes", "ranges", "settings", "diagonal"}, key) { // the user's names, or often null
 				c.addKeys(path+"."+key, value)
 			}
 		}

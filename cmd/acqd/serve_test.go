@@ -23,20 +23,21 @@ import (
 )
 
 // serve starts a daemon in another process, and returns once it answers.
-func serve(t *testing.T, args ...string) *exec.Cmd {
+func serve(t *testing.T, args ...string) (command *exec.Cmd, links api.Links) {
 	t.Helper()
-	command := program(t, append([]string{"serve", "--listen", "127.0.0.1:0", "--json"}, args...)...)
-	links, err := command.StdoutPipe()
+	command = program(t, append([]string{"serve", "--listen", "127.0.0.1:0", "--json"}, args...)...)
+	printed, err := command.StdoutPipe()
 	Check(t, err)
 	Check(t, command.Start())
-	Check(t, json.NewDecoder(links).Decode(new(api.Links)))
-	return command
+	Check(t, json.NewDecoder(printed).Decode(&links))
+	return command, links
 }
 
 // served makes a folder that a daemon serves the working folder.
 func served(t *testing.T, args ...string) *exec.Cmd {
 	t.Chdir(t.TempDir())
-	return serve(t, args...)
+	command, _ := serve(t, args...)
+	return command
 }
 
 // awaitJob waits until the first job in the list is in a state, with at least so many points.
@@ -139,7 +140,8 @@ func TestAKilledDaemonGoesOnByItself(t *testing.T) {
 		if len(kept) > 0 && !reflect.DeepEqual(now[:len(kept)], kept) {
 			t.Fatal("committed points have changed")
 		}
-		kept, daemon = now, serve(t, "--bench", file)
+		kept = now
+		daemon, _ = serve(t, "--bench", file)
 	}
 	awaitJob(t, record.Running, len(kept)+5)
 	Check(t, daemon.Process.Signal(syscall.SIGTERM))

@@ -131,7 +131,7 @@ func TestInterruptAndResume(t *testing.T) {
 func TestMistakesAreReportedBeforeAnythingHappens(t *testing.T) {
 	data := filepath.Join(t.TempDir(), "runs")
 	for _, c := range []struct{ old, new, want string }{
-		{"samples", "sampels", `plan.toml:13: unknown key "sampels" in capture: did you mean "samples"?`},
+		{"samples", "samplse", `plan.toml:13: unknown key "samplse" in capture: did you mean "samples"?`},
 		{"points", "ponits", `plan.toml:8: ponits: unknown key: did you mean "points"?`},
 		{"vn2", "vnn2", `plan.toml:6: the bench has no control "vnn2": did you mean "vn2"?`},
 		{`"137 mV"`, `"137 mA"`, `plan.toml:3: vdd1: "137 mA": "mA" is the wrong unit`},

@@ -10,6 +10,7 @@ import (
 	"os"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"acqd/instrument"
@@ -51,7 +52,7 @@ func (r *Recorder) Tap(name string, dial instrument.Dialer) instrument.Dialer {
 		if r.log(name, opDial, nil, err); err != nil {
 			return nil, err
 		}
-		return &tapped{link, r, name}, nil
+		return &tapped{Link: link, recorder: r, name: name}, nil
 	}
 }
 
@@ -86,17 +87,33 @@ type tapped struct {
 	instrument.Link
 	recorder *Recorder
 	name     string
+	broken   atomic.Pointer[error]
+}
+
+// SetDeadline leaves its failure to the next call, where it is recorded: a playback has no deadlines to fail.
+func (t *tapped) SetDeadline(at time.Time) error {
+	if err := t.Link.SetDeadline(at); err != nil {
+		t.broken.Store(&err)
+	}
+	return nil
+}
+
+func (t *tapped) pass(call func([]byte) (int, error), p []byte) (int, error) {
+	if err := t.broken.Load(); err != nil {
+		return 0, *err
+	}
+	return call(p)
 }
 
 func (t *tapped) Read(p []byte) (int, error) {
-	n, err := t.Link.Read(p)
+	n, err := t.pass(t.Link.Read, p)
 	t.recorder.log(t.name, opRead, p[:n], err)
 	return n, err
 }
 
 // Write records all that was meant to be sent, since a playback compares that.
 func (t *tapped) Write(p []byte) (int, error) {
-	n, err := t.Link.Write(p)
+	n, err := t.pass(t.Link.Write, p)
 	t.recorder.log(t.name, opWrite, p, err)
 	return n, err
 }

@@ -132,3 +132,26 @@ func FuzzPlay(f *testing.F) {
 		}
 	})
 }
+
+func TestALinkThatRefusesADeadlinePlaysBackAsClosed(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "wire.jsonl")
+	recorder, err := Create(path, Header{}, nil)
+	Check(t, err)
+	read := func(dial instrument.Dialer) {
+		link, err := dial(t.Context())
+		Check(t, err)
+		bound := instrument.Bind(t.Context(), link, time.Minute)
+		defer bound.Release()
+		_, err = bound.Read(make([]byte, 1))
+		Fails(t, err, "the connection was closed")
+	}
+	read(recorder.Tap("scope", func(context.Context) (instrument.Link, error) {
+		near, far := net.Pipe()
+		return near, far.Close()
+	}))
+	Check(t, recorder.Close())
+	player, err := Open(path)
+	Check(t, err)
+	defer player.Close()
+	read(player.Dialer("scope"))
+}

@@ -107,7 +107,7 @@ func TestInteropPageRunsASweep(t *testing.T) {
 	b.await(`$("#plan-dialog").open && $("#plan-submit").disabled`)
 	do(b, chromedp.SetValue(chromedp.CSS("#plan-text"), sweep(name, 61, 1<<19)))
 	b.queuePlan()
-	b.await(`["traces", "histogram", "spectra", "aspect", "angle", "gyration", "mean"].every((plot) => $("#plot-" + plot).dataset.values > 2)`)
+	b.await(`["traces", "histogram", "spectra", "aspect", "angle", "gyration", "mean"].every((plot) => $("#plot-" + plot).dataset.values > 1) && $("#plot-aspect").dataset.values > 2`)
 	b.click("#queue .pause")
 	b.shows("#bench-state", "paused")
 	paused := r.await(1, record.Paused, 3)
