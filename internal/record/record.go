@@ -104,6 +104,17 @@ const (
 	FlagCoarse  = "coarse"  // the noise spans so few codes that rounding inflates the variance
 )
 
+// FlagMeaning explains a flag of a point, and is empty for any other.
+func FlagMeaning(flag string) string {
+	return map[string]string{
+		FlagClipped:     "Samples lie at the ADC's rails, so the variance is too low.",
+		FlagCoarse:      "The noise spans few ADC codes, so rounding inflates the variance.",
+		fit.FlagFlat:    "A signal does not vary. Check its cable and channel.",
+		fit.FlagMissing: "Samples without a value were left out.",
+		fit.FlagShort:   "The capture holds too few correlation times for its error bars to be trusted. Take a longer one.",
+	}[flag]
+}
+
 // Point is one capture and its statistics, referred to the nodes.
 type Point struct {
 	Index      int           `json:"index"`

@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 
-	"acqd/fit"
 	"acqd/fit/lorentz"
 	"acqd/internal/fitting"
 	"acqd/internal/record"
@@ -17,12 +16,7 @@ import (
 )
 
 func flagMeaning(flag string) string {
-	return map[string]string{
-		record.FlagClipped:     "Samples lie at the ADC's rails, so the variance is too low.",
-		record.FlagCoarse:      "The noise spans few ADC codes, so rounding inflates the variance.",
-		fit.FlagFlat:           "A signal does not vary. Check its cable and channel.",
-		fit.FlagMissing:        "Samples without a value were left out.",
-		fit.FlagShort:          "The capture holds too few correlation times for its error bars to be trusted.",
+	return record.FlagMeaning(flag) + map[string]string{
 		lorentz.FlagCornerLow:  "The corner lies below the measured band. Take a longer capture.",
 		lorentz.FlagCornerHigh: "The corner lies above half the sample rate. Sample faster.",
 		lorentz.FlagNoCorner:   "The spectrum shows no thermal noise that rolls off.",

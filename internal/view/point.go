@@ -27,6 +27,6 @@ func Point(w io.Writer, p record.Point, signals []string, simulated bool) {
 		fmt.Fprintf(w, "\naspect %s, angle %s rad, gyration %s\n", Measured(p.Aspect, p.AspectError, 3), Measured(p.Angle, p.AngleError, 3), Measured(p.Gyration, p.GyrationError, 4))
 	}
 	for _, flag := range p.Flags {
-		fmt.Fprintf(w, "%s: %s\n", Plain(flag), flagMeaning(flag))
+		fmt.Fprintf(w, "%s: %s\n", Plain(flag), record.FlagMeaning(flag))
 	}
 }

@@ -9,20 +9,9 @@ import (
 	"strconv"
 	"strings"
 
-	"acqd/fit"
 	"acqd/internal/record"
 	"acqd/internal/units"
 )
-
-func flagMeaning(flag string) string {
-	return map[string]string{
-		record.FlagClipped: "samples hit the ADC's rails, so the variance is too low",
-		record.FlagCoarse:  "the noise spans few ADC codes, so rounding inflates the variance",
-		fit.FlagFlat:       "a signal does not vary: check its cable and channel",
-		fit.FlagMissing:    "samples without a value were left out",
-		fit.FlagShort:      "too few correlation times for the error bars: take a longer record",
-	}[flag]
-}
 
 // Run prints a run's heading and points. If maxRows is above zero, an evenly spaced choice stands for a longer run.
 func Run(w io.Writer, d record.Document, maxRows int) {
@@ -60,7 +49,7 @@ func Run(w io.Writer, d record.Document, maxRows int) {
 		}
 	}
 	for _, flag := range slices.Sorted(maps.Keys(flagged)) {
-		fmt.Fprintf(w, "%s (%d of the points): %s\n", Plain(flag), flagged[flag], flagMeaning(flag))
+		fmt.Fprintf(w, "%s (%d of the points): %s\n", Plain(flag), flagged[flag], record.FlagMeaning(flag))
 	}
 	outcome(w, d)
 }

@@ -30,7 +30,7 @@ type browser struct {
 }
 
 func newBrowser(t *testing.T, r *rig) browser {
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath("chromium"), chromedp.NoSandbox, chromedp.WindowSize(1400, 1150),
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath("chromium"), chromedp.NoSandbox, chromedp.WindowSize(1400, 1200),
 		chromedp.WSURLReadTimeout(2*time.Minute), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
 	ctx, expire := context.WithTimeout(context.Background(), 4*time.Minute)
 	ctx, quit := chromedp.NewExecAllocator(ctx, options...)
@@ -101,7 +101,7 @@ func TestInteropPageRunsASweep(t *testing.T) {
 	if *screenshot != "" {
 		name = "paper-sweep"
 	}
-	r := (&rig{t: t, bench: "[simulate]\nchip = \"neat2\"\n"}).start()
+	r := (&rig{t: t, bench: "name = \"sim\"\n[simulate]\nchip = \"neat2\"\n"}).start()
 	b := newBrowser(t, r)
 	b.click("#open-plan")
 	b.await(`$("#plan-dialog").open && $("#plan-submit").disabled`)

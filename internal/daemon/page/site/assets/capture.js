@@ -11,12 +11,16 @@ const decades = (name) => ({
   filter: (_, ticks) => ticks.map((tick) => (isDecade(tick) ? tick : null)),
   values: (_, ticks) => ticks.map((tick) => (tick == null ? "" : name(tick))),
 });
+const wholeDecades = (_plot, _axis, low, high) => {
+  const first = Math.ceil(Math.log10(low));
+  return Array.from({ length: Math.floor(Math.log10(high)) - first + 1 }, (_, i) => 10 ** (first + i));
+};
 const tight = { distr: 3, range: (_, low, high) => [low / 1.2, high * 1.2] };
 
 const spectra = new Plot("plot-spectra", ({ signals }) => ({
   series: lines(signals, 1.5),
   scales: { x: tight, y: { distr: 3 } },
-  axes: [axis("frequency", decades((f) => si(f, "Hz"))), upright("nV/√Hz", decades((a) => String(Number(a.toPrecision(1)))))],
+  axes: [axis("frequency", { ...decades((f) => si(f, "Hz")), splits: wholeDecades }), upright("nV/√Hz", decades((a) => String(Number(a.toPrecision(1)))))],
 }));
 
 let shown; // the preview whose histogram is drawn
