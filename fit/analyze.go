@@ -3,13 +3,13 @@ package fit
 import (
 	"context"
 	"math"
-	"runtime"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
 
 	"acqd/fit/internal/fft"
 	"acqd/fit/internal/vector"
+	"acqd/internal/cores"
 	"acqd/internal/invalid"
 )
 
@@ -46,7 +46,7 @@ func Analyze(ctx context.Context, capture Capture) (*Analysis, error) {
 	chunks := chunksPerSegment * int64(capture.Segments)
 	parts := make([]*part, min(maxParts, (chunks+3)/4))
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(runtime.GOMAXPROCS(0))
+	group.SetLimit(cores.Count())
 	for i := range parts {
 		group.Go(func() error {
 			space := borrowScratch(layout)

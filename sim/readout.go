@@ -26,7 +26,11 @@ type ADC struct {
 
 // Code converts one voltage.
 func (a ADC) Code(volts float64) int {
-	return int(math.Floor(min(max((volts-a.Centre)/a.Step, -float64(a.Limit)), float64(a.Limit)) + 0.5))
+	code := (volts - a.Centre) / a.Step
+	if limit := float64(a.Limit); !(math.Abs(code) < limit) {
+		return int(math.Copysign(limit, code))
+	}
+	return int(code+float64(a.Limit)+0.5) - a.Limit // truncation rounds down only above zero
 }
 
 // oversampling returns how many simulated values one sample needs, since filter and delay act before the sampling.
@@ -64,6 +68,21 @@ func newAmplifier(r Readout, inputRate, position float64, stride, samples int64,
 
 // pass returns the samples that fall among these inputs. They are valid until the next call.
 func (a *amplifier) pass(node []float64) []float64 {
+	if a.Bandwidth == 0 && a.stride == 1 && a.early == 0 && a.wait == 0 { // nothing to filter, delay or skip
+		a.samples = resize(a.samples, int(min(int64(len(node)), a.left)))
+		floats.AddConst(a.Offset, floats.ScaleTo(a.samples, a.Gain, node[:len(a.samples)]))
+		a.left -= int64(len(a.samples))
+	} else {
+		a.filter(node)
+	}
+	if a.Noise != 0 {
+		a.hiss = a.noise.Normals(resize(a.hiss, len(a.samples)))
+		floats.AddScaled(a.samples, a.Noise, a.hiss)
+	}
+	return a.samples
+}
+
+func (a *amplifier) filter(node []float64) {
 	if !a.started {
 		a.input, a.output, a.started = node[0], node[0], true
 	}
@@ -80,7 +99,4 @@ func (a *amplifier) pass(node []float64) []float64 {
 		}
 	}
 	a.input, a.output, a.wait = input, output, wait
-	a.hiss = a.noise.Normals(resize(a.hiss, len(a.samples)))
-	floats.AddScaled(a.samples, a.Noise, a.hiss)
-	return a.samples
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"runtime"
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
@@ -12,6 +11,7 @@ import (
 	"acqd/chip"
 	"acqd/fit/internal/lsq"
 	"acqd/fit/lorentz"
+	"acqd/internal/cores"
 )
 
 // regime is a version of the likelihood.
@@ -82,7 +82,7 @@ func (e *descent) setCaptures(captures []*capture) {
 // each runs do for every capture, on all cores.
 func (e *descent) each(do func(i int, c *capture)) {
 	var group sync.WaitGroup
-	workers := runtime.GOMAXPROCS(0)
+	workers := cores.Count()
 	for worker := range workers {
 		group.Go(func() {
 			for i := worker; i < len(e.captures); i += workers {

@@ -15,6 +15,7 @@ import (
 	"acqd/instrument"
 	"acqd/instrument/scpi"
 	"acqd/internal/clock"
+	"acqd/internal/cores"
 	"acqd/internal/invalid"
 	"acqd/internal/record"
 	"acqd/internal/transcript"
@@ -82,6 +83,9 @@ func (e *ConnectError) Unwrap() error { return e.Err }
 
 // Open claims and connects to every instrument, and moves no output.
 func Open(ctx context.Context, config *Config, options Options) (*Bench, error) {
+	if config.Simulation == nil {
+		cores.KeepSpare()
+	}
 	b := &Bench{Config: config, Clock: fineClock{}, options: options, memory: &memory{config: config}, simulated: config.Simulated}
 	if err := b.open(ctx); err != nil {
 		return nil, errors.Join(err, b.Close())

@@ -6,11 +6,11 @@ import (
 	"errors"
 	"io"
 	"math"
-	"runtime"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
 
+	"acqd/internal/cores"
 	"acqd/internal/textfile"
 )
 
@@ -40,7 +40,7 @@ type table struct {
 
 // stream parses blocks on all cores, and passes on their numbers in order.
 func (t *table) stream(ctx context.Context, use sink) error {
-	depth := 2 * min(runtime.GOMAXPROCS(0), 4)
+	depth := 2 * min(cores.Count(), 4)
 	free, ordered := make(chan *block, depth), make(chan *block, depth)
 	for range depth {
 		free <- &block{parsed: make(chan struct{}, 1)}

@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
 
 	"acqd/fit"
 	"acqd/fit/lorentz"
+	"acqd/internal/cores"
 	"acqd/internal/record"
 	"acqd/internal/store"
 )
@@ -31,7 +31,7 @@ func Captures(ctx context.Context, run *store.Run, method Method) ([]Capture, er
 func captures(ctx context.Context, run *store.Run, document record.Document, method Method) ([]Capture, error) {
 	captures := make([]Capture, len(document.Points))
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(runtime.GOMAXPROCS(0))
+	group.SetLimit(cores.Count())
 	for i, point := range document.Points {
 		group.Go(func() (err error) {
 			if captures[i], err = capture(ctx, run, document.Readout, point, method); err != nil {

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -18,6 +17,7 @@ import (
 	"acqd/chip"
 	"acqd/internal/bench"
 	"acqd/internal/capturefile"
+	"acqd/internal/cores"
 	"acqd/internal/invalid"
 	"acqd/internal/record"
 	"acqd/internal/source"
@@ -202,7 +202,7 @@ func (j *job) nameSignals(count int) ([]record.Signal, error) {
 func (j *job) importBatch(ctx context.Context, run *store.Run, first, count int) error {
 	entries := make([]store.Entry, count)
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(min(runtime.GOMAXPROCS(0), 4))
+	group.SetLimit(min(cores.Count(), 4))
 	for i := range entries {
 		group.Go(func() (err error) {
 			if ctx.Err() != nil {

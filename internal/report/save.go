@@ -6,12 +6,12 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 
 	"golang.org/x/sync/errgroup"
 
+	"acqd/internal/cores"
 	"acqd/internal/durable"
 	"acqd/internal/invalid"
 	"acqd/internal/report/chart"
@@ -127,7 +127,7 @@ func (r *report) saveFigures(ctx context.Context, to Destination) ([]string, err
 	}
 	files := []string{}
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(runtime.GOMAXPROCS(0))
+	group.SetLimit(cores.Count())
 	for _, f := range r.figures {
 		for _, format := range to.Formats {
 			path := filepath.Join(to.Figures, f.name+"."+format)

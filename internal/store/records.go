@@ -5,10 +5,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"hash/crc32"
-	"runtime"
 
 	"go.etcd.io/bbolt"
 	"golang.org/x/sync/errgroup"
+
+	"acqd/internal/cores"
 )
 
 // bbolt checks only its two header pages. So each record carries a checksum, and each bucket the number of its records.
@@ -133,7 +134,7 @@ func decodeRange[T any](r *Run, tx *bbolt.Tx, bucketName string, from, limit int
 	const batch = 512
 	values := make([]T, len(stored))
 	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
+	group.SetLimit(cores.Count())
 	for start := 0; start < len(stored); start += batch {
 		group.Go(func() error {
 			return r.guarded(func() error {

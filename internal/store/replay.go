@@ -5,12 +5,12 @@ import (
 	"errors"
 	"math"
 	"reflect"
-	"runtime"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
 
 	"acqd/fit"
+	"acqd/internal/cores"
 	"acqd/internal/record"
 )
 
@@ -36,7 +36,7 @@ func (r *Run) Replay(ctx context.Context) (Replay, error) {
 	replay := Replay{Document: document, Changed: []int{}, Problems: []Problem{}}
 	fresh, damage := slices.Clone(document.Points), make([]error, len(document.Points))
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(runtime.GOMAXPROCS(0))
+	group.SetLimit(cores.Count())
 	for i := range fresh {
 		if fresh[i].Capture.File == "" {
 			replay.NotKept++

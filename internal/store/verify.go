@@ -3,11 +3,11 @@ package store
 import (
 	"context"
 	"errors"
-	"runtime"
 
 	"go.etcd.io/bbolt"
 	"golang.org/x/sync/errgroup"
 
+	"acqd/internal/cores"
 	"acqd/internal/store/boltcheck"
 )
 
@@ -43,7 +43,7 @@ func (r *Run) Verify(ctx context.Context) (Verification, error) {
 	}
 	verdicts := make([]verdict, v.Points)
 	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
+	group.SetLimit(cores.Count())
 	for index := 0; index < v.Points && ctx.Err() == nil; index++ {
 		group.Go(func() error {
 			verdicts[index] = r.verifyPoint(ctx, index)

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"acqd/internal/cores"
 	"acqd/internal/record"
 	"acqd/internal/units"
 )
@@ -99,22 +100,24 @@ func pointTable(points []record.Point, moving, signals []string) *Table {
 	} else {
 		heading = append(heading, "aspect", "angle/rad", "gyration")
 	}
-	table := &Table{Rows: [][]string{append(heading, "flags")}}
-	for _, p := range points {
-		row := []string{strconv.Itoa(p.Index)}
+	table := &Table{Rows: make([][]string, 1+len(points))}
+	table.Rows[0] = slices.Concat(heading, []string{"flags"})
+	cores.Split(len(points), func(i int) {
+		p := &points[i]
+		row := append(make([]string, 0, len(heading)+1), strconv.Itoa(p.Index))
 		for _, name := range moving {
-			row = append(row, fmt.Sprintf("%.1f", 1e3*p.Controls[name]))
+			row = append(row, fixed(1e3*p.Controls[name], 1))
 		}
 		for _, mean := range p.Mean {
-			row = append(row, fmt.Sprintf("%.2f", 1e3*mean))
+			row = append(row, fixed(1e3*mean, 2))
 		}
 		if len(signals) == 1 {
 			row = append(row, fmt.Sprintf("%.3f", 1e3*math.Sqrt(p.Covariance[0][0])))
 		} else {
 			row = append(row, Measured(p.Aspect, p.AspectError, 3), Measured(p.Angle, p.AngleError, 3), Measured(p.Gyration, p.GyrationError, 4))
 		}
-		table.Add(append(row, strings.Join(p.Flags, ","))...)
-	}
+		table.Rows[1+i] = append(row, strings.Join(p.Flags, ","))
+	})
 	return table
 }
 

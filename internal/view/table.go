@@ -2,9 +2,11 @@
 package view
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"math"
+	"strconv"
 	"strings"
 	"time"
 	"unicode"
@@ -32,23 +34,25 @@ func (t *Table) Write(w io.Writer) {
 			widths[i] = max(widths[i], utf8.RuneCountInString(row[i]))
 		}
 	}
-	var text strings.Builder
+	var line []byte
 	for _, row := range t.Rows {
-		var line strings.Builder
+		line = line[:0]
 		for i, cell := range row {
+			padding := strings.Repeat(" ", widths[i]-utf8.RuneCountInString(cell))
 			if i < t.Text || i == len(widths)-1 {
-				fmt.Fprintf(&line, "%-*s  ", widths[i], cell)
-			} else {
-				fmt.Fprintf(&line, "%*s  ", widths[i], cell)
+				cell, padding = padding, cell
 			}
+			line = append(append(append(line, padding...), cell...), "  "...)
 		}
-		text.WriteString(strings.TrimRight(line.String(), " ") + "\n")
+		_, _ = w.Write(append(bytes.TrimRight(line, " "), '\n')) // the caller's buffer keeps the error
 	}
-	fmt.Fprint(w, text.String())
 }
 
 // Plain keeps text from files and instruments from steering the terminal.
 func Plain(text string) string {
+	if !strings.ContainsFunc(text, unicode.IsControl) {
+		return text
+	}
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
 			return ' '
@@ -63,10 +67,12 @@ func Measured(value, err *float64, decimals int) string {
 	case value == nil:
 		return "-"
 	case err == nil:
-		return fmt.Sprintf("%.*f", decimals, *value)
+		return fixed(*value, decimals)
 	}
-	return fmt.Sprintf("%.*f ± %.*f", decimals, *value, decimals, *err)
+	return fixed(*value, decimals) + " ± " + fixed(*err, decimals)
 }
+
+func fixed(value float64, decimals int) string { return strconv.FormatFloat(value, 'f', decimals, 64) }
 
 // Duration writes a span of time to about two digits.
 func Duration(seconds float64) string {

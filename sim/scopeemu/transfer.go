@@ -129,8 +129,18 @@ func (t *trace) send(w *pacedWriter, part span, e encoding, plantLF bool) error 
 	return nil
 }
 
+// upperByte rounds ties to even, so that the mean is not biased.
+func upperByte(code int) int { return (code + 0x7F + code>>8&1) >> 8 }
+
 func (t *trace) encode(out, stored []byte, stride int, e encoding) []byte {
 	middle := e.middle()
+	if e.width == 1 && e.mark == nil && stride == 1 { // the usual case, in a loop that keeps up with a fast link
+		out = out[:len(stored)/2]
+		for i := range out {
+			out[i] = byte(upperByte(int(int16(binary.LittleEndian.Uint16(stored[2*i:])))) + middle)
+		}
+		return out
+	}
 	for i := 0; i < len(stored); i += 2 * stride {
 		code := int(int16(binary.LittleEndian.Uint16(stored[i:])))
 		if e.width == 4 {
@@ -141,7 +151,7 @@ func (t *trace) encode(out, stored []byte, stride int, e encoding) []byte {
 			continue
 		}
 		if e.width == 1 {
-			code = (code + 0x7F + code>>8&1) >> 8 // ties go to even, so that the mean is not biased
+			code = upperByte(code)
 		}
 		if e.mark != nil {
 			code = e.mark(code, e.width)

@@ -2,9 +2,10 @@ package jump
 
 import (
 	"context"
-	"runtime"
 	"slices"
 	"sync"
+
+	"acqd/internal/cores"
 )
 
 // Two trajectories that are fed the same attempts become one, as a rule within ten correlation times.
@@ -30,11 +31,11 @@ type block struct {
 // of the one before runs again from there, until it merges with what it recorded.
 // So the result is that of a single sequential pass, however the block is cut.
 func (p *Process) Advance(ctx context.Context, first int64, shifts, volts [][]float64) error {
-	cores := runtime.GOMAXPROCS(0)
-	stretches := p.cut(len(volts[0]), cores*laneCount)
+	workers := cores.Count()
+	stretches := p.cut(len(volts[0]), workers*laneCount)
 	for pending := slices.Clone(stretches); len(pending) > 0 && ctx.Err() == nil; {
 		var group sync.WaitGroup
-		for share := range slices.Chunk(pending, min(laneCount, (len(pending)+cores-1)/cores)) {
+		for share := range slices.Chunk(pending, min(laneCount, (len(pending)+workers-1)/workers)) {
 			group.Go(func() { newWalker(p, block{first, shifts, volts}, share).walk(ctx) })
 		}
 		group.Wait()
