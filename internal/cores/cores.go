@@ -2,25 +2,28 @@
 package cores
 
 import (
+	"cmp"
 	"runtime"
 	"sync"
 	"sync/atomic"
 )
 
-var spare atomic.Int32
+// own is how many processors there were before any spare threads, or 0 if there are none of those.
+var own atomic.Int32
 
 // Count returns how many goroutines should compute at once.
-func Count() int { return max(1, runtime.GOMAXPROCS(0)-int(spare.Load())) }
+func Count() int {
+	all := runtime.GOMAXPROCS(0)
+	return min(all, cmp.Or(int(own.Load()), all))
+}
 
 // KeepSpare lets more goroutines run than Count says, from now on. Go lets one that computes keep its turn for 10 ms,
 // and with every turn taken, each answer of an instrument would wait that long. The kernel wakes a spare thread at once.
-func KeepSpare() { keep() }
-
-var keep = sync.OnceFunc(func() {
-	const threads = 3
-	spare.Store(threads)
-	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + threads)
-})
+func KeepSpare() {
+	const spare = 3
+	own.CompareAndSwap(0, int32(runtime.GOMAXPROCS(0)))
+	runtime.GOMAXPROCS(int(own.Load()) + spare)
+}
 
 // Split calls do for every index below n, with an equal stretch of them on each core.
 func Split(n int, do func(index int)) {

@@ -27,8 +27,14 @@ func New(size int64) *Buffer {
 	if size > memoryLimit {
 		size = 0
 	}
+	if last, ok := freed.Get().(*[]byte); ok && int64(cap(*last)) >= size {
+		return &Buffer{limit: memoryLimit, memory: (*last)[:0]}
+	}
 	return &Buffer{limit: memoryLimit, memory: make([]byte, 0, size)}
 }
+
+// freed holds the memory of closed buffers. Fresh pages would hold up each of an emulator's acquisitions by milliseconds.
+var freed sync.Pool
 
 // In returns an empty buffer that takes little memory, and keeps its file in dir.
 // That matters for large ones, since the system's temporary folder, which "" means, can itself be memory.
@@ -69,6 +75,9 @@ func (b *Buffer) ReadAt(p []byte, offset int64) (int, error) {
 func (b *Buffer) Close() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if memory := b.memory; cap(memory) > 0 {
+		freed.Put(&memory)
+	}
 	if b.memory = nil; b.file != nil {
 		_ = b.file.Close() // nothing in it is wanted any more
 		_ = os.Remove(b.file.Name())
