@@ -70,6 +70,7 @@ type Bench struct {
 	recorder    *transcript.Recorder
 	servers     sync.WaitGroup
 	closers     []io.Closer
+	releaseCore func()
 }
 
 // ConnectError is returned by Open when instruments do not answer. Its message has a line for each.
@@ -83,10 +84,10 @@ func (e *ConnectError) Unwrap() error { return e.Err }
 
 // Open claims and connects to every instrument, and moves no output.
 func Open(ctx context.Context, config *Config, options Options) (*Bench, error) {
-	if config.Simulation == nil {
-		cores.KeepSpare()
-	}
 	b := &Bench{Config: config, Clock: fineClock{}, options: options, memory: &memory{config: config}, simulated: config.Simulated}
+	if b.releaseCore = func() {}; config.outside() {
+		b.releaseCore = cores.Reserve()
+	}
 	if err := b.open(ctx); err != nil {
 		return nil, errors.Join(err, b.Close())
 	}
@@ -219,6 +220,7 @@ func (b *Bench) Simulated() bool { return b.simulated }
 
 // Close disconnects, and gives up the claims last. The outputs stay where they are.
 func (b *Bench) Close() error {
+	defer b.releaseCore()
 	var err error
 	for _, closer := range slices.Backward(b.closers) {
 		err = errors.Join(err, closer.Close())
