@@ -59,18 +59,14 @@ func (e *linearEngine) Advance(ctx context.Context, _ int64, shifts, volts [][]f
 			e.relax.spread(volts, j, e.row)
 		}
 	}
-	before, after := e.offset, make([]float64, n)
-	for t := range e.row {
-		for i, row := range volts {
-			x := before[i] + row[t]
-			for j, share := range e.relax[i*n:][:len(before)] {
-				x -= share * before[j]
-			}
-			after[i], row[t] = x, x
-		}
-		before, after = after, before
+	switch n {
+	case 2:
+		e.relax.follow2(e.offset, volts)
+	case 3:
+		e.relax.follow3(e.offset, volts)
+	default:
+		e.relax.follow(e.offset, volts)
 	}
-	e.offset = before
 	for j, row := range volts {
 		if floats.AddConst(e.linear.Nodes[j].Mean, row); e.fast != nil {
 			e.fast.spread(volts, j, e.quick[j].Normals(e.row))
