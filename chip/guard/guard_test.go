@@ -235,6 +235,7 @@ func TestContradictoryRulesAreRefused(t *testing.T) {
 
 // From anywhere, within the limits or not, every allowed target is reached and no write makes any limit worse.
 func TestEveryAllowedTargetIsReached(t *testing.T) {
+	Heavy(t)
 	reached := 0
 	for seed := range 1500 {
 		random := rand.New(rand.NewPCG(uint64(seed), 0))

@@ -41,6 +41,7 @@ func fitFindsNeat2(t *testing.T, r fitting.Result, precision float64) {
 }
 
 func TestFitMakesATwinAndIsKept(t *testing.T) {
+	Heavy(t)
 	dir, twin := sweptForFit(t, linearBench), filepath.Join(t.TempDir(), "twin.toml")
 	Mentions(t, succeed(t, "fit", dir, "--method", "paper"), "paper fit", "SIMULATED", "C_eff", "undetermined: vn1 hardly moves")
 	r := document[fitting.Result](t, "fit", dir, "--out", twin, "--fix", "nmos1.slope=1.15")

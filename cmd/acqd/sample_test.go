@@ -20,6 +20,7 @@ func sampling(t *testing.T, more ...string) []string {
 }
 
 func TestSamplesAreIndependentAndFollowTheModel(t *testing.T) {
+	Heavy(t)
 	const n = 5000
 	path := t.TempDir() + "/samples.npy"
 	report := document[sampler.Report](t, sampling(t, "--samples", "5000", "--out", path)...)

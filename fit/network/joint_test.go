@@ -48,6 +48,7 @@ func recovers(t *testing.T, r *Result, want []float64, precision float64) {
 }
 
 func TestNamesWhatTheSweepCannotTell(t *testing.T) {
+	Heavy(t)
 	x := quick(t, "neat2")
 	r := joint(t, x.input(t))
 	recovers(t, r, capacitancesOf(x.truth), 0.03)

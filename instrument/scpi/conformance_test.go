@@ -18,7 +18,8 @@ func TestConformance(t *testing.T) {
 		for i, transport := range append(scopeemu.Transports(emulated.Dialect), "usbtmc", "serial") {
 			for _, bits := range []int{8, 16} {
 				t.Run(fmt.Sprint(transport, "/", bits), func(t *testing.T) {
-					if i > 0 && (bits == 16 || emulated.Model != scopeemu.Models(emulated.Dialect)[0]) {
+					// The race detector sees each dialect, and each transport.
+					if bits == 16 || emulated.Model != scopeemu.Models(emulated.Dialect)[0] || i > 0 && emulated.Dialect != "lecroy" {
 						Heavy(t)
 					}
 					r := newRig(t, emulated)
@@ -41,6 +42,7 @@ func TestConformance(t *testing.T) {
 }
 
 func TestShortestRecordsAndChangesOfTiming(t *testing.T) {
+	Heavy(t)
 	eachModel(t, func(t *testing.T, emulated scopeemu.Config) {
 		r := newRig(t, emulated)
 		scope := r.open(t, r.pipe(t), Timing{1e8, 1000})

@@ -129,6 +129,7 @@ func TestWithoutRetriesAFaultIsAnErrorAndTheNextCallReconnects(t *testing.T) {
 }
 
 func TestAnInstrumentThatRestartedIsSetUpAfresh(t *testing.T) {
+	Heavy(t)
 	eachModel(t, func(t *testing.T, emulated scopeemu.Config) {
 		synctest.Test(t, func(t *testing.T) {
 			r := newRig(t, emulated)

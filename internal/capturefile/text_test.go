@@ -98,6 +98,7 @@ func encoded(e encoding.Encoding) func(string) string {
 func replacing(pairs ...string) func(string) string { return strings.NewReplacer(pairs...).Replace }
 
 func TestTextLayoutsInEverySavedForm(t *testing.T) {
+	Heavy(t)
 	cell := regexp.MustCompile(`[^,\n]+`)
 	for name, form := range map[string]func(string) string{
 		"as written": replacing(), "CRLF": replacing("\n", "\r\n"), "CR": replacing("\n", "\r"), "tabs": replacing(",", "\t"),

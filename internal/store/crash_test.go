@@ -127,6 +127,7 @@ func TestPowerCutAtEveryStep(t *testing.T) {
 }
 
 func TestEverySyncIsNeeded(t *testing.T) {
+	Heavy(t)
 	for _, ignore := range []string{"file", "captures folder", "run folder", "data folder"} {
 		want, cuts := sweepWithCuts(t, ignore)
 		if !slices.ContainsFunc(cuts, func(c cut) bool { _, err := c.judge(t, want); return err != nil }) {

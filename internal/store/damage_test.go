@@ -128,6 +128,7 @@ func TestTruncatedDatabaseIsNoticed(t *testing.T) {
 }
 
 func TestDamagedDatabaseIsNeverMisread(t *testing.T) {
+	Heavy(t)
 	v, random, pageSize, noticed := newVictim(t), rand.New(rand.NewPCG(3, 4)), os.Getpagesize(), 0
 	for page := 0; page < len(v.database); page += pageSize {
 		for _, fill := range []byte{0, 0xFF} {

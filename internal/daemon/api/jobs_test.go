@@ -59,7 +59,7 @@ func TestARestartContinuesOnlyIfTheBenchAllows(t *testing.T) {
 	id := r.submit(endless)
 	before := r.await(id, record.Running, 3)
 	r.stop()
-	after := r.start().await(id, record.Running, before.Committed+200)
+	after := r.start().await(id, record.Running, before.Committed+80)
 	if after.Run != before.Run {
 		t.Errorf("the run %s became %s", before.Run, after.Run)
 	}

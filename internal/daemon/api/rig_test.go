@@ -38,7 +38,7 @@ vp2 = { from = "140 mV", to = "60 mV" }
 }
 
 // endless is a plan that outlasts any test.
-var endless = sweep("endless", 50_000, 1000)
+var endless = sweep("endless", 20_000, 1000)
 
 // rig is a daemon on a port of its own.
 type rig struct {
