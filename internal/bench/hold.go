@@ -60,7 +60,7 @@ func (c *Claim) lend(ids []string) (missing []string, ok bool) {
 // instrumentIDs are sorted, so that of two who claim them at once, one wins.
 func (c *Config) instrumentIDs(withScope bool) (ids []string) {
 	for _, d := range c.devices() {
-		ids = append(ids, d.id)
+		ids = append(ids, claim.Instance(d.id))
 	}
 	if withScope {
 		ids = append(ids, resourceID(c.Scope.Resource))

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"strings"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -38,4 +40,13 @@ func holder(ctx context.Context, key string) (name string) {
 		})
 	}
 	return name
+}
+
+// Instance tells a pty from an earlier one of its number, which a daemon may still hold. Other IDs stay as they are.
+func Instance(id string) string {
+	var node unix.Stat_t
+	if !strings.HasPrefix(id, "/dev/pts/") || unix.Stat(id, &node) != nil {
+		return id
+	}
+	return fmt.Sprintf("%s, made at %s,", id, time.Unix(node.Ctim.Unix()).UTC().Format(time.RFC3339Nano))
 }

@@ -31,3 +31,6 @@ func take(key string) (io.Closer, error) {
 }
 
 func holder(context.Context, string) string { return "" }
+
+// Instance returns the ID: only Linux shows when a pty was made.
+func Instance(id string) string { return id }
