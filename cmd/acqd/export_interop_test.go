@@ -19,7 +19,6 @@ func TestInteropExportRecipes(t *testing.T) {
 	dir := t.TempDir()
 	data := "--data=" + filepath.Join(dir, "runs")
 	WriteFile(t, dir, "acqd.json", succeed(t, "run", edited(t, "plan.toml", smallPlan), "--bench", edited(t, "bench.toml", linearBench), data, "--json"))
-	WriteFile(t, dir, "run.json", succeed(t, "show", "last", data, "--json"))
 	succeed(t, "export", "last", data, "--out", filepath.Join(dir, "sweep.nc"))
 	succeed(t, "export", "last", data, "--out", filepath.Join(dir, "sweep.zarr"))
 	succeed(t, "export", "last", data, "--out", filepath.Join(dir, "codes.zarr"), "--raw")

@@ -68,7 +68,11 @@ func (s *study) plane(title string, o explore.Outcome) *chart.Panel {
 }
 
 func frontier(o explore.Outcome, side explore.Side, style int) chart.Series {
-	edges := slices.DeleteFunc(slices.Clone(o.Frontier), func(e explore.Edge) bool { return e.Side != side })
+	// A nearly round ellipse can stray into a bin of its own by the noise of its angle. It is no upper edge of where it really lies.
+	stray := func(e explore.Edge) bool {
+		return e.Side == explore.Upper && e.AngleError > explore.BinWidth/2 && e.Aspect < 1+10*e.AspectError
+	}
+	edges := slices.DeleteFunc(slices.Clone(o.Frontier), func(e explore.Edge) bool { return e.Side != side || stray(e) })
 	slices.SortStableFunc(edges, func(a, b explore.Edge) int { return cmp.Compare(a.Angle, b.Angle) })
 	series := chart.Series{Name: string(side) + " frontier", Color: chart.Color(style), Mark: chart.Shape(style), Line: chart.Thin}
 	add := func(e explore.Edge) {
