@@ -61,7 +61,6 @@ func TestSavedFormsReadAlike(t *testing.T) {
 }
 
 func TestFaultsNameTheirLine(t *testing.T) {
-	Heavy(t)
 	for text, want := range map[string]string{
 		changed("slope", "slop"):                    `a.toml:3: unknown key "slop": did you mean "slope"?`,
 		changed("µA", "mV"):                         "a.toml:5: current",
