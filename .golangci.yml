@@ -4,8 +4,9 @@ run:
   allow-parallel-runners: true
 linters:
   default: standard
-  enable: [bodyclose, copyloopvar, errorlint, gocritic, intrange, misspell, nolintlint, revive, unconvert, usetesting]
+  enable: [bodyclose, copyloopvar, errorlint, gocritic, intrange, lll, misspell, nolintlint, revive, unconvert, usetesting]
   settings:
+    lll: {line-length: 120, tab-width: 4}
     revive:
       rules:
         - name: exported
@@ -21,6 +22,9 @@ linters:
       dot-import-whitelist: [acqd/internal/testkit]
   exclusions:
     presets: [std-error-handling]
+    rules:
+      - linters: [lll] # a long string stays whole, so that a search finds it
+        source: '"([^"\\]|\\.){60,}"|`[^`]{60,}|[^`]{60,}`'
 issues:
   max-issues-per-linter: 0
   max-same-issues: 0

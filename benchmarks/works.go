@@ -67,7 +67,7 @@ func save(l lab) string {
 
 func paced(l lab) string {
 	busy, ideal := median(func() (_, _ float64) {
-		r := l.goBench("./internal/emulate", "PacedSweep")
+		r := l.goBench("./internal/bench/loopback", "PacedSweep")
 		return l.metric(r, "", "wall/busy"), l.metric(r, "", "wall/ideal")
 	})
 	return fmt.Sprintf("%.1f%% over the instruments' busy time, and %.1f%% over that of the records that are kept", 100*(busy-1), 100*(ideal-1))
@@ -115,7 +115,7 @@ func explore(l lab) string {
 }
 
 func program(l lab) string {
-	return fmt.Sprintf("%.2f s for the slowest of 100 targets", l.metric(l.goBench("./internal/program", "Program"), "", "s-slowest"))
+	return fmt.Sprintf("%.2f s for the slowest of 100 targets", l.metric(l.goBench("./internal/plan/program", "Program"), "", "s-slowest"))
 }
 
 func daemon(l lab) string {
@@ -127,7 +127,7 @@ func daemon(l lab) string {
 func importText(l lab) (text string) {
 	for _, size := range []string{"100MB", "1GB"} {
 		l.check(os.Setenv("ACQD_IMPORT_SIZE", size))
-		r := l.goBench("./internal/importer", "ImportText")
+		r := l.goBench("./internal/formats/importer", "ImportText")
 		text += fmt.Sprintf("%s of text at %.0f MB/s in %.0f MB. ", size, l.metric(r, "", "MB/s"), l.metric(r, "", "memory-MB"))
 	}
 	return text

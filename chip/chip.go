@@ -15,9 +15,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"acqd/internal/config/suggest"
+	"acqd/internal/config/units"
 	"acqd/internal/invalid"
-	"acqd/internal/suggest"
-	"acqd/internal/units"
 )
 
 // Physical constants, exact in the SI.

@@ -3,14 +3,14 @@ package chip
 import (
 	"strings"
 
-	"acqd/internal/source"
-	"acqd/internal/tomlfile"
-	"acqd/internal/units"
+	"acqd/internal/config/configfile"
+	"acqd/internal/config/tomlfile"
+	"acqd/internal/config/units"
 )
 
 // Load reads a chip file. A bare name such as "neat2" means the shipped chip, unless such a file exists.
 func Load(name string) (*Chip, error) {
-	file, err := source.Find(name)
+	file, err := configfile.Find(name)
 	if err != nil {
 		return nil, err
 	}
@@ -24,7 +24,7 @@ func Parse(fileName string, text []byte) (*Chip, error) {
 		return nil, err
 	}
 	c := &Chip{
-		Name:        root.Get("name").Text(source.File{Name: fileName}.Stem()),
+		Name:        root.Get("name").Text(configfile.File{Name: fileName}.Stem()),
 		Temperature: root.Get("temperature").Between(units.Kelvin, 300, 1, 1000),
 	}
 	for _, item := range root.Need("node").List() {

@@ -9,13 +9,13 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"acqd/chip"
+	"acqd/internal/config/configfile"
 	"acqd/internal/invalid"
-	"acqd/internal/source"
 	. "acqd/internal/testkit"
 )
 
 func neat2Text(t testing.TB) string {
-	file, err := source.Shipped("neat2")
+	file, err := configfile.Shipped("neat2")
 	Check(t, err)
 	return file.Text
 }

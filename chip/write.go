@@ -5,7 +5,7 @@ import (
 	"strings"
 	"unicode"
 
-	"acqd/internal/units"
+	"acqd/internal/config/units"
 )
 
 // Format returns the text of a chip file, with nine significant digits. Each line of comment heads it.

@@ -9,8 +9,8 @@ import (
 
 	"acqd/fit/internal/fft"
 	"acqd/fit/internal/vector"
-	"acqd/internal/cores"
 	"acqd/internal/invalid"
+	"acqd/internal/system/cores"
 )
 
 // Analysis is everything that one pass over a capture yields.

@@ -8,9 +8,9 @@ import (
 	"math"
 
 	"acqd/chip"
+	"acqd/internal/config/suggest"
+	"acqd/internal/config/units"
 	"acqd/internal/invalid"
-	"acqd/internal/suggest"
-	"acqd/internal/units"
 	"acqd/sim/internal/random"
 )
 

@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"acqd/internal/units"
+	"acqd/internal/config/units"
 )
 
 // Output is a source of voltage with a finite ladder of levels, such as one channel of a DAC.

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"acqd/chip"
-	"acqd/internal/clock"
+	"acqd/internal/config/units"
 	"acqd/internal/invalid"
-	"acqd/internal/units"
+	"acqd/internal/system/clock"
 )
 
 // ErrUnknown is returned when a control would have to move from a level that is not known.

@@ -12,8 +12,8 @@ import (
 
 	"acqd/chip"
 	"acqd/chip/guard"
-	"acqd/internal/clock"
 	"acqd/internal/invalid"
+	"acqd/internal/system/clock"
 	. "acqd/internal/testkit"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"acqd/chip"
-	"acqd/internal/units"
+	"acqd/internal/config/units"
 )
 
 // Relation is a limit between two controls: Low <= High + Margin.

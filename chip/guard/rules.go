@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"acqd/chip"
-	"acqd/internal/suggest"
-	"acqd/internal/units"
+	"acqd/internal/config/suggest"
+	"acqd/internal/config/units"
 )
 
 // Levels gives the level of each control's output, by name.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"math"
 	"strconv"
@@ -14,10 +13,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"acqd/chip"
+	"acqd/internal/cli/backend"
+	"acqd/internal/config/units"
 	"acqd/internal/invalid"
-	"acqd/internal/record"
-	"acqd/internal/units"
-	"acqd/internal/view"
 )
 
 // app is what all commands share.
@@ -47,10 +45,8 @@ func output[T any](a *app, result T, text func(io.Writer)) error {
 	return out.Flush()
 }
 
-// notify tells of a notice or a fault as it happens.
-func (a *app) notify(event record.Event) {
-	fmt.Fprintf(a.stderr, "%s: %s\n", event.Kind, view.Plain(event.Message))
-}
+// place returns where the command works, in this process or in a daemon.
+func (a *app) place() backend.Place { return backend.Place{DataDir: a.data, Log: a.stderr} }
 
 // require marks flags that must be given.
 func require(command *cobra.Command, flags ...string) {

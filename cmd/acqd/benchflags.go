@@ -3,9 +3,9 @@ package main
 import (
 	"fmt"
 
-	"github.com/spf13/cobra"
+	"acqd/internal/bench/connect"
 
-	"acqd/internal/bench"
+	"github.com/spf13/cobra"
 )
 
 // benchFlags are the flags of every command that drives a bench.
@@ -23,10 +23,10 @@ func (f *benchFlags) add(command *cobra.Command) {
 	command.Flags().StringVar(&f.record, "record", "", "write the wire traffic to this new `file`")
 }
 
-func (f *benchFlags) options() (bench.Options, error) {
+func (f *benchFlags) options() (connect.Options, error) {
 	assumed, err := parseSettings(f.assume)
 	if err != nil {
-		return bench.Options{}, fmt.Errorf("--assume: %w", err)
+		return connect.Options{}, fmt.Errorf("--assume: %w", err)
 	}
-	return bench.Options{AssumePowerOn: f.assumePowerOn, Assume: assumed, Record: f.record}, nil
+	return connect.Options{AssumePowerOn: f.assumePowerOn, Assume: assumed, Record: f.record}, nil
 }

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"acqd/internal/record"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

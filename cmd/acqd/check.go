@@ -3,12 +3,14 @@ package main
 import (
 	"context"
 	"errors"
+	"io"
 
 	"github.com/spf13/cobra"
 
 	"acqd/instrument/scpi"
-	"acqd/internal/check"
-	"acqd/internal/units"
+	"acqd/internal/acquire/check"
+	"acqd/internal/cli/view"
+	"acqd/internal/config/units"
 )
 
 func checkCommand(a *app) *cobra.Command {
@@ -27,7 +29,7 @@ func checkCommand(a *app) *cobra.Command {
 		Args: cobra.NoArgs,
 	}
 	command.RunE = a.action(func(ctx context.Context, _ []string) error {
-		config, client, err := a.findBench(ctx, flags.file)
+		bench, err := a.place().Bench(ctx, flags.file)
 		if err != nil {
 			return err
 		}
@@ -41,16 +43,11 @@ func checkCommand(a *app) *cobra.Command {
 		if options.Timing = (scpi.Timing{Rate: rate.value, Samples: int64(samples)}); nudge || command.Flags().Changed("nudge-by") {
 			options.Nudge = by.value
 		}
-		var report *check.Report
-		if client != nil {
-			report, err = client.Check(ctx, options)
-		} else {
-			report, err = check.Run(ctx, config, options)
-		}
+		report, err := bench.Check(ctx, options)
 		if err != nil {
 			return err
 		}
-		if err := output(a, report, report.Write); err != nil || report.OK {
+		if err := output(a, report, func(w io.Writer) { view.Check(w, report) }); err != nil || report.OK {
 			return err
 		}
 		return errors.New("the bench needs mending: " + report.Problems[0])

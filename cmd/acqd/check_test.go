@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"testing"
 
-	"acqd/internal/check"
+	"acqd/internal/acquire/check"
 	. "acqd/internal/testkit"
 )
 

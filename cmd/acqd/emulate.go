@@ -12,15 +12,15 @@ import (
 	"acqd/instrument/dac"
 	"acqd/instrument/scpi"
 	"acqd/internal/bench"
-	"acqd/internal/emulate"
-	"acqd/internal/units"
-	"acqd/internal/view"
+	"acqd/internal/bench/loopback"
+	"acqd/internal/cli/view"
+	"acqd/internal/config/units"
 )
 
 func emulateCommand(a *app) *cobra.Command {
 	var benchFile, out string
 	var overrides bench.Overrides
-	var options emulate.Options
+	var options loopback.Options
 	var seed uint64
 	linkRate := quantity{0, units.BytePerSecond}
 	command := &cobra.Command{
@@ -58,7 +58,7 @@ func emulateCommand(a *app) *cobra.Command {
 	command.Flags().StringVar(&out, "write-bench", "", "the bench `file` to write once the emulators are ready")
 	command.Flags().StringVar(&overrides.Dialect, "scope", "", "the oscilloscope's `dialect`: "+strings.Join(scpi.Dialects(), ", "))
 	command.Flags().StringVar(&overrides.Model, "model", "", "the oscilloscope's `model` within its dialect")
-	command.Flags().StringVar(&options.Transport, "transport", "", "the oscilloscope's `transport`: "+strings.Join(emulate.Transports(), ", "))
+	command.Flags().StringVar(&options.Transport, "transport", "", "the oscilloscope's `transport`: "+strings.Join(loopback.Transports(), ", "))
 	command.Flags().StringVar(&overrides.Part, "dac", "", "the DAC `part`: "+strings.Join(dac.PresetNames(), ", "))
 	command.Flags().StringVar(&overrides.Bridge, "bridge", "", "the DACs' `bridge`: "+strings.Join(bench.Bridges(), ", "))
 	command.Flags().StringSliceVar(&overrides.Faults, "fault", nil, "switch on a `fault`; may be repeated")

@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"acqd/internal/export"
-	"acqd/internal/fitting"
+	"acqd/internal/analysis/fitting"
+	"acqd/internal/cli/view"
+	"acqd/internal/formats/export"
 	"acqd/internal/store"
-	"acqd/internal/view"
 )
 
 func exportCommand(a *app) *cobra.Command {
@@ -31,7 +31,7 @@ func exportCommand(a *app) *cobra.Command {
 			} else if noWaveforms {
 				options.Waveforms = export.None
 			}
-			return a.readRun(args[0], func(run *store.Run) error {
+			return a.place().ReadRun(args[0], func(run *store.Run) error {
 				points, err := run.Len()
 				if err != nil {
 					return err

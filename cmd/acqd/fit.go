@@ -3,16 +3,16 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
 	"acqd/chip"
-	"acqd/internal/fitting"
+	"acqd/internal/analysis/fitting"
+	"acqd/internal/cli/view"
+	"acqd/internal/config/units"
 	"acqd/internal/invalid"
 	"acqd/internal/store"
-	"acqd/internal/units"
-	"acqd/internal/view"
 )
 
 func fitCommand(a *app) *cobra.Command {
@@ -46,14 +46,19 @@ Parameters are named c1 (node 1 to ground), c1-2 (a coupling), nmos1.i0, pmos1.v
 				return err
 			}
 		}
-		result, err := a.fitAndKeep(ctx, args[0], options)
+		var result *fitting.Result
+		err = a.place().ReadRun(args[0], func(run *store.Run) (err error) {
+			result, err = fitting.Fit(ctx, run, options)
+			return err
+		})
 		if err != nil {
 			return err
 		}
+		a.place().KeepFit(ctx, result)
 		if out != "" {
 			err = result.WriteTwin(out)
 		}
-		return errors.Join(err, output(a, result, result.WriteText))
+		return errors.Join(err, output(a, result, func(w io.Writer) { view.Fit(w, result) }))
 	})
 	flags := command.Flags()
 	flags.StringVar((*string)(&options.Method), "method", string(fitting.Joint), "joint, or paper for the three published stages")
@@ -63,22 +68,4 @@ Parameters are named c1 (node 1 to ground), c1-2 (a coupling), nmos1.i0, pmos1.v
 	flags.StringArrayVar(&bounded, "bound", nil, "keep `parameters` within bounds, as in c1=500aF:800aF or nmos1.dibl=:0.1")
 	flags.StringVar(&out, "out", "", "write the fitted chip to this `file`: a twin for model, simulate and a simulated bench")
 	return command
-}
-
-// fitAndKeep fits a run and keeps the result with it. Where it cannot be kept, as in a read-only folder, it warns.
-func (a *app) fitAndKeep(ctx context.Context, name string, options fitting.Options) (result *fitting.Result, err error) {
-	err = a.readRun(name, func(run *store.Run) (err error) {
-		result, err = fitting.Fit(ctx, run, options)
-		return err
-	})
-	if err != nil {
-		return nil, err
-	}
-	for _, attachment := range result.Names() {
-		if err := attach(ctx, result.Run, attachment, result); err != nil {
-			fmt.Fprintf(a.stderr, "warning: the fit is not kept with the run: %s\n", view.Plain(err.Error()))
-			break
-		}
-	}
-	return result, nil
 }

@@ -13,11 +13,11 @@ import (
 
 	"acqd/chip"
 	"acqd/fit/network"
-	"acqd/internal/fitting"
-	"acqd/internal/npy"
-	"acqd/internal/record"
-	"acqd/internal/sample"
+	"acqd/internal/analysis/fitting"
+	"acqd/internal/formats/npy"
 	"acqd/internal/store"
+	"acqd/internal/store/dtype"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 	"acqd/sim"
 )
@@ -107,7 +107,7 @@ func importedForFit(t *testing.T, points int, spoil func(point int, volts [][]fl
 		volts, err := sim.Record(t.Context(), sim.Spec{Chip: Chip(t, "neat2"), Controls: controls, Engine: sim.Linear, Rate: 1e9, Samples: 1 << 16, Seed: uint64(i), NoFlicker: true})
 		Check(t, err)
 		spoil(i, volts)
-		file, err := binary.Append(npy.Encode(sample.Float64, 2, 1<<16), binary.LittleEndian, slices.Concat(volts...))
+		file, err := binary.Append(npy.Encode(dtype.Float64, 2, 1<<16), binary.LittleEndian, slices.Concat(volts...))
 		Check(t, err)
 		Check(t, os.WriteFile(filepath.Join(dir, fmt.Sprint(i, ".npy")), file, 0o666))
 		manifest += fmt.Sprintf("%d.npy,1e9,0.137,0.142,0.076,0.076,%.3f,%.3f\n", i, controls["vp1"], controls["vp2"])

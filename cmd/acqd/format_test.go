@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"acqd/internal/daemon/api"
-	"acqd/internal/record"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

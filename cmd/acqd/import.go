@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"acqd/internal/bench"
-	"acqd/internal/importer"
-	"acqd/internal/units"
-	"acqd/internal/view"
+	"acqd/internal/cli/view"
+	"acqd/internal/config/units"
+	"acqd/internal/formats/importer"
 )
 
 func importCommand(a *app) *cobra.Command {

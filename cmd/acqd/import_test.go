@@ -3,7 +3,7 @@ package main
 import (
 	"testing"
 
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"acqd/internal/scaffold"
-	"acqd/internal/view"
+	"acqd/internal/cli/view"
+	"acqd/internal/config/scaffold"
 )
 
 func initCommand(a *app) *cobra.Command {

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"acqd/internal/scaffold"
+	"acqd/internal/config/scaffold"
 	. "acqd/internal/testkit"
 )
 

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"acqd/internal/capturefile"
-	"acqd/internal/units"
-	"acqd/internal/view"
+	"acqd/internal/cli/view"
+	"acqd/internal/config/units"
+	"acqd/internal/formats/capturefile"
 )
 
 func inspectCommand(a *app) *cobra.Command {

@@ -10,12 +10,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"acqd/internal/cli/backend"
+	"acqd/internal/cli/view"
 	"acqd/internal/daemon/api"
 	"acqd/internal/daemon/queue"
 	"acqd/internal/invalid"
-	"acqd/internal/record"
 	"acqd/internal/store"
-	"acqd/internal/view"
+	"acqd/internal/store/record"
 )
 
 func jobsCommand(a *app) *cobra.Command {
@@ -25,11 +26,11 @@ func jobsCommand(a *app) *cobra.Command {
 		Example: "  acqd jobs",
 		Args:    cobra.NoArgs,
 		RunE: a.action(func(ctx context.Context, _ []string) error {
-			client, err := api.Connect(ctx, a.data)
+			remote, err := a.place().Daemon(ctx)
 			if err != nil {
 				return err
 			}
-			return a.printJobs(ctx, client)
+			return a.printJobs(ctx, remote.Client)
 		}),
 	}
 	command.AddCommand(&cobra.Command{
@@ -42,39 +43,39 @@ func jobsCommand(a *app) *cobra.Command {
 			if err != nil {
 				return invalid.Errorf("the place is %q: give a whole number, where 1 is the head of the line", args[1])
 			}
-			client, job, err := a.findJob(ctx, args[:1])
+			remote, job, err := a.findJob(ctx, args[:1])
 			if err == nil {
-				_, err = client.Move(ctx, job.ID, place)
+				_, err = remote.Client.Move(ctx, job.ID, place)
 			}
 			if err != nil {
 				return err
 			}
-			return a.printJobs(ctx, client)
+			return a.printJobs(ctx, remote.Client)
 		}),
 	})
 	return command
 }
 
 // findJob returns the job that an argument names by its number or its run, or with no argument the head of the line.
-func (a *app) findJob(ctx context.Context, args []string) (*api.Client, queue.Job, error) {
-	dataDir, match, missing := a.data, queue.Job.Open, invalid.Errorf("the line is empty: `acqd jobs` lists the jobs that have ended")
+func (a *app) findJob(ctx context.Context, args []string) (*backend.Remote, queue.Job, error) {
+	place, match, missing := a.place(), queue.Job.Open, invalid.Errorf("the line is empty: `acqd jobs` lists the jobs that have ended")
 	if len(args) > 0 {
 		id, _ := strconv.Atoi(args[0]) // no job is 0
 		match, missing = func(job queue.Job) bool { return job.ID == id }, invalid.Errorf("%q is no job, nor the run of one: `acqd jobs` lists them", args[0])
 		if dir, err := store.Find(a.data, args[0]); err == nil {
-			dataDir, match = filepath.Dir(dir), func(job queue.Job) bool { return job.Run == filepath.Base(dir) }
+			place, match = place.Beside(dir), func(job queue.Job) bool { return job.Run == filepath.Base(dir) }
 		}
 	}
-	client, err := api.Connect(ctx, dataDir)
+	remote, err := place.Daemon(ctx)
 	if err != nil {
 		return nil, queue.Job{}, err
 	}
-	listed, err := client.Jobs(ctx)
+	listed, err := remote.Client.Jobs(ctx)
 	if err != nil {
 		return nil, queue.Job{}, err
 	}
 	if at := slices.IndexFunc(listed.Jobs, match); at >= 0 {
-		return client, listed.Jobs[at], nil
+		return remote, listed.Jobs[at], nil
 	}
 	return nil, queue.Job{}, missing
 }
@@ -86,7 +87,7 @@ func (a *app) printJobs(ctx context.Context, client *api.Client) error {
 		return err
 	}
 	return output(a, listed, func(w io.Writer) {
-		fmt.Fprintf(w, "%s is %s\n", benchName(client.Greeting), client.Greeting.State)
+		fmt.Fprintf(w, "%s is %s\n", view.BenchName(client.Greeting), client.Greeting.State)
 		table := &view.Table{Rows: [][]string{{"job", "name", "state", "points", "time left", "run"}}, Text: 3}
 		var reasons []string
 		ended := 0
@@ -94,7 +95,10 @@ func (a *app) printJobs(ctx context.Context, client *api.Client) error {
 			left := ""
 			if job.Open() {
 				left = view.Duration(float64(job.Left()) * job.SecondsPerPoint)
-			} else if ended++; ended > mostEnded {
+			} else {
+				ended++
+			}
+			if ended > mostEnded {
 				break
 			}
 			table.Add(strconv.Itoa(job.ID), job.Name, string(job.State), fmt.Sprintf("%d/%d", job.Committed, job.Planned), left, job.Run)
@@ -127,9 +131,9 @@ func stopCommand(a *app, name string, state record.State, short string) *cobra.C
 		Example: fmt.Sprintf("  acqd %s\n  acqd %[1]s 7", name),
 		Args:    cobra.MaximumNArgs(1),
 		RunE: a.action(func(ctx context.Context, args []string) error {
-			client, job, err := a.findJob(ctx, args)
+			remote, job, err := a.findJob(ctx, args)
 			if err == nil {
-				job, err = client.Stop(ctx, job.ID, state)
+				job, err = remote.Client.Stop(ctx, job.ID, state)
 			}
 			if err != nil {
 				return err

@@ -18,8 +18,8 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"acqd/internal/record"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

@@ -10,8 +10,9 @@ import (
 	"runtime"
 	"syscall"
 
-	"acqd/internal/record"
-	"acqd/internal/runner"
+	"acqd/internal/acquire/runner"
+	"acqd/internal/cli/backend"
+	"acqd/internal/store/record"
 )
 
 // ballast is never touched, so it takes no memory itself. It makes the collector wait for that much garbage:
@@ -22,9 +23,6 @@ func main() {
 	runtime.KeepAlive(ballast)
 	os.Exit(execute(untilSignal(os.Stderr), os.Args[1:], os.Stdout, os.Stderr))
 }
-
-// errHangup stops a run of this process as any signal does, and leaves a daemon's job running.
-var errHangup = fmt.Errorf("%w, as the terminal has closed", runner.Stop(record.Interrupted))
 
 // untilSignal returns a context that ends at the first signal. Later ones do not kill the process,
 // which may be ramping the gates; every wait on the way out has a deadline.
@@ -39,7 +37,7 @@ func untilSignal(log io.Writer) context.Context {
 	signal.Ignore(syscall.SIGPIPE)
 	go func() {
 		if <-signals == syscall.SIGHUP {
-			cancel(errHangup)
+			cancel(backend.ErrHangup)
 		}
 		cancel(runner.Stop(record.Interrupted))
 		for range signals {

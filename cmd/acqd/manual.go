@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
 
-	"acqd/internal/version"
+	"acqd/internal/system/version"
 )
 
 type manualWritten struct {

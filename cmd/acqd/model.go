@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"acqd/chip"
-	"acqd/internal/view"
+	"acqd/internal/cli/view"
 )
 
 // chipFlags name a chip and an operating point.

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"acqd/chip"
-	"acqd/internal/capturefile"
-	"acqd/internal/record"
+	"acqd/internal/formats/capturefile"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

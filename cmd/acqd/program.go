@@ -7,10 +7,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"acqd/internal/bench"
+	"acqd/internal/cli/view"
+	"acqd/internal/config/units"
 	"acqd/internal/invalid"
-	solver "acqd/internal/program"
-	"acqd/internal/units"
-	"acqd/internal/view"
+	solver "acqd/internal/plan/program"
 )
 
 func programCommand(a *app) *cobra.Command {

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"acqd/internal/report"
+	"acqd/internal/analysis/report"
+	"acqd/internal/cli/view"
 	"acqd/internal/store"
-	"acqd/internal/view"
 )
 
 func reportCommand(a *app) *cobra.Command {
@@ -31,7 +31,7 @@ func reportCommand(a *app) *cobra.Command {
 			}
 			save := func(other *store.Run) error {
 				options.Compare = other
-				return a.readRun(args[0], func(run *store.Run) error {
+				return a.place().ReadRun(args[0], func(run *store.Run) error {
 					saved, err := report.Save(ctx, run, to, options)
 					if err != nil {
 						return err
@@ -45,7 +45,7 @@ func reportCommand(a *app) *cobra.Command {
 			if compare == "" {
 				return save(nil)
 			}
-			return a.readRun(compare, save)
+			return a.place().ReadRun(compare, save)
 		}),
 	}
 	flags := command.Flags()

@@ -13,8 +13,8 @@ import (
 	"strings"
 	"testing"
 
-	"acqd/internal/record"
-	"acqd/internal/report"
+	"acqd/internal/analysis/report"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"acqd/internal/cli/view"
 	"acqd/internal/invalid"
-	"acqd/internal/version"
-	"acqd/internal/view"
+	"acqd/internal/system/version"
 )
 
 // Exit statuses.

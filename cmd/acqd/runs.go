@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"acqd/internal/record"
-	"acqd/internal/view"
+	"acqd/internal/cli/view"
+	"acqd/internal/store/record"
 )
 
 type runList struct {
@@ -22,7 +22,11 @@ func runsCommand(a *app) *cobra.Command {
 		Example: "  acqd runs --data /data/bench-a",
 		Args:    cobra.NoArgs,
 		RunE: a.action(func(ctx context.Context, _ []string) error {
-			runs, err := a.listRuns(ctx)
+			folder, err := a.place().Folder(ctx)
+			if err != nil {
+				return err
+			}
+			runs, err := folder.Runs(ctx)
 			if err != nil {
 				return err
 			}

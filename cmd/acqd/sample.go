@@ -9,12 +9,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"acqd/chip"
-	"acqd/internal/daemon/api"
+	"acqd/internal/acquire/sampler"
+	"acqd/internal/cli/backend"
+	"acqd/internal/cli/view"
+	"acqd/internal/config/units"
 	"acqd/internal/invalid"
-	"acqd/internal/sampler"
 	"acqd/internal/store"
-	"acqd/internal/units"
-	"acqd/internal/view"
 )
 
 // sampleFlags say what to sample, and where.
@@ -75,7 +75,7 @@ func (f *sampleFlags) session(a *app, runs []string) (s sampler.Session, err err
 		return s, err
 	}
 	s.Options.Stream = cmp.Or(f.seed, sampler.FreshStream())
-	s.Options.Notify = a.notify
+	s.Options.Notify = a.place().Notify
 	if f.out != "" && s.Request.Format == "" {
 		if s.Request.Format, err = sampler.FormatOf(f.out); err != nil {
 			return s, err
@@ -87,36 +87,30 @@ func (f *sampleFlags) session(a *app, runs []string) (s sampler.Session, err err
 		}
 	}
 	if len(runs) > 0 {
-		err = a.readRun(runs[0], func(run *store.Run) error { return s.Follow(run, f.file == "") })
+		err = a.place().ReadRun(runs[0], func(run *store.Run) error { return s.Follow(run, f.file == "") })
 	}
 	return s, err
 }
 
-// streamer returns what writes the session's samples: the daemon, if it has the session's bench.
-func (f *sampleFlags) streamer(ctx context.Context, a *app, s *sampler.Session) (func(io.Writer) (*sampler.Report, error), error) {
-	var client *api.Client
-	var err error
-	if s.Bench == nil {
-		s.Bench, client, err = a.findBench(ctx, f.file)
-	} else if client, err = connect(ctx, a.data); client != nil && !client.Serves(s.Bench.Source) {
-		client = nil
+// bench returns the target run's own bench if the session follows one, and otherwise the one that the flags name.
+func (f *sampleFlags) bench(ctx context.Context, a *app, session *sampler.Session) (backend.Bench, error) {
+	if session.Bench != nil {
+		return a.place().BenchOf(ctx, session.Bench)
 	}
-	if client == nil || err != nil {
-		return func(w io.Writer) (*sampler.Report, error) { return s.Write(ctx, w) }, err
-	}
-	return func(w io.Writer) (*sampler.Report, error) { return client.Sample(ctx, s.Request, s.Options.Stream, w) }, f.assumeAt(ctx, client)
+	return a.place().Bench(ctx, f.file)
 }
 
 // sample prints the report however the stream ends. Where the samples take standard output, it goes to standard error.
 func (f *sampleFlags) sample(ctx context.Context, a *app, session *sampler.Session) error {
-	stream, err := f.streamer(ctx, a, session)
+	bench, err := f.bench(ctx, a, session)
 	if err != nil {
 		return err
 	}
+	stream := func(w io.Writer) (*sampler.Report, error) { return bench.Sample(ctx, *session, w) }
 	if f.out == "" {
 		report, err := stream(a.stdout)
 		if report != nil {
-			report.Write(a.stderr)
+			view.Samples(a.stderr, report)
 		}
 		return err
 	}
@@ -126,5 +120,5 @@ func (f *sampleFlags) sample(ctx context.Context, a *app, session *sampler.Sessi
 	if progress.Close(); report == nil {
 		return err
 	}
-	return errors.Join(err, output(a, report, report.Write))
+	return errors.Join(err, output(a, report, func(w io.Writer) { view.Samples(w, report) }))
 }

@@ -9,8 +9,8 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"acqd/internal/record"
-	"acqd/internal/sampler"
+	"acqd/internal/acquire/sampler"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

@@ -10,9 +10,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"acqd/internal/bench"
+	"acqd/internal/cli/backend"
+	"acqd/internal/cli/view"
 	"acqd/internal/daemon"
 	"acqd/internal/daemon/api"
-	"acqd/internal/view"
 )
 
 func serveCommand(a *app) *cobra.Command {
@@ -31,7 +32,11 @@ func serveCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			assumption, err := flags.assumption()
+			options, err := flags.options()
+			if err != nil {
+				return err
+			}
+			assumption, err := backend.Assumption(options)
 			if err != nil {
 				return err
 			}
@@ -74,7 +79,7 @@ func (a *app) serve(ctx context.Context, d *daemon.Daemon, options api.Options) 
 	d.Log.Info("serving", "data", d.DataDir(), "url", links.URL)
 	err = output(a, links, func(w io.Writer) {
 		fmt.Fprintf(w, "acqd serves %s with the bench %s. Ctrl-C parks the gates and stops it.\n  page:       %s\n  read-only:  %s\n",
-			view.Plain(a.data), benchName(d.Status()), links.Link, links.ReadLink)
+			view.Plain(a.data), view.BenchName(d.Status()), links.Link, links.ReadLink)
 	})
 	if err != nil {
 		d.Log.Warn("the links could not be printed", "token_file", links.TokenFile, "error", err)

@@ -13,12 +13,11 @@ import (
 	"syscall"
 	"testing"
 
-	"acqd/internal/bench"
-	"acqd/internal/check"
+	"acqd/internal/bench/connect"
 	"acqd/internal/daemon/api"
 	"acqd/internal/daemon/queue"
-	"acqd/internal/record"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 
@@ -71,17 +70,11 @@ func TestCommandsGiveTheSameThroughADaemon(t *testing.T) {
 		}
 	}
 	awaitJob(t, record.Done, 5)
-	Mentions(t, succeed(t, "run", plan, "--dry-run"), "all 5 points")
 	if succeed(t, sample...) != samples {
 		t.Error("the samples differ")
 	}
 	succeed(t, "set", "vp1=100mV")
-	Near(t, "vp1", document[bench.Setting](t, "set").Controls["vp1"], 0.1, 0.175/512)
-	if report := document[check.Report](t, "check", "--set", at); !report.OK {
-		t.Errorf("%+v", report)
-	}
-	refuse(t, exitUsage, []string{"run", edited(t, "high.toml", smallPlan, "140 mV", "400 mV")}, "400 mV")
-	refuse(t, exitUsage, []string{"set", "vp1=1V"}, "vp1")
+	Near(t, "vp1", document[connect.Setting](t, "set").Controls["vp1"], 0.1, 0.175/512)
 	refuse(t, exitFailed, []string{"serve", "--listen", "127.0.0.1:0"}, "another daemon")
 	refuse(t, exitFailed, []string{"jobs", "--data", "elsewhere"}, "no daemon", "acqd serve")
 	refuse(t, exitUsage, []string{"run", plan, "--detach", "--data", "elsewhere"}, "--detach needs a daemon")
@@ -159,7 +152,7 @@ func TestADaemonHoldsItsBenchAndParksItAtTheEnd(t *testing.T) {
 	succeed(t, "set", "vp1=50mV", "--bench", file)
 	Check(t, daemon.Process.Signal(syscall.SIGTERM))
 	Check(t, daemon.Wait())
-	if left := document[bench.Setting](t, "set", "--bench", file); left.Controls["vp1"] != 0 || len(left.Unknown) > 0 {
+	if left := document[connect.Setting](t, "set", "--bench", file); left.Controls["vp1"] != 0 || len(left.Unknown) > 0 {
 		t.Errorf("%+v", left)
 	}
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"acqd/chip"
-	"acqd/internal/bench"
-	"acqd/internal/daemon"
+	"acqd/internal/bench/connect"
+	"acqd/internal/cli/view"
 )
 
 func setCommand(a *app) *cobra.Command {
@@ -35,7 +35,7 @@ func setCommand(a *app) *cobra.Command {
 				if setting.Simulated {
 					fmt.Fprintln(w, "SIMULATED")
 				}
-				setting.Write(w)
+				view.Outputs(w, setting.Outputs)
 			}))
 		}),
 	}
@@ -44,25 +44,14 @@ func setCommand(a *app) *cobra.Command {
 	return command
 }
 
-func (a *app) set(ctx context.Context, flags benchFlags, target chip.Controls, park bool) (*bench.Setting, error) {
-	config, client, err := a.findBench(ctx, flags.file)
-	if err != nil {
-		return nil, err
-	}
-	if client != nil {
-		assumption, err := flags.assumption()
-		if err != nil {
-			return nil, err
-		}
-		if len(target) == 0 && !park && !assumption.States() {
-			return client.Greeting.Setting(), nil // it may be looked at while a job runs
-		}
-		return client.Set(ctx, daemon.Change{Set: target, Park: park, Assumption: assumption})
-	}
+func (a *app) set(ctx context.Context, flags benchFlags, target chip.Controls, park bool) (*connect.Setting, error) {
 	options, err := flags.options()
 	if err != nil {
 		return nil, err
 	}
-	options.Notify = a.notify
-	return bench.Set(ctx, config, options, target, park)
+	bench, err := a.place().Bench(ctx, flags.file)
+	if err != nil {
+		return nil, err
+	}
+	return bench.Set(ctx, options, target, park)
 }

@@ -12,8 +12,9 @@ import (
 	"testing"
 
 	"acqd/internal/bench"
-	"acqd/internal/emulate"
-	"acqd/internal/record"
+	"acqd/internal/bench/connect"
+	"acqd/internal/bench/loopback"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 
@@ -31,7 +32,7 @@ func servedHere(t *testing.T, text string) (file string, pin func(string) float6
 	t.Helper()
 	config, err := bench.Load(edited(t, "simulated.toml", text))
 	Check(t, err)
-	server, err := emulate.Start(t.Context(), config)
+	server, err := loopback.Start(t.Context(), config)
 	Check(t, err)
 	t.Cleanup(func() { Check(t, server.Close()) })
 	file = filepath.Join(t.TempDir(), "emulated.toml")
@@ -50,7 +51,7 @@ func inMidRamp(t *testing.T, file string, pin func(string) float64) *exec.Cmd {
 
 func TestSetLeavesControlsAndRemembersThem(t *testing.T) {
 	file, pin := servedHere(t, slowBench)
-	Near(t, "vp1", document[bench.Setting](t, "set", "--bench", file, "vp1=100.2mV", "vdd1=0").Controls["vp1"], 0.1, 1e-12)
+	Near(t, "vp1", document[connect.Setting](t, "set", "--bench", file, "vp1=100.2mV", "vdd1=0").Controls["vp1"], 0.1, 1e-12)
 	Mentions(t, succeed(t, "set", "--bench", file), "SIMULATED", "100 mV")
 	refuse(t, exitUsage, []string{"set", "--bench", file, "vp1=100"}, "a bare number is in volts")
 	refuse(t, exitUsage, []string{"set", "--bench", file, "vp1=0", "--park"}, "either voltages or --park")
@@ -89,7 +90,7 @@ func TestAnotherProcessIsKeptOffAndAKillLeavesOutputsUnknown(t *testing.T) {
 	Check(t, setting.Process.Kill())
 	Fails(t, setting.Wait(), "killed")
 
-	if found := document[bench.Setting](t, "set", "--bench", file); !slices.Equal(found.Unknown, []string{"vn1", "vp1"}) {
+	if found := document[connect.Setting](t, "set", "--bench", file); !slices.Equal(found.Unknown, []string{"vn1", "vp1"}) {
 		t.Errorf("after a kill: %+v", found)
 	}
 	refuse(t, exitFailed, []string{"set", "--bench", file, "vp1=0"}, "a ramp was cut short", "--assume-power-on", "--assume vp1=")

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"acqd/internal/cli/view"
 	"acqd/internal/store"
-	"acqd/internal/view"
 )
 
 func showCommand(a *app) *cobra.Command {
@@ -24,7 +24,7 @@ func showCommand(a *app) *cobra.Command {
 		Args: cobra.ExactArgs(1),
 	}
 	command.RunE = a.action(func(ctx context.Context, args []string) error {
-		return a.readRun(args[0], func(run *store.Run) error {
+		return a.place().ReadRun(args[0], func(run *store.Run) error {
 			if !command.Flags().Changed("point") {
 				return a.show(run)
 			}

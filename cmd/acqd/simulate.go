@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"acqd/internal/simfile"
-	"acqd/internal/units"
+	"acqd/internal/config/units"
+	"acqd/internal/formats/simfile"
 	"acqd/sim"
 )
 

@@ -9,9 +9,9 @@ import (
 	"runtime"
 	"testing"
 
-	"acqd/internal/record"
-	"acqd/internal/runner"
+	"acqd/internal/acquire/runner"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"acqd/internal/cli/view"
 	"acqd/internal/store"
-	"acqd/internal/view"
 )
 
 func verifyCommand(a *app) *cobra.Command {
@@ -19,7 +19,7 @@ func verifyCommand(a *app) *cobra.Command {
 		Example: "  acqd verify last",
 		Args:    cobra.ExactArgs(1),
 		RunE: a.action(func(ctx context.Context, args []string) error {
-			return a.readRun(args[0], func(run *store.Run) error {
+			return a.place().ReadRun(args[0], func(run *store.Run) error {
 				result, err := run.Verify(ctx)
 				if err != nil {
 					return err

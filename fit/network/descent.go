@@ -11,7 +11,7 @@ import (
 	"acqd/chip"
 	"acqd/fit/internal/lsq"
 	"acqd/fit/lorentz"
-	"acqd/internal/cores"
+	"acqd/internal/system/cores"
 )
 
 // regime is a version of the likelihood.

@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"acqd/chip"
+	"acqd/internal/config/suggest"
+	"acqd/internal/config/units"
 	"acqd/internal/invalid"
-	"acqd/internal/suggest"
-	"acqd/internal/units"
 )
 
 // kind is what a parameter stands for. A transistor's five come first, in the order of their places.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"acqd/internal/suggest"
+	"acqd/internal/config/suggest"
 )
 
 // dialect is one family's way of doing each step of a capture.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"acqd/internal/clock"
+	"acqd/internal/system/clock"
 )
 
 // poll calls done until it reports true. A blocking wait could not be cancelled.

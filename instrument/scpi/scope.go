@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"acqd/instrument"
-	"acqd/internal/clock"
-	"acqd/internal/units"
+	"acqd/internal/config/units"
+	"acqd/internal/system/clock"
 )
 
 // DefaultTimeout is how long an instrument may be silent, unless configured otherwise.

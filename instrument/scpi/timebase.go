@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"acqd/internal/clock"
+	"acqd/internal/system/clock"
 )
 
 // request is a Timing that is asked for.

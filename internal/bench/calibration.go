@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"acqd/internal/tomlfile"
-	"acqd/internal/units"
+	"acqd/internal/config/tomlfile"
+	"acqd/internal/config/units"
 )
 
 // calibration maps what an output is set to, a code or a source's volts, to the voltage at the chip.
@@ -15,7 +15,7 @@ type calibration struct {
 	measured        bool      // it is a table, which vouches for nothing past its ends
 }
 
-func (c calibration) at(setting float64) float64 {
+func (c calibration) At(setting float64) float64 {
 	i, _ := slices.BinarySearch(c.settings, setting)
 	i = min(max(i, 1), len(c.settings)-1)
 	share := (setting - c.settings[i-1]) / (c.settings[i] - c.settings[i-1])

@@ -1,19 +1,18 @@
-// Package bench reads a bench file and connects to what it describes. A simulated bench
-// differs only in where the drivers' links lead.
+// Package bench reads a bench file: which instruments there are, how they are wired, and the limits of each control.
+// It opens nothing. Package connect connects to the instruments, and package emulate stands in for them.
 package bench
 
 import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"time"
 
 	"acqd/chip/guard"
+	"acqd/internal/bench/transcript"
+	"acqd/internal/config/configfile"
+	"acqd/internal/config/tomlfile"
 	"acqd/internal/invalid"
-	"acqd/internal/record"
-	"acqd/internal/source"
-	"acqd/internal/tomlfile"
-	"acqd/internal/transcript"
+	"acqd/internal/store/record"
 )
 
 // Default is the shipped bench that is used when none is named.
@@ -21,14 +20,14 @@ const Default = "sim-bench"
 
 // Config is a bench file that has been read and checked. Nothing is connected yet.
 type Config struct {
-	Source   source.File
-	Name     string
-	Scope    *ScopeConfig // nil if the bench can only set controls
-	Signals  []Signal
-	DACs     []DACConfig
-	Supplies []SupplyConfig
-	Rules    guard.Rules
-	Wiring   map[string]Wire // by control, for all that are not manual
+	Source         configfile.File
+	Name           string
+	Scope          *ScopeConfig // nil if the bench can only set controls
+	Signals        []Signal
+	DACs           []DACConfig
+	VoltageSources []SourceConfig
+	Rules          guard.Rules
+	Wiring         map[string]Wire // by control, for all that are not manual
 	// Simulation is the chip behind instruments that are emulated in this process; nil for outside instruments.
 	Simulation *Simulation
 	// Simulated is whether the data is not from a real chip, whichever process emulates it.
@@ -45,32 +44,19 @@ type Config struct {
 	overrides Overrides
 }
 
-// ScopeConfig is the [scope] table.
-type ScopeConfig struct {
-	Resource, Dialect       string
-	Bits                    int
-	Timeout, AcquireTimeout time.Duration
-}
-
-// Signal is one entry of [signals].
-type Signal struct {
-	record.Signal
-	Impedance float64 // 0 leaves the channel as it is
-}
-
 // Wire says which output drives a control.
 type Wire struct {
 	Device  string // "dac.NAME" or "source.NAME"
 	Channel int    // of a source: the index into its Outputs
 
-	calibration calibration
-	steps       int // how many codes the output has
+	Calibration calibration
+	Steps       int // how many codes the output has
 }
 
-// flip converts between a code and the guard's level, which rises with the voltage.
-func (w Wire) flip(n int) int {
-	if w.calibration.inverts() {
-		return w.steps - 1 - n
+// Flip converts between a code and the guard's level, which rises with the voltage.
+func (w Wire) Flip(n int) int {
+	if w.Calibration.inverts() {
+		return w.Steps - 1 - n
 	}
 	return n
 }
@@ -83,9 +69,9 @@ func LoadWith(name string, overrides Overrides) (*Config, error) {
 	if err := overrides.check(); err != nil {
 		return nil, invalid.Mark(err)
 	}
-	find := source.Find
+	find := configfile.Find
 	if name == "" {
-		name, find = Default, source.Shipped
+		name, find = Default, configfile.Shipped
 	}
 	file, err := find(name)
 	if err != nil {
@@ -100,15 +86,15 @@ func FromRun(sources record.Sources) (*Config, error) {
 	if sources.Chip.Text == "" && sources.Bench.Path != "" && exists(sources.Bench.Path) {
 		return Load(sources.Bench.Path)
 	}
-	return Parse(sources.Bench, func(string) (source.File, error) { return sources.Chip, nil })
+	return Parse(sources.Bench, func(string) (configfile.File, error) { return sources.Chip, nil })
 }
 
 // Parse reads a bench file. find supplies the chip file that a simulated bench names.
-func Parse(text source.File, find func(name string) (source.File, error)) (*Config, error) {
+func Parse(text configfile.File, find func(name string) (configfile.File, error)) (*Config, error) {
 	return parseFile(text, find, Overrides{}, true)
 }
 
-func parseFile(text source.File, find func(string) (source.File, error), overrides Overrides, mayPlay bool) (*Config, error) {
+func parseFile(text configfile.File, find func(string) (configfile.File, error), overrides Overrides, mayPlay bool) (*Config, error) {
 	file, root, err := tomlfile.Parse(text.Name, []byte(text.Text))
 	if err != nil {
 		return nil, err
@@ -137,7 +123,7 @@ func (c *Config) playingBack(path string) (*Config, error) {
 		return nil, err
 	}
 	defer player.Close()
-	recorded, err := parseFile(player.Header.Bench, func(string) (source.File, error) { return player.Header.Chip, nil }, Overrides{}, false)
+	recorded, err := parseFile(player.Header.Bench, func(string) (configfile.File, error) { return player.Header.Chip, nil }, Overrides{}, false)
 	if err != nil {
 		return nil, fmt.Errorf("the bench in %s: %w", path, err)
 	}
@@ -159,15 +145,6 @@ func exists(path string) bool {
 	return err == nil
 }
 
-// Readout returns the signals as a run records them.
-func (c *Config) Readout() []record.Signal {
-	readout := make([]record.Signal, len(c.Signals))
-	for i, signal := range c.Signals {
-		readout[i] = signal.Signal
-	}
-	return readout
-}
-
 // Sources returns the bench's files, for a run to keep.
 func (c *Config) Sources() record.Sources {
 	sources := record.Sources{Bench: c.Source}
@@ -176,3 +153,6 @@ func (c *Config) Sources() record.Sources {
 	}
 	return sources
 }
+
+// External reports whether the bench's instruments exist outside this process.
+func (c *Config) External() bool { return c.Simulation == nil && c.Playback == "" }

@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"acqd/chip/guard"
-	"acqd/internal/suggest"
-	"acqd/internal/tomlfile"
-	"acqd/internal/units"
+	"acqd/internal/config/suggest"
+	"acqd/internal/config/tomlfile"
+	"acqd/internal/config/units"
 )
 
 // What a control keeps to unless its bench file says otherwise.
@@ -37,10 +37,10 @@ func (c *Config) parseControl(value *tomlfile.Value) {
 		table.Rest()
 		return
 	case supply.Present():
-		control = c.parseSupplyControl(name, table)
+		control = c.parseSourceControl(name, table)
 	case converter.Present():
 		control = c.parseDACControl(name, table)
-	case manual.Bool(len(c.DACs)+len(c.Supplies) == 0):
+	case manual.Bool(len(c.DACs)+len(c.VoltageSources) == 0):
 		control = parseManualControl(name, table)
 	default:
 		value.Failf(`say what drives it: dac = "NAME", source = "NAME" or manual = true`)
@@ -89,15 +89,15 @@ func findDevice(table *tomlfile.Table, kind string, names []string) int {
 // wire connects a control to an output whose codes give the voltages volts(code), and returns its default rules.
 func (c *Config) wire(name string, w Wire, volts func(code int) float64) guard.Control {
 	c.Wiring[name] = w
-	control := guard.Control{Name: name, Levels: make([]float64, w.steps), MaxStep: defaultMaxStep, Slew: defaultSlew}
+	control := guard.Control{Name: name, Levels: make([]float64, w.Steps), MaxStep: defaultMaxStep, Slew: defaultSlew}
 	for level := range control.Levels {
-		if control.Levels[level] = volts(w.flip(level)); level > 0 {
+		if control.Levels[level] = volts(w.Flip(level)); level > 0 {
 			control.MaxStep = max(control.MaxStep, control.Levels[level]-control.Levels[level-1])
 		}
 	}
 	top := len(control.Levels) - 1
 	control.Min, control.Max = control.Levels[0], tidy(2*control.Levels[top]-control.Levels[top-1])
-	if measured := w.calibration.volts; w.calibration.measured {
+	if measured := w.Calibration.volts; w.Calibration.measured {
 		control.Min, control.Max = max(control.Min, slices.Min(measured)), min(control.Max, slices.Max(measured))
 	}
 	// A gate goes below ground only if its bench file says so.

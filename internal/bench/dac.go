@@ -9,8 +9,8 @@ import (
 
 	"acqd/chip/guard"
 	"acqd/instrument/dac"
-	"acqd/internal/tomlfile"
-	"acqd/internal/units"
+	"acqd/internal/config/tomlfile"
+	"acqd/internal/config/units"
 )
 
 const (
@@ -27,17 +27,17 @@ type DACConfig struct {
 	FullScale float64
 	Timeout   time.Duration
 
-	port, latchPin string
-	baud           int
-	protocol       dac.Protocol
-	preset         string // "" unless the bus carries that part's frames
-	reference      int    // an index into dac.References
+	Port, LatchPinName string
+	Baud               int
+	Protocol           dac.Protocol
+	Preset             string // "" unless the bus carries that part's frames
+	Reference          int    // an index into dac.References
 }
 
-func (d DACConfig) device() device {
-	result := device{name: "dac." + d.Name, address: d.Bus, id: d.portID(), part: d.Layout.Name}
+func (d DACConfig) Device() Device {
+	result := Device{Name: "dac." + d.Name, Address: d.Bus, ID: d.portID(), Part: d.Layout.Name}
 	if code := d.Layout.PowerOn; code != nil {
-		result.powerOn = new(int(*code))
+		result.PowerOn = new(int(*code))
 	}
 	return result
 }
@@ -45,16 +45,16 @@ func (d DACConfig) device() device {
 func (c *Config) parseDAC(value *tomlfile.Value) {
 	table := value.Table()
 	d := DACConfig{
-		Name:      value.Key(),
-		FullScale: table.Need("full_scale").Between(units.Volt, 1, 1e-3, maxVolts),
-		Timeout:   parseTimeout(table, defaultDACTimeout),
-		baud:      int(table.Get("baud").Int(defaultBaud, 300, 12e6)),
-		latchPin:  strings.TrimSpace(table.Get("latch_pin").Text("")),
+		Name:         value.Key(),
+		FullScale:    table.Need("full_scale").Between(units.Volt, 1, 1e-3, maxVolts),
+		Timeout:      parseTimeout(table, defaultDACTimeout),
+		Baud:         int(table.Get("baud").Int(defaultBaud, 300, 12e6)),
+		LatchPinName: strings.TrimSpace(table.Get("latch_pin").Text("")),
 	}
 	d.Bus = c.address(table, "bus", d.setBus)
 	d.Chain = int(table.Get("chain").Int(1, 1, dac.MaxChain))
 	d.Clock = table.Get("clock").Between(units.Hertz, 0, 1e3, 1e9)
-	d.LatchPin = d.latchPin != ""
+	d.LatchPin = d.LatchPinName != ""
 	d.parsePart(table)
 	if c.Simulation != nil {
 		d.Bridge = d.emulatedBridge(c.Simulation, table.Get("text").Present())
@@ -66,7 +66,7 @@ func (c *Config) parseDAC(value *tomlfile.Value) {
 		d.Chain = 1 // so that its controls can still be read
 		d.Layout, _ = dac.Preset("ltc1665")
 	}
-	c.checkUnshared(value, d.device())
+	c.checkUnshared(value, d.Device())
 	c.DACs = append(c.DACs, d)
 }
 
@@ -80,14 +80,14 @@ func (d *DACConfig) parsePart(table *tomlfile.Table) {
 	case layout.Present():
 		d.Layout = parseLayout(layout)
 	case preset.Present():
-		d.preset = preset.Choice("ltc1665", dac.PresetNames()...)
-		d.Layout, _ = dac.Preset(d.preset)
+		d.Preset = preset.Choice("ltc1665", dac.PresetNames()...)
+		d.Layout, _ = dac.Preset(d.Preset)
 	case !table.Get("text").Present():
 		table.Failf(`[dac.%s] needs a "preset", which is one of %s, or a [dac.%[1]s.layout]`, d.Name, strings.Join(dac.PresetNames(), ", "))
 	}
-	if choice := reference.Choice(dac.References()[0], dac.References()...); d.preset == "mcp48fvb08" {
+	if choice := reference.Choice(dac.References()[0], dac.References()...); d.Preset == "mcp48fvb08" {
 		d.Layout, _ = dac.MCP48FVB08(choice)
-		d.reference = slices.Index(dac.References(), choice)
+		d.Reference = slices.Index(dac.References(), choice)
 	} else if reference.Present() {
 		reference.Failf("only the mcp48fvb08 has a choice of reference: remove it")
 	}
@@ -102,12 +102,12 @@ func (d *DACConfig) parsePart(table *tomlfile.Table) {
 func (d *DACConfig) checkKeys(table *tomlfile.Table) {
 	useless := []string{"text"}
 	switch d.Bridge {
-	case textBridge:
+	case TextBridge:
 		useless = []string{"clock", "mode"}
-	case spiBus, ft232hBus:
+	case SPIBus, FT232HBus:
 		useless = append(useless, "baud")
-	case pirateBridge:
-		if d.LatchPin && !strings.EqualFold(d.latchPin, "AUX") {
+	case PirateBridge:
+		if d.LatchPin && !strings.EqualFold(d.LatchPinName, "AUX") {
 			table.Get("latch_pin").Failf(`a Bus Pirate's only spare pin is "AUX"`)
 		}
 	}
@@ -139,18 +139,18 @@ func (c *Config) parseDACControl(name string, table *tomlfile.Table) guard.Contr
 }
 
 func (c *Config) wireDAC(name string, converter DACConfig, channel int, scale calibration) guard.Control {
-	wire := Wire{Device: "dac." + converter.Name, Channel: channel, calibration: scale, steps: converter.Layout.Codes()}
-	return c.wire(name, wire, func(code int) float64 { return scale.at(float64(code)) })
+	wire := Wire{Device: "dac." + converter.Name, Channel: channel, Calibration: scale, Steps: converter.Layout.Codes()}
+	return c.wire(name, wire, func(code int) float64 { return scale.At(float64(code)) })
 }
 
 // emulatedDAC returns the DAC that a simulated bench uses for the controls that its file leaves out.
 func (c *Config) emulatedDAC() (DACConfig, error) {
 	d := DACConfig{
 		Name: fmt.Sprint("emulated", len(c.DACs)+1), Bus: emulatedAddress, FullScale: simulatedFullScale, Timeout: defaultDACTimeout,
-		preset: c.Simulation.Part, protocol: dac.DefaultProtocol(),
+		Preset: c.Simulation.Part, Protocol: dac.DefaultProtocol(),
 	}
-	d.Layout, _ = dac.Preset(d.preset)
-	if d.Bridge = d.emulatedBridge(c.Simulation, false); d.Bridge == textBridge {
+	d.Layout, _ = dac.Preset(d.Preset)
+	if d.Bridge = d.emulatedBridge(c.Simulation, false); d.Bridge == TextBridge {
 		d.sendCodes(d.Channels(), d.Layout.Data.Width)
 	}
 	return d, d.check()

@@ -10,20 +10,20 @@ import (
 	"acqd/instrument"
 	"acqd/instrument/dac"
 	"acqd/internal/bench/claim"
-	"acqd/internal/tomlfile"
+	"acqd/internal/config/tomlfile"
 )
 
 // The kinds of bus.
 const (
-	serprogBridge = "serprog"
-	pirateBridge  = "buspirate"
-	textBridge    = "text"
-	spiBus        = "spi"
-	ft232hBus     = "ft232h"
+	SerprogBridge = "serprog"
+	PirateBridge  = "buspirate"
+	TextBridge    = "text"
+	SPIBus        = "spi"
+	FT232HBus     = "ft232h"
 )
 
 // Bridges lists the serial bridges, all of which can be emulated.
-func Bridges() []string { return []string{serprogBridge, pirateBridge, textBridge} }
+func Bridges() []string { return []string{SerprogBridge, PirateBridge, TextBridge} }
 
 // Each port has one spelling here, so that two bench files cannot both claim it.
 var (
@@ -33,18 +33,18 @@ var (
 
 func (d *DACConfig) setBus(bus string) error {
 	kind, port, _ := strings.Cut(bus, ":")
-	d.Bridge, d.port = strings.ToLower(strings.TrimSpace(kind)), strings.TrimSpace(port)
+	d.Bridge, d.Port = strings.ToLower(strings.TrimSpace(kind)), strings.TrimSpace(port)
 	switch {
-	case d.Bridge == spiBus:
-		if !spiPort.MatchString(d.port) {
+	case d.Bridge == SPIBus:
+		if !spiPort.MatchString(d.Port) {
 			return fmt.Errorf("%.60q names no SPI port: write spi:/dev/spidev0.0 or spi:SPI0.0", bus)
 		}
-		d.port = spiPort.ReplaceAllString(d.port, "/dev/spidev$1.$2")
-	case d.Bridge == ft232hBus:
-		if d.port = strings.ToUpper(cmp.Or(d.port, "FT232H")); !ft232hPort.MatchString(d.port) {
+		d.Port = spiPort.ReplaceAllString(d.Port, "/dev/spidev$1.$2")
+	case d.Bridge == FT232HBus:
+		if d.Port = strings.ToUpper(cmp.Or(d.Port, "FT232H")); !ft232hPort.MatchString(d.Port) {
 			return fmt.Errorf("%.60q names no FT232H: write ft232h for the first, and ft232h:FT232H(1) for the second", bus)
 		}
-	case !slices.Contains(Bridges(), d.Bridge) || d.port == "":
+	case !slices.Contains(Bridges(), d.Bridge) || d.Port == "":
 		d.Bridge = ""
 		return fmt.Errorf("%.60q is not a bus that acqd knows: write serprog:PORT, buspirate:PORT, text:PORT, spi:NAME or ft232h", bus)
 	}
@@ -52,30 +52,23 @@ func (d *DACConfig) setBus(bus string) error {
 }
 
 func (d DACConfig) portID() string {
-	if d.Bridge == spiBus || d.Bridge == ft232hBus {
-		return d.port
+	if d.Bridge == SPIBus || d.Bridge == FT232HBus {
+		return d.Port
 	}
-	return claim.PortID(d.port)
+	return claim.PortID(d.Port)
 }
 
-func (d DACConfig) dialOutside() (instrument.Dialer, error) {
-	if d.Bridge == spiBus || d.Bridge == ft232hBus {
-		return dac.Periph(d.port, d.latchPin), nil
-	}
-	return instrument.Serial(d.port, d.baud), nil
-}
-
-func (d DACConfig) newDevice(dial instrument.Dialer) (device *dac.Device, err error) {
+func (d DACConfig) NewDevice(dial instrument.Dialer) (device *dac.Device, err error) {
 	var bus dac.Bus
 	switch d.Bridge {
-	case pirateBridge:
+	case PirateBridge:
 		bus = dac.NewBusPirate(dial, d.Timeout)
-	case spiBus:
+	case SPIBus:
 		bus = dac.NewSPI(dial, d.Timeout)
-	case ft232hBus:
+	case FT232HBus:
 		bus = dac.NewFT232H(dial, d.Timeout)
-	case textBridge:
-		if bus, err = dac.NewText(dial, d.Timeout, d.protocol, d.Config); err != nil {
+	case TextBridge:
+		if bus, err = dac.NewText(dial, d.Timeout, d.Protocol, d.Config); err != nil {
 			return nil, err
 		}
 	default:
@@ -86,18 +79,18 @@ func (d DACConfig) newDevice(dial instrument.Dialer) (device *dac.Device, err er
 
 // check reports why the bus cannot drive the part, if it cannot. It opens nothing.
 func (d DACConfig) check() error {
-	_, err := d.newDevice(nil)
+	_, err := d.NewDevice(nil)
 	return err
 }
 
 // emulatedBridge returns the simulated bench's bridge, or else the first that can drive the part.
 func (d DACConfig) emulatedBridge(s *Simulation, hasProtocol bool) string {
-	if d.Bridge = serprogBridge; hasProtocol {
-		d.Bridge = textBridge
+	if d.Bridge = SerprogBridge; hasProtocol {
+		d.Bridge = TextBridge
 	} else if s.Bridge != "" {
 		d.Bridge = s.Bridge
 	} else if d.check() != nil {
-		d.Bridge = pirateBridge
+		d.Bridge = PirateBridge
 	}
 	return d.Bridge
 }
@@ -106,7 +99,7 @@ func (d DACConfig) emulatedBridge(s *Simulation, hasProtocol bool) string {
 func (d *DACConfig) parseProtocol(parent *tomlfile.Table) {
 	table, usual := parent.Get("text").Table(), dac.DefaultProtocol()
 	text := func(key, fallback string) string { return strings.TrimSpace(table.Get(key).Text(fallback)) }
-	d.protocol = dac.Protocol{
+	d.Protocol = dac.Protocol{
 		Write: text("write", usual.Write), Reply: text("reply", usual.Reply),
 		Read: text("read", ""), ReadReply: text("read_reply", ""),
 		Hello: text("hello", ""), HelloReply: text("hello_reply", ""),
@@ -116,32 +109,32 @@ func (d *DACConfig) parseProtocol(parent *tomlfile.Table) {
 	channels, bits, powerOn := table.Get("channels"), table.Get("bits"), table.Get("power_on")
 	hasPart := d.Layout.Name != ""
 	switch {
-	case d.Bridge != textBridge:
+	case d.Bridge != TextBridge:
 		return
 	case hasPart && (channels.Present() || bits.Present() || powerOn.Present()):
 		table.Failf("the part gives channels, bits and power_on already: remove those, or the preset or layout")
-	case !hasPart && d.protocol.SendsFrames():
+	case !hasPart && d.Protocol.SendsFrames():
 		table.Failf("{frame} needs a preset or a layout to make frames from: add one, or write {channel} and {code}")
 	case !hasPart:
 		d.sendCodes(int(table.Need("channels").Int(1, 1, dac.MaxChannels))*d.Chain, int(bits.Int(8, 1, dac.MaxDataBits)))
 		if powerOn.Present() {
 			d.Layout.PowerOn = new(dac.Code(powerOn.Int(0, 0, int64(d.Layout.Codes()-1))))
 		}
-	case !d.protocol.SendsFrames():
+	case !d.Protocol.SendsFrames():
 		d.sendCodes(d.Channels(), d.Layout.Data.Width)
 	}
-	if d.reference != 0 && d.preset == "" {
+	if d.Reference != 0 && d.Preset == "" {
 		parent.Get("reference").Failf("the firmware sets the reference: remove it")
 	}
 }
 
 // sendCodes leaves the frames to the firmware, and keeps of the part only its name and its power-on code.
 func (d *DACConfig) sendCodes(channels, bits int) {
-	layout := d.protocol.Layout(channels, bits)
+	layout := d.Protocol.Layout(channels, bits)
 	layout.Name, layout.PowerOn = cmp.Or(d.Layout.Name, layout.Name), d.Layout.PowerOn
-	if first := d.protocol.FirstChannel; first != 0 {
+	if first := d.Protocol.FirstChannel; first != 0 {
 		// The name keys what is remembered, and another numbering means other outputs.
 		layout.Name += fmt.Sprint(" from channel ", first)
 	}
-	d.Layout, d.Chain, d.preset = layout, 1, ""
+	d.Layout, d.Chain, d.Preset = layout, 1, ""
 }

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"acqd/instrument/dac"
-	"acqd/internal/tomlfile"
-	"acqd/internal/units"
+	"acqd/internal/config/tomlfile"
+	"acqd/internal/config/units"
 )
 
 // maxWords bounds the init words, and the latch words.

@@ -1,11 +1,11 @@
 package bench
 
 import (
-	"errors"
-	"io"
+	"cmp"
 	"slices"
-	"sync/atomic"
 
+	"acqd/instrument/dac"
+	"acqd/internal/config/tomlfile"
 	"acqd/sim/dacemu"
 	"acqd/sim/scopeemu"
 )
@@ -13,15 +13,35 @@ import (
 // The faults of an emulated source. Each strikes when an output has moved and the
 // answer is still to come, which is the worst moment: the driver cannot tell that it did.
 const (
-	sourceGlitch = "source-glitch" // the connection closes, and a new one works
-	sourceGone   = "source-gone"   // the connection closes, and so does every later one
+	SourceGlitch = "source-glitch" // the connection closes, and a new one works
+	SourceGone   = "source-gone"   // the connection closes, and so does every later one
 )
 
-const defaultFaultAfter = 100
+const (
+	defaultFaultAfter = 100
+	maxFaultAfter     = 1e8
+)
+
+// OutputEmulation is the part of [simulate] that describes the emulated DACs and sources.
+type OutputEmulation struct {
+	Part, Bridge string // of the DACs that the file leaves out
+	DACFaults    []string
+	SourceFault  string
+	FaultAfter   int // how many frames to a DAC, or moves of a source, bring on its fault
+}
+
+func parseOutputEmulation(table *tomlfile.Table, overrides Overrides) OutputEmulation {
+	faultAfter := cmp.Or(overrides.FaultAfter, table.Get("fault_after").Int(defaultFaultAfter, 1, maxFaultAfter))
+	return OutputEmulation{
+		Part:       cmp.Or(overrides.Part, table.Get("dac").Choice("ltc1665", dac.PresetNames()...)),
+		Bridge:     cmp.Or(overrides.Bridge, table.Get("bridge").Choice("", Bridges()...)),
+		FaultAfter: int(min(faultAfter, maxFaultAfter)),
+	}
+}
 
 // Faults lists what a simulated bench's instruments can be made to do wrong.
 func Faults() []string {
-	return slices.Concat(scopeemu.Faults(), dacemu.Faults(), []string{sourceGlitch, sourceGone})
+	return slices.Concat(scopeemu.Faults(), dacemu.Faults(), []string{SourceGlitch, SourceGone})
 }
 
 // addFault gives a fault to the instruments that it is for.
@@ -34,32 +54,4 @@ func (s *Simulation) addFault(fault string) {
 	default:
 		s.SourceFault = fault
 	}
-}
-
-var errHungUp = errors.New("the emulated source hung up")
-
-// faultySource counts a source's moves, and breaks its links.
-type faultySource struct {
-	*Simulation
-	moves atomic.Int64
-	due   atomic.Bool
-}
-
-func (s *faultySource) moved() {
-	if s.SourceFault != "" && s.moves.Add(1)%int64(s.FaultAfter) == 0 {
-		s.due.Store(true)
-	}
-}
-
-// faultyLink is a link to a faultySource.
-type faultyLink struct {
-	io.ReadWriteCloser
-	source *faultySource
-}
-
-func (l faultyLink) Write(answer []byte) (int, error) {
-	if l.source.due.CompareAndSwap(true, l.source.SourceFault == sourceGone) {
-		return 0, errHungUp
-	}
-	return l.ReadWriteCloser.Write(answer)
 }

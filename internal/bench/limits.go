@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"acqd/chip/guard"
-	"acqd/internal/tomlfile"
-	"acqd/internal/units"
+	"acqd/internal/config/tomlfile"
+	"acqd/internal/config/units"
 )
 
 const (

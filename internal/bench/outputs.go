@@ -1,13 +1,7 @@
 package bench
 
 import (
-	"io"
-	"maps"
-	"slices"
-
 	"acqd/chip"
-	"acqd/internal/units"
-	"acqd/internal/view"
 )
 
 // Outputs is what is known of a bench's controls.
@@ -17,7 +11,7 @@ type Outputs struct {
 	Manual   []string      `json:"manual,omitempty"`
 }
 
-func (c *Config) outputs(known chip.Controls) Outputs {
+func (c *Config) Outputs(known chip.Controls) Outputs {
 	outputs := Outputs{Controls: known, Unknown: []string{}}
 	for _, control := range c.Rules.Controls {
 		_, ok := known[control.Name]
@@ -31,25 +25,4 @@ func (c *Config) outputs(known chip.Controls) Outputs {
 		}
 	}
 	return outputs
-}
-
-// Outputs returns where the controls are now.
-func (b *Bench) Outputs() Outputs { return b.Config.outputs(b.Guard.Applied()) }
-
-// Write prints the controls as a table.
-func (o Outputs) Write(w io.Writer) {
-	names := slices.Concat(slices.Collect(maps.Keys(o.Controls)), o.Unknown, o.Manual)
-	slices.Sort(names)
-	table := &view.Table{Rows: [][]string{{"control", "voltage", ""}}, Text: 1}
-	for _, name := range slices.Compact(names) {
-		voltage, remark := "unknown", ""
-		if volts, ok := o.Controls[name]; ok {
-			voltage = units.Volts(volts)
-		}
-		if slices.Contains(o.Manual, name) {
-			remark = "set by hand"
-		}
-		table.Add(name, voltage, remark)
-	}
-	table.Write(w)
 }

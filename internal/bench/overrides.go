@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"acqd/instrument/dac"
-	"acqd/internal/suggest"
+	"acqd/internal/config/suggest"
 	"acqd/sim"
 	"acqd/sim/scopeemu"
 )

@@ -1,19 +1,16 @@
 package bench
 
 import (
-	"math"
 	"regexp"
-	"slices"
 	"strings"
 	"time"
 
 	"acqd/fit"
 	"acqd/instrument/scpi"
-	"acqd/internal/clock"
-	"acqd/internal/record"
-	"acqd/internal/source"
-	"acqd/internal/tomlfile"
-	"acqd/internal/units"
+	"acqd/internal/config/configfile"
+	"acqd/internal/config/tomlfile"
+	"acqd/internal/config/units"
+	"acqd/internal/system/clock"
 )
 
 // Limits on a bench file, far above any real bench.
@@ -35,7 +32,7 @@ func checkName(value *tomlfile.Value) string {
 	return value.Key()
 }
 
-func (c *Config) parse(root *tomlfile.Table, find func(string) (source.File, error)) {
+func (c *Config) parse(root *tomlfile.Table, find func(string) (configfile.File, error)) {
 	if simulate := root.Get("simulate"); simulate.Present() {
 		c.Simulation = parseSimulation(simulate.Table(), find, c.overrides)
 	}
@@ -53,7 +50,7 @@ func (c *Config) parse(root *tomlfile.Table, find func(string) (source.File, err
 		c.parseDAC(value)
 	}
 	for _, value := range entries(root.Get("source"), maxDevices) {
-		c.parseSupply(value)
+		c.parseSource(value)
 	}
 	// TOML puts a key that is added at the end of the file into the last table.
 	limits := []*tomlfile.Value{root.Get("limits"), root.Get("controls").Table().Get("limits")}
@@ -63,7 +60,7 @@ func (c *Config) parse(root *tomlfile.Table, find func(string) (source.File, err
 	if c.Simulation != nil && c.Simulation.Chip != nil {
 		c.completeSimulation(root)
 	}
-	c.Rules.AnyManual = len(c.Rules.Controls)+len(c.DACs)+len(c.Supplies) == 0
+	c.Rules.AnyManual = len(c.Rules.Controls)+len(c.DACs)+len(c.VoltageSources) == 0
 	for _, list := range limits {
 		c.parseLimits(list)
 		if err := c.Rules.Validate(); err != nil && list.Present() {
@@ -111,42 +108,4 @@ func (c *Config) address(table *tomlfile.Table, key string, check func(string) e
 		value.Failf("%w", err)
 	}
 	return address
-}
-
-func (c *Config) parseScope(table *tomlfile.Table) *ScopeConfig {
-	scope := &ScopeConfig{
-		Resource:       c.address(table, "resource", checkResource),
-		Dialect:        table.Get("dialect").Choice("", scpi.Dialects()...),
-		Bits:           int(table.Get("bits").Int(8, 8, 16)),
-		Timeout:        parseTimeout(table, scpi.DefaultTimeout),
-		AcquireTimeout: clock.Seconds(table.Get("acquire_timeout").Between(units.Second, 0, 0.01, 86400)),
-	}
-	if scope.Bits != 8 && scope.Bits != 16 {
-		table.Get("bits").Failf("samples are transferred as 8 or 16 bits: give 16 for an ADC of more than 8")
-	}
-	return scope
-}
-
-func (c *Config) parseSignal(value *tomlfile.Value) {
-	table := value.Table()
-	signal := Signal{Signal: record.Signal{
-		Name:      checkName(value),
-		Channel:   int(table.Need("channel").Int(1, 1, 16)),
-		Gain:      table.Get("gain").Between(units.Plain, 1, -1e6, 1e6),
-		Offset:    table.Get("offset").Between(units.Volt, 0, -maxVolts, maxVolts),
-		Bandwidth: table.Get("bandwidth").Between(units.Hertz, 0, 1e3, 1e12),
-		Skew:      table.Get("skew").Between(units.Second, 0, -1e-6, 1e-6),
-	}, Impedance: table.Get("impedance").Quantity(units.Ohm, 0)}
-	if math.Abs(signal.Gain) < 1e-6 {
-		table.Get("gain").Failf("it cannot be zero: give the oscilloscope's volts for one volt at the node")
-	}
-	if !slices.Contains([]float64{0, 50, 1e6}, signal.Impedance) {
-		table.Get("impedance").Failf(`give "50 ohm" or "1 Mohm"`)
-	}
-	for _, other := range c.Signals {
-		if other.Channel == signal.Channel {
-			value.Failf("channel %d carries %s already: give each signal its own", signal.Channel, other.Name)
-		}
-	}
-	c.Signals = append(c.Signals, signal)
 }

@@ -9,8 +9,8 @@ import (
 	"acqd/chip"
 	"acqd/chip/guard"
 	"acqd/internal/bench"
+	"acqd/internal/config/configfile"
 	"acqd/internal/invalid"
-	"acqd/internal/source"
 	. "acqd/internal/testkit"
 )
 
@@ -36,17 +36,6 @@ vp2 = { dac = "gates", channel = 3, gain = -1, offset = "200 mV", max = "180 mV"
 vdd1 = { source = "smu", set = "SOUR1:VOLT {volts}", query = "SOUR1:VOLT?", max = "150 mV" }
 vdd2 = { manual = true, value = "142 mV" }
 `
-
-func parse(text string, replacements ...string) (*bench.Config, error) {
-	return bench.Parse(source.File{Name: "bench.toml", Text: strings.NewReplacer(replacements...).Replace(text)}, source.Shipped)
-}
-
-func mustParse(t testing.TB, text string, replacements ...string) *bench.Config {
-	t.Helper()
-	config, err := parse(text, replacements...)
-	Check(t, err)
-	return config
-}
 
 func TestShippedBenchesLoad(t *testing.T) {
 	for name, simulated := range map[string]bool{"": true, "sim-bench": true, "bench": false} {
@@ -173,4 +162,15 @@ func FuzzParse(f *testing.F) {
 			Check(t, config.Rules.Validate())
 		}
 	})
+}
+
+func parse(text string, replacements ...string) (*bench.Config, error) {
+	return bench.Parse(configfile.File{Name: "bench.toml", Text: strings.NewReplacer(replacements...).Replace(text)}, configfile.Shipped)
+}
+
+func mustParse(t testing.TB, text string, replacements ...string) *bench.Config {
+	t.Helper()
+	config, err := parse(text, replacements...)
+	Check(t, err)
+	return config
 }

@@ -1,87 +1,53 @@
 package bench
 
 import (
-	"context"
-	"errors"
-	"fmt"
-	"math"
-	"slices"
-	"strconv"
-	"strings"
+	"cmp"
+	"time"
 
-	"acqd/instrument"
 	"acqd/instrument/scpi"
-	"acqd/internal/record"
-	"acqd/sim/scopeemu"
+	"acqd/internal/config/tomlfile"
+	"acqd/internal/config/units"
+	"acqd/internal/system/clock"
 )
 
-const scopeName = "scope"
+// ScopeName is the oscilloscope's name among a bench's instruments.
+const ScopeName = "scope"
 
-var errNoScope = errors.New("the bench has no oscilloscope: add a [scope]")
-
-func (b *Bench) connectScope(ctx context.Context) error {
-	config := b.Config.Scope
-	dial, err := b.dialer(scopeName, func() (instrument.Dialer, error) { return scpi.Dial(config.Resource, config.Timeout) })
-	if err != nil {
-		return err
-	}
-	settings := scpi.Config{
-		Dialect: config.Dialect, Bits: config.Bits, Timeout: config.Timeout, AcquireTimeout: config.AcquireTimeout,
-		Retries: b.Config.Retries, OnFault: func(err error) { b.options.fault(b.scopeError(err)) },
-	}
-	highest := 0.2 // a node cannot go above its supply
-	for _, control := range b.Config.Rules.Controls {
-		if !control.Manual {
-			highest = max(highest, min(control.Max, slices.Max(control.Levels)))
-		} else if control.Value != nil {
-			highest = max(highest, *control.Value)
-		}
-	}
-	for _, signal := range b.Config.Signals {
-		wide := scpi.Range{Centre: signal.Offset + signal.Gain*highest/2, Span: 1.5 * math.Abs(signal.Gain) * highest}
-		settings.Channels = append(settings.Channels, scpi.Channel{Number: signal.Channel, Impedance: signal.Impedance, Wide: wide})
-	}
-	if b.scope, err = scpi.Open(ctx, dial, settings); err != nil {
-		return err
-	}
-	b.closers = append(b.closers, b.scope)
-	b.simulated = b.simulated || strings.Contains(b.scope.Identity(), scopeemu.Serial)
-	b.instruments = append(b.instruments, record.Instrument{
-		Name: scopeName, Address: config.Resource, Identity: b.scope.Identity(),
-		Settings: map[string]string{"dialect": b.scope.Dialect(), "bits": strconv.Itoa(config.Bits)},
-	})
-	return nil
+// ScopeConfig is the [scope] table.
+type ScopeConfig struct {
+	Resource, Dialect       string
+	Bits                    int
+	Timeout, AcquireTimeout time.Duration
 }
 
-func (b *Bench) scopeError(err error) error {
-	if err == nil {
-		return nil
+func (c *Config) parseScope(table *tomlfile.Table) *ScopeConfig {
+	scope := &ScopeConfig{
+		Resource:       c.address(table, "resource", checkResource),
+		Dialect:        table.Get("dialect").Choice("", scpi.Dialects()...),
+		Bits:           int(table.Get("bits").Int(8, 8, 16)),
+		Timeout:        parseTimeout(table, scpi.DefaultTimeout),
+		AcquireTimeout: clock.Seconds(table.Get("acquire_timeout").Between(units.Second, 0, 0.01, 86400)),
 	}
-	return fmt.Errorf("oscilloscope (%s): %w", b.Config.Scope.Resource, err)
+	if scope.Bits != 8 && scope.Bits != 16 {
+		table.Get("bits").Failf("samples are transferred as 8 or 16 bits: give 16 for an ADC of more than 8")
+	}
+	return scope
 }
 
-// SetTiming sets the rate and length of later captures, and returns what was granted.
-func (b *Bench) SetTiming(ctx context.Context, want scpi.Timing) (scpi.Timing, error) {
-	if b.scope == nil {
-		return scpi.Timing{}, errNoScope
-	}
-	granted, err := b.scope.SetTiming(ctx, want)
-	if err != nil {
-		return granted, b.scopeError(err)
-	}
-	settings := b.instruments[0].Settings
-	settings["rate"], settings["samples"] = strconv.FormatFloat(granted.Rate, 'g', -1, 64), strconv.FormatInt(granted.Samples, 10)
-	return granted, nil
+const minLinkRate = 1000
+
+// ScopeEmulation is the part of [simulate] that describes the emulated oscilloscope.
+type ScopeEmulation struct {
+	Model       string // "" for the dialect's usual one
+	ScopeFaults []string
+	LinkRate    float64 // bytes a second; 0 for no limit
+	RealTime    bool    // an acquisition lasts as long as its record
 }
 
-// Capture streams one well-ranged acquisition of all signals to sink.
-func (b *Bench) Capture(ctx context.Context, sink scpi.Sink) (scpi.Record, error) {
-	if b.scope == nil {
-		return scpi.Record{}, errNoScope
+func parseScopeEmulation(table *tomlfile.Table, overrides Overrides) ScopeEmulation {
+	return ScopeEmulation{
+		Model:    cmp.Or(overrides.Model, table.Get("model").Text("")),
+		LinkRate: cmp.Or(overrides.LinkRate, table.Get("link_rate").Between(units.BytePerSecond, 0, minLinkRate, 1e12)),
+		RealTime: table.Get("real_time").Bool(false) || overrides.RealTime,
 	}
-	if b.emulators != nil {
-		b.emulators.turnKnobs(b.Guard.Applied())
-	}
-	taken, err := b.scope.Capture(ctx, sink)
-	return taken, b.scopeError(err)
 }

@@ -7,11 +7,11 @@ import (
 
 	"acqd/chip"
 	"acqd/instrument/dac"
-	"acqd/internal/record"
-	"acqd/internal/source"
-	"acqd/internal/suggest"
-	"acqd/internal/tomlfile"
-	"acqd/internal/units"
+	"acqd/internal/config/configfile"
+	"acqd/internal/config/suggest"
+	"acqd/internal/config/tomlfile"
+	"acqd/internal/config/units"
+	"acqd/internal/store/record"
 	"acqd/sim"
 )
 
@@ -23,41 +23,29 @@ const (
 	simulatedNoise     = 1e-3
 	// A simulation takes far longer than the chip time that it covers.
 	simulatedAcquireTimeout = 12 * time.Hour
-	maxFaultAfter           = 1e8
-	minLinkRate             = 1000
 )
 
 // Simulation is the [simulate] table.
 type Simulation struct {
-	Source    source.File
+	Source    configfile.File
 	Chip      *chip.Chip
 	Engine    sim.Engine
 	Seed      uint64
 	NoFlicker bool
 	Noise     float64 // volts rms at the oscilloscope's input
 
-	Model        string // of the oscilloscope; "" for the dialect's usual one
-	Part, Bridge string // of the DACs that the file leaves out
-	ScopeFaults  []string
-	DACFaults    []string
-	SourceFault  string
-	FaultAfter   int     // how many frames to a DAC, or moves of a source, bring on its fault
-	LinkRate     float64 // bytes a second; 0 for no limit
-	RealTime     bool    // an acquisition lasts as long as its record
+	ScopeEmulation
+	OutputEmulation
 }
 
-func parseSimulation(table *tomlfile.Table, find func(string) (source.File, error), overrides Overrides) *Simulation {
+func parseSimulation(table *tomlfile.Table, find func(string) (configfile.File, error), overrides Overrides) *Simulation {
 	s := &Simulation{
-		Engine:     sim.Engine(table.Get("engine").Choice(string(sim.MJP), sim.Engines()...)),
-		Seed:       uint64(table.Get("seed").Int(1, 0, 1<<63-1)),
-		NoFlicker:  !table.Get("flicker").Bool(true),
-		Noise:      table.Get("noise").Between(units.Volt, simulatedNoise, 0, 10),
-		Model:      cmp.Or(overrides.Model, table.Get("model").Text("")),
-		Part:       cmp.Or(overrides.Part, table.Get("dac").Choice("ltc1665", dac.PresetNames()...)),
-		Bridge:     cmp.Or(overrides.Bridge, table.Get("bridge").Choice("", Bridges()...)),
-		FaultAfter: int(min(cmp.Or(overrides.FaultAfter, table.Get("fault_after").Int(defaultFaultAfter, 1, maxFaultAfter)), maxFaultAfter)),
-		LinkRate:   cmp.Or(overrides.LinkRate, table.Get("link_rate").Between(units.BytePerSecond, 0, minLinkRate, 1e12)),
-		RealTime:   table.Get("real_time").Bool(false) || overrides.RealTime,
+		Engine:          sim.Engine(table.Get("engine").Choice(string(sim.MJP), sim.Engines()...)),
+		Seed:            uint64(table.Get("seed").Int(1, 0, 1<<63-1)),
+		NoFlicker:       !table.Get("flicker").Bool(true),
+		Noise:           table.Get("noise").Between(units.Volt, simulatedNoise, 0, 10),
+		ScopeEmulation:  parseScopeEmulation(table, overrides),
+		OutputEmulation: parseOutputEmulation(table, overrides),
 	}
 	if s.Engine = cmp.Or(sim.Engine(overrides.Engine), s.Engine); overrides.Seed != nil {
 		s.Seed = *overrides.Seed
@@ -71,7 +59,7 @@ func parseSimulation(table *tomlfile.Table, find func(string) (source.File, erro
 	value := table.Get("chip")
 	name := value.Text("neat2")
 	if overrides.Chip != "" {
-		name, find = overrides.Chip, source.Find
+		name, find = overrides.Chip, configfile.Find
 	}
 	var err error
 	if s.Source, err = find(name); err == nil {
@@ -126,13 +114,4 @@ func (c *Config) completeSimulation(root *tomlfile.Table) {
 // NewBoard returns the simulated chip, just powered on. Each stream has random numbers of its own.
 func (s *Simulation) NewBoard(stream uint64) *sim.Board {
 	return &sim.Board{Chip: s.Chip, Engine: s.Engine, NoFlicker: s.NoFlicker, Seed: s.Seed, Stream: stream}
-}
-
-// Readouts returns the simulated path of each signal.
-func (c *Config) Readouts() []sim.Readout {
-	var readouts []sim.Readout
-	for _, s := range c.Signals {
-		readouts = append(readouts, sim.Readout{Signal: s.Name, Gain: s.Gain, Offset: s.Offset, Bandwidth: s.Bandwidth, Skew: s.Skew, Noise: c.Simulation.Noise})
-	}
-	return readouts
 }

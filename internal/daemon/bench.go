@@ -5,11 +5,12 @@ import (
 	"path/filepath"
 
 	"acqd/internal/bench"
-	"acqd/internal/source"
+	"acqd/internal/bench/connect"
+	"acqd/internal/config/configfile"
 )
 
 // BenchFile names a bench file: by its path with links resolved, or by its name if it is a shipped one.
-func BenchFile(file source.File) string {
+func BenchFile(file configfile.File) string {
 	if resolved, err := filepath.EvalSymlinks(file.Path); err == nil && file.Path != "" {
 		return resolved
 	}
@@ -54,7 +55,7 @@ func (d *Daemon) refreshOutputs() {
 	if config.Simulation != nil || config.Playback != "" {
 		return
 	}
-	outputs, err := config.Remembered()
+	outputs, err := connect.Remembered(config)
 	if err != nil {
 		d.Log.Warn("the outputs are not known", "error", err)
 	}

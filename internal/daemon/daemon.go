@@ -13,10 +13,11 @@ import (
 	"github.com/gofrs/flock"
 
 	"acqd/internal/bench"
+	"acqd/internal/bench/connect"
 	"acqd/internal/daemon/queue"
-	"acqd/internal/durable"
 	"acqd/internal/invalid"
 	"acqd/internal/store"
+	"acqd/internal/system/durable"
 )
 
 // Home returns the hidden folder in which the daemon of a data folder keeps its own files.
@@ -38,14 +39,13 @@ type Daemon struct {
 
 	dataDir string
 	files   store.Files
-	shelf   store.Shelf
+	pool    store.Pool
 	lock    *flock.Flock
-	claim   *bench.Claim
+	claim   *connect.Claim
 	wake    chan struct{} // tells the worker to look for work
 	changed chan struct{} // tells a watcher to look at the status
 	// analysing admits one fit or report at a time, so that they leave processors for the sweep.
-	analysing  chan struct{}
-	background sync.WaitGroup
+	analysing chan struct{}
 
 	mu      sync.Mutex
 	queue   *queue.Queue
@@ -86,10 +86,10 @@ func (d *Daemon) open(ctx context.Context, assumption Assumption) error {
 	if !locked {
 		return fmt.Errorf("another daemon serves %s: use that one, or choose another folder with --data", d.dataDir)
 	}
-	if d.claim, err = bench.Hold(ctx, d.config); err != nil {
+	if d.claim, err = connect.Hold(ctx, d.config); err != nil {
 		return err
 	}
-	outputs, err := d.config.Remembered()
+	outputs, err := connect.Remembered(d.config)
 	if err != nil {
 		return err
 	}
@@ -109,7 +109,6 @@ func (d *Daemon) open(ctx context.Context, assumption Assumption) error {
 
 // Close gives up the bench and the folder. Run must have returned.
 func (d *Daemon) Close() (err error) {
-	d.background.Wait()
 	if d.queue != nil {
 		err = d.queue.Close()
 	}

@@ -5,19 +5,20 @@ import (
 	"io"
 
 	"acqd/chip"
+	"acqd/internal/acquire/sampler"
 	"acqd/internal/bench"
+	"acqd/internal/bench/connect"
+	"acqd/internal/config/configfile"
 	"acqd/internal/invalid"
-	"acqd/internal/program"
-	"acqd/internal/sampler"
-	"acqd/internal/source"
+	"acqd/internal/plan/program"
 	"acqd/internal/store"
 )
 
 // SimulatedChip returns the chip file of a bench that is simulated in this process.
-func (d *Daemon) SimulatedChip() (source.File, error) {
+func (d *Daemon) SimulatedChip() (configfile.File, error) {
 	config := d.bench()
 	if config.Simulation == nil {
-		return source.File{}, invalid.Errorf("bench %s has no model of its chip: fit a sweep, and send its twin.toml as chip", config.Name)
+		return configfile.File{}, invalid.Errorf("bench %s has no model of its chip: fit a sweep, and send its twin.toml as chip", config.Name)
 	}
 	return config.Simulation.Source, nil
 }
@@ -40,14 +41,14 @@ type Sampling struct {
 
 // Sample streams samples between jobs, at the result of a target run unless run is empty. stream picks a simulation's random numbers.
 func (d *Daemon) Sample(ctx context.Context, request sampler.Request, run string, stream uint64, out io.Writer) (Sampling, error) {
-	session := sampler.Session{Request: request, Options: bench.Options{Claim: d.claim, Stream: stream, Notify: d.notice}}
+	session := sampler.Session{Request: request, Options: connect.Options{Claim: d.claim, Stream: stream, Notify: d.notice}}
 	if run != "" {
 		if err := d.Study(run, func(run *store.Run) error { return session.Follow(run, false) }); err != nil {
 			return Sampling{}, err
 		}
 	}
 	var result Sampling
-	err := d.errand(ctx, "sampling", func(ctx context.Context, config *bench.Config) (err error) {
+	err := d.operate(ctx, "sampling", func(ctx context.Context, config *bench.Config) (err error) {
 		session.Bench = config
 		if result.Report, err = session.Write(ctx, out); err != nil {
 			result.Error = err.Error()

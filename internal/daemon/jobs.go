@@ -7,14 +7,14 @@ import (
 	"slices"
 	"time"
 
+	"acqd/internal/acquire/runner"
+	"acqd/internal/config/configfile"
+	"acqd/internal/config/units"
 	"acqd/internal/daemon/queue"
 	"acqd/internal/invalid"
 	"acqd/internal/plan"
-	"acqd/internal/record"
-	"acqd/internal/runner"
-	"acqd/internal/source"
 	"acqd/internal/store"
-	"acqd/internal/units"
+	"acqd/internal/store/record"
 )
 
 // Submission is a plan as text. It can lead the daemon to no file, host or device.
@@ -32,7 +32,7 @@ const maxFileName = 200
 
 func (s Submission) files() plan.Bundle {
 	name := cmp.Or(s.File, "plan.toml")
-	return plan.Bundle{Plan: source.File{Name: name[max(0, len(name)-maxFileName):], Text: s.Plan}, Twin: source.File{Text: s.Chip}}
+	return plan.Bundle{Plan: configfile.File{Name: name[max(0, len(name)-maxFileName):], Text: s.Plan}, Twin: configfile.File{Text: s.Chip}}
 }
 
 // DryRun checks a plan against the bench and the disk, as Submit does, and queues nothing.
@@ -186,7 +186,7 @@ func (d *Daemon) stopWaiting(id int, state record.State) (queue.Job, *activity, 
 }
 
 func (d *Daemon) markAborted(id string) {
-	err := d.shelf.Write(d.runDir(id), func(run *store.Run) error {
+	err := d.pool.Write(d.runDir(id), func(run *store.Run) error {
 		if info, err := run.Info(); err != nil || info.State == record.Done {
 			return err
 		}
@@ -197,19 +197,27 @@ func (d *Daemon) markAborted(id string) {
 	}
 }
 
-// Resume lets a paused job go on in its place, and puts one that has ended unfinished back at the end of the line.
-func (d *Daemon) Resume(id int) (queue.Job, error) {
+// Resume lets a paused job go on in its place, and puts one that has ended unfinished back at the end of the line. With report, the job ends with a fit and a report, even if it is done but for those.
+func (d *Daemon) Resume(id int, report bool) (queue.Job, error) {
 	d.mu.Lock()
 	defer d.unlock()
 	job, err := d.queue.Job(id)
 	if err != nil {
 		return job, err
 	}
-	return d.resume(job)
+	return d.resume(job, report)
 }
 
-func (d *Daemon) resume(job queue.Job) (queue.Job, error) {
-	if job.State == record.Done || job.State == record.Running || job.State == queue.Queued {
+func (d *Daemon) resume(job queue.Job, report bool) (queue.Job, error) {
+	newReport := report && !job.Report
+	job.Report = job.Report || report
+	if job.State == record.Running || job.State == queue.Queued {
+		if newReport {
+			d.save(job)
+		}
+		return job, nil
+	}
+	if job.State == record.Done && !newReport {
 		return job, nil
 	}
 	paused := job.State == record.Paused
@@ -223,7 +231,7 @@ func (d *Daemon) resume(job queue.Job) (queue.Job, error) {
 }
 
 // ResumeRun resumes a run's job, or makes one for a run that has none. Unless moved is set, the run must have begun on this bench.
-func (d *Daemon) ResumeRun(id string, moved bool) (queue.Job, error) {
+func (d *Daemon) ResumeRun(id string, moved, report bool) (queue.Job, error) {
 	var listing record.Listing
 	var sources record.Sources
 	err := d.Read(id, func(run *store.Run) (err error) {
@@ -238,7 +246,7 @@ func (d *Daemon) ResumeRun(id string, moved bool) (queue.Job, error) {
 	d.mu.Lock()
 	defer d.unlock()
 	if job, found := d.queue.Find(func(j queue.Job) bool { return j.Run == id && j.RunCreated.Equal(listing.Created) }); found {
-		return d.resume(job)
+		return d.resume(job, report)
 	}
 	if listing.State == record.Done {
 		return queue.Job{}, conflict{fmt.Errorf("%s: %w", id, runner.ErrDone)}
@@ -246,6 +254,6 @@ func (d *Daemon) ResumeRun(id string, moved bool) (queue.Job, error) {
 	if began := BenchFile(sources.Bench); began != BenchFile(d.config.Source) && !moved {
 		return queue.Job{}, conflictf("%s began on the bench %s, and the daemon has another: continue it with `acqd resume`", id, began)
 	}
-	job := queue.Job{Name: listing.Name, Kind: listing.Kind, Run: id, RunCreated: listing.Created, Planned: listing.Planned, Committed: listing.Committed}
+	job := queue.Job{Name: listing.Name, Kind: listing.Kind, Report: report, Run: id, RunCreated: listing.Created, Planned: listing.Planned, Committed: listing.Committed}
 	return d.add(job, plan.Bundle{})
 }

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"acqd/internal/daemon/queue"
-	"acqd/internal/record"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 )
 
 // recoverQueue puts the job that was running back in line, and pauses the line unless it may go on by itself.
@@ -37,13 +37,13 @@ func (d *Daemon) findRun(job *queue.Job) error {
 		disown()
 		return nil
 	}
-	return d.shelf.Write(d.runDir(job.Run), func(run *store.Run) error {
+	return d.pool.Write(d.runDir(job.Run), func(run *store.Run) error {
 		listing, err := run.Listing()
 		switch {
 		case err != nil:
 		case !listing.Created.Equal(job.RunCreated):
 			disown()
-		case listing.State == record.Done:
+		case listing.State == record.Done && !job.Report:
 			job.State, job.Committed, job.Ended = record.Done, listing.Committed, time.Now().UTC()
 		default:
 			job.Committed = listing.Committed

@@ -3,16 +3,17 @@ package daemon
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"strings"
 
-	"acqd/internal/fitting"
+	"acqd/internal/analysis/fitting"
+	"acqd/internal/analysis/report"
 	"acqd/internal/invalid"
-	"acqd/internal/record"
-	"acqd/internal/report"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 )
 
 // ErrNoRun is returned for an id that is not that of a run in the data folder.
@@ -36,7 +37,7 @@ func (d *Daemon) exists(id string) bool {
 }
 
 // Runs lists the data folder, oldest first.
-func (d *Daemon) Runs() ([]record.Listing, error) { return d.shelf.List(d.dataDir) }
+func (d *Daemon) Runs() ([]record.Listing, error) { return d.pool.List(d.dataDir) }
 
 // Read lends a run, live or not, for a moment: the worker may be waiting for it. Long work belongs in Study.
 func (d *Daemon) Read(id string, use func(*store.Run) error) error {
@@ -44,7 +45,7 @@ func (d *Daemon) Read(id string, use func(*store.Run) error) error {
 	if err != nil {
 		return err
 	}
-	return d.shelf.Read(dir, use)
+	return d.pool.Read(dir, use)
 }
 
 // Study lends a run as it is now for as long as use takes, and holds up no job.
@@ -69,7 +70,7 @@ func Attach[T any](d *Daemon, id, name string, value T) error {
 	if err != nil {
 		return err
 	}
-	return d.shelf.Write(dir, func(run *store.Run) error { return store.Attach(run, name, value) })
+	return d.pool.Write(dir, func(run *store.Run) error { return store.Attach(run, name, value) })
 }
 
 // inTurn runs heavy numerical work, one piece at a time.
@@ -96,12 +97,7 @@ func (d *Daemon) Fit(ctx context.Context, id string, options fitting.Options) (r
 	if err != nil {
 		return nil, err
 	}
-	for _, name := range result.Names() {
-		if err := Attach(d, id, name, result); err != nil {
-			return nil, err
-		}
-	}
-	return result, nil
+	return result, d.keepFit(id, result)
 }
 
 // Report writes a run's page, beside that of another run unless compare is empty. It changes neither.
@@ -114,18 +110,30 @@ func (d *Daemon) Report(ctx context.Context, w io.Writer, id, compare string) er
 	})
 }
 
-// conclude saves the report of a finished run in its folder, and for a sweep keeps a fit first.
-func (d *Daemon) conclude(ctx context.Context, id string, kind record.Kind) {
-	if kind == record.Sweep {
-		if _, err := d.Fit(ctx, id, fitting.Options{}); err != nil {
-			d.Log.Warn("the run has no fit", "run", id, "error", err)
-		}
-	}
-	err := d.analyse(ctx, id, func(run *store.Run) error {
-		_, err := report.Save(ctx, run, report.Destination{}, report.Options{})
+// conclude fits a finished run, and saves its report in its folder.
+func (d *Daemon) conclude(ctx context.Context, id string) error {
+	var c report.Conclusion
+	err := d.analyse(ctx, id, func(run *store.Run) (err error) {
+		c, err = report.Conclude(ctx, run)
 		return err
 	})
-	if err != nil {
-		d.Log.Warn("the run has no report", "run", id, "error", err)
+	if c.NoFit != nil && ctx.Err() == nil {
+		d.notice(record.Event{Kind: "warning", Message: "the run has no fit: " + c.NoFit.Error()})
 	}
+	if c.Fit != nil {
+		err = errors.Join(err, d.keepFit(id, c.Fit))
+	}
+	if err != nil && ctx.Err() == nil {
+		return fmt.Errorf("the run is complete, but its report failed: %w", err)
+	}
+	return err
+}
+
+func (d *Daemon) keepFit(id string, result *fitting.Result) error {
+	for _, name := range result.Names() {
+		if err := Attach(d, id, name, result); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -5,10 +5,11 @@ import (
 
 	"acqd/chip"
 	"acqd/internal/bench"
+	"acqd/internal/bench/connect"
 	"acqd/internal/daemon/queue"
-	"acqd/internal/durable"
-	"acqd/internal/record"
-	"acqd/internal/version"
+	"acqd/internal/store/record"
+	"acqd/internal/system/durable"
+	"acqd/internal/system/version"
 )
 
 // Status is the state of the bench.
@@ -20,7 +21,7 @@ type Status struct {
 	BenchFile string `json:"bench_file"` // its path, or the name of a shipped one
 	Simulated bool   `json:"simulated"`
 	HasModel  bool   `json:"has_model"` // the daemon simulates the chip itself
-	// State is idle, running, paused, or an errand: setting, parking, checking or sampling.
+	// State is idle, running, paused, or an operation: setting, parking, checking or sampling.
 	State    string    `json:"state"`
 	Controls []Control `json:"controls"`
 	// Job is the one at the head of the line, or null.
@@ -82,7 +83,7 @@ func (d *Daemon) Status() Status {
 }
 
 // Setting returns the controls as `acqd set` prints them.
-func (s Status) Setting() *bench.Setting {
+func (s Status) Setting() *connect.Setting {
 	outputs := bench.Outputs{Controls: chip.Controls{}, Unknown: []string{}}
 	for _, c := range s.Controls {
 		if c.Volts != nil {
@@ -94,5 +95,5 @@ func (s Status) Setting() *bench.Setting {
 			outputs.Unknown = append(outputs.Unknown, c.Name)
 		}
 	}
-	return &bench.Setting{Bench: s.Bench, Simulated: s.Simulated, Outputs: outputs}
+	return &connect.Setting{Bench: s.Bench, Simulated: s.Simulated, Outputs: outputs}
 }

@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"acqd/fit"
-	"acqd/internal/bench"
+	"acqd/internal/acquire/runner"
+	"acqd/internal/bench/connect"
 	"acqd/internal/daemon/live"
 	"acqd/internal/daemon/queue"
-	"acqd/internal/record"
-	"acqd/internal/runner"
+	"acqd/internal/store/record"
 )
 
 // Bounds on what is kept for watchers, so that memory stays flat.
@@ -103,7 +103,7 @@ type jobWatcher struct {
 }
 
 func (w *jobWatcher) options() runner.Options {
-	return runner.Options{OnEvent: w.notice, Bench: bench.Options{Claim: w.claim}, OnAnalysis: w.analysed, OnPoint: w.committed}
+	return runner.Options{OnEvent: w.notice, Bench: connect.Options{Claim: w.claim}, OnAnalysis: w.analysed, OnPoint: w.committed}
 }
 
 // nameRun makes the run's name durable before its folder appears, so that no crash leaves a run that the job does not know.

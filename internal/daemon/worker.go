@@ -7,19 +7,20 @@ import (
 	"time"
 
 	"acqd/chip/guard"
+	"acqd/internal/acquire/runner"
 	"acqd/internal/bench"
+	"acqd/internal/bench/connect"
 	"acqd/internal/daemon/queue"
-	"acqd/internal/durable"
 	"acqd/internal/invalid"
-	"acqd/internal/record"
-	"acqd/internal/runner"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
+	"acqd/internal/system/durable"
 )
 
-// activity is one use of the instruments: a job, or an errand such as setting a control.
+// activity is one use of the instruments: a job, or an operation such as setting a control.
 type activity struct {
 	name   string
-	job    int // 0 for an errand
+	job    int // 0 for an operation
 	work   func(context.Context, *bench.Config) error
 	ctx    context.Context
 	cancel context.CancelCauseFunc
@@ -69,11 +70,11 @@ func (d *Daemon) Run(ctx context.Context) error {
 			err = a.work(a.ctx, config)
 		}
 		release()
-		d.finish(ctx, a, err)
+		d.finish(a, err)
 	}
 }
 
-// next returns the errand that waits, or else starts the job at the head of the line.
+// next returns the operation that waits, or else starts the job at the head of the line.
 func (d *Daemon) next(ctx context.Context) *activity {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -90,10 +91,22 @@ func (d *Daemon) next(ctx context.Context) *activity {
 	return d.current
 }
 
+// runJob takes the job's remaining points, and then makes its report. The job is not done before that, so a restart goes on with whichever is unfinished.
 func (d *Daemon) runJob(ctx context.Context, job queue.Job, config *bench.Config) error {
+	if err := d.takePoints(ctx, job, config); err != nil {
+		return err
+	}
+	job, err := d.Job(job.ID) // it has a run by now, and a report may have been asked for since
+	if err != nil || !job.Report {
+		return err
+	}
+	return d.conclude(ctx, job.Run)
+}
+
+func (d *Daemon) takePoints(ctx context.Context, job queue.Job, config *bench.Config) error {
 	watcher := &jobWatcher{Daemon: d, id: job.ID}
 	options := watcher.options()
-	options.DataDir, options.Store = d.dataDir, store.Options{Files: d.files, Shelf: &d.shelf, BeforePublish: watcher.nameRun}
+	options.DataDir, options.Store = d.dataDir, store.Options{Files: d.files, Pool: &d.pool, BeforePublish: watcher.nameRun}
 	options.Bench.Record = d.takeTranscript(job.ID)
 	ready, err := d.prepare(ctx, job, config, options)
 	if errors.Is(err, runner.ErrDone) {
@@ -126,12 +139,12 @@ func (d *Daemon) prepare(ctx context.Context, job queue.Job, config *bench.Confi
 	return runner.Start(ctx, p, config, options)
 }
 
-func (d *Daemon) finish(ctx context.Context, a *activity, err error) {
+func (d *Daemon) finish(a *activity, err error) {
 	d.refreshOutputs()
 	d.mu.Lock()
 	defer d.unlock()
 	if job, missing := d.queue.Job(a.job); missing == nil {
-		d.endJob(ctx, job, err, context.Cause(a.ctx))
+		d.endJob(job, err, context.Cause(a.ctx))
 	}
 	a.err, d.current = err, nil
 	a.cancel(nil)
@@ -139,7 +152,7 @@ func (d *Daemon) finish(ctx context.Context, a *activity, err error) {
 }
 
 // endJob records how a job ended. cause is why it was stopped, if it was.
-func (d *Daemon) endJob(ctx context.Context, job queue.Job, err, cause error) {
+func (d *Daemon) endJob(job queue.Job, err, cause error) {
 	stop, stopped := errors.AsType[runner.Stop](cause)
 	job.Error, job.BadInput = "", false
 	if err != nil && (!stopped || err.Error() != cause.Error()) {
@@ -164,13 +177,10 @@ func (d *Daemon) endJob(ctx context.Context, job queue.Job, err, cause error) {
 		job.Run, job.RunCreated = "", time.Time{} // it was never published
 	}
 	d.save(job)
-	if job.State == record.Done && job.Report {
-		d.background.Go(func() { d.conclude(ctx, job.Run, job.Kind) })
-	}
 }
 
 // stopsEveryJob reports whether the jobs behind would fail alike, so that the line had better wait for someone.
 func stopsEveryJob(err error) bool {
 	return durable.IsFull(err) || errors.Is(err, runner.ErrNoRoom) || errors.Is(err, guard.ErrUnknown) ||
-		errors.As(err, new(*bench.ConnectError)) || errors.As(err, new(benchError))
+		errors.As(err, new(*connect.ConnectError)) || errors.As(err, new(benchError))
 }

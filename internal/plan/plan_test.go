@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"acqd/chip"
-	"acqd/internal/source"
+	"acqd/internal/config/configfile"
 	. "acqd/internal/testkit"
 )
 
@@ -21,7 +21,7 @@ vp2 = { from = 0.125, to = 0 }
 `
 
 func read(text string) (*Plan, error) {
-	return Bundle{Plan: source.File{Name: "plan.toml", Text: text}}.Parse()
+	return Bundle{Plan: configfile.File{Name: "plan.toml", Text: text}}.Parse()
 }
 
 func TestTheLastAxisRunsFastestAndRepeatsFasterStill(t *testing.T) {
@@ -53,8 +53,8 @@ func TestMistakesNameTheirCure(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add(grid)
-	for _, name := range source.ShippedNames() {
-		file, err := source.Shipped(name)
+	for _, name := range configfile.ShippedNames() {
+		file, err := configfile.Shipped(name)
 		Check(f, err)
 		f.Add(file.Text)
 	}

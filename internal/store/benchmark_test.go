@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"acqd/internal/sample"
+	"acqd/internal/store/dtype"
 	. "acqd/internal/testkit"
 )
 
@@ -20,7 +20,7 @@ import (
 func save(t testing.TB, run *Run, index int, samples int64, piece []byte) Entry {
 	w, err := run.NewCapture(index)
 	Check(t, err)
-	Check(t, w.Begin(sample.Int8, 2, samples))
+	Check(t, w.Begin(dtype.Int8, 2, samples))
 	for left := 2 * samples; left > 0; left -= int64(len(piece)) {
 		_, err := w.Write(piece[:min(left, int64(len(piece)))])
 		Check(t, err)

@@ -13,9 +13,9 @@ import (
 	"sync"
 
 	"acqd/fit"
+	"acqd/internal/formats/npy"
 	"acqd/internal/invalid"
-	"acqd/internal/npy"
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 )
 
 // CaptureReader reads one point's samples. It is safe for concurrent use.

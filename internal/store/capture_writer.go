@@ -7,9 +7,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"acqd/internal/npy"
-	"acqd/internal/record"
-	"acqd/internal/sample"
+	"acqd/internal/formats/npy"
+	"acqd/internal/store/dtype"
+	"acqd/internal/store/record"
 )
 
 func captureName(index int) string { return fmt.Sprintf("%s/%06d.npy", capturesName, index) }
@@ -19,7 +19,7 @@ type CaptureWriter struct {
 	files      Files
 	file       File
 	path, name string
-	sampleType sample.Type
+	sampleType dtype.Type
 	left       int64 // bytes
 	crc        uint32
 }
@@ -42,7 +42,7 @@ func (r *Run) NewCapture(index int) (*CaptureWriter, error) {
 }
 
 // Begin starts the file, or starts it over.
-func (w *CaptureWriter) Begin(t sample.Type, signals int, samples int64) error {
+func (w *CaptureWriter) Begin(t dtype.Type, signals int, samples int64) error {
 	if w.sampleType != "" {
 		w.Discard()
 		file, err := w.files.Create(w.path)

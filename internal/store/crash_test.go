@@ -9,8 +9,8 @@ import (
 	"slices"
 	"testing"
 
-	"acqd/internal/durable"
-	"acqd/internal/record"
+	"acqd/internal/store/record"
+	"acqd/internal/system/durable"
 	. "acqd/internal/testkit"
 )
 

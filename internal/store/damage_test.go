@@ -17,7 +17,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"acqd/fit"
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

@@ -15,8 +15,8 @@ import (
 	berrors "go.etcd.io/bbolt/errors"
 
 	"acqd/internal/invalid"
-	"acqd/internal/record"
 	"acqd/internal/store/boltcheck"
+	"acqd/internal/store/record"
 )
 
 // Buckets, and the keys of the first.

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"acqd/fit"
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 )
 
 // Detail is all that is known about one point.

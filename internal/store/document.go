@@ -8,7 +8,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 )
 
 // outline returns the run without its points.

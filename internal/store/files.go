@@ -6,7 +6,7 @@ import (
 	"io/fs"
 	"os"
 
-	"acqd/internal/durable"
+	"acqd/internal/system/durable"
 )
 
 // Files is the layer through which a run reaches the disk. Tests put in one that loses power or fills up.

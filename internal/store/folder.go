@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"acqd/internal/invalid"
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 )
 
 // Unreadable is the state shown in a list for a run that cannot be opened.
@@ -41,14 +41,14 @@ func IDs(dataDir string) ([]string, error) {
 // List describes the runs in a data folder, oldest first. One that is locked or damaged is listed as such.
 func List(dataDir string) ([]record.Listing, error) { return list(dataDir, nil) }
 
-func list(dataDir string, shelf *Shelf) ([]record.Listing, error) {
+func list(dataDir string, pool *Pool) ([]record.Listing, error) {
 	ids, err := IDs(dataDir)
 	listings := make([]record.Listing, len(ids))
 	var group errgroup.Group
 	group.SetLimit(8) // most of the time goes in waiting for the disk
 	for i, id := range ids {
 		group.Go(func() error {
-			listings[i] = describe(filepath.Join(dataDir, id), shelf)
+			listings[i] = describe(filepath.Join(dataDir, id), pool)
 			return nil
 		})
 	}
@@ -57,8 +57,8 @@ func list(dataDir string, shelf *Shelf) ([]record.Listing, error) {
 	return listings, err
 }
 
-func describe(dir string, shelf *Shelf) (listing record.Listing) {
-	err := shelf.read(dir, noWait, func(run *Run) (err error) {
+func describe(dir string, pool *Pool) (listing record.Listing) {
+	err := pool.read(dir, noWait, func(run *Run) (err error) {
 		listing, err = run.Listing()
 		return err
 	})

@@ -11,7 +11,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

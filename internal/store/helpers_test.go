@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"acqd/chip"
-	"acqd/internal/record"
-	"acqd/internal/sample"
-	"acqd/internal/source"
+	"acqd/internal/config/configfile"
+	"acqd/internal/store/dtype"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 
@@ -23,7 +23,7 @@ func testInfo() record.Info {
 	}
 }
 
-var testSources = record.Sources{Plan: source.File{Name: "plan.toml", Text: "name = \"test\"\n"}}
+var testSources = record.Sources{Plan: configfile.File{Name: "plan.toml", Text: "name = \"test\"\n"}}
 
 var testTraces = []record.Trace{{Scale: 1e-4, Offset: 0.1}, {Scale: -2e-4, Offset: 0.02}}
 
@@ -51,7 +51,7 @@ func capture(t testing.TB, run *Run, index int) (entry Entry, err error) {
 			w.Discard()
 		}
 	}()
-	if err := w.Begin(sample.Int8, 2, testSamples); err != nil {
+	if err := w.Begin(dtype.Int8, 2, testSamples); err != nil {
 		return entry, err
 	}
 	if _, err := w.Write(codes(index, testSamples)); err != nil {

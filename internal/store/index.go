@@ -15,8 +15,8 @@ import (
 	"go.etcd.io/bbolt"
 
 	"acqd/chip"
-	"acqd/internal/durable"
-	"acqd/internal/record"
+	"acqd/internal/store/record"
+	"acqd/internal/system/durable"
 )
 
 // indexName is the file that lets a program without bbolt read the captures in volts. acqd only verifies it.

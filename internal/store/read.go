@@ -10,8 +10,8 @@ import (
 
 	"acqd/fit"
 	"acqd/internal/invalid"
-	"acqd/internal/record"
 	"acqd/internal/store/pointjson"
+	"acqd/internal/store/record"
 )
 
 // Info returns the run's description.

@@ -9,7 +9,7 @@ import (
 	"go.etcd.io/bbolt"
 	"golang.org/x/sync/errgroup"
 
-	"acqd/internal/cores"
+	"acqd/internal/system/cores"
 )
 
 // bbolt checks only its two header pages. So each record carries a checksum, and each bucket the number of its records.

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"acqd/internal/durable"
-	"acqd/internal/record"
+	"acqd/internal/store/record"
+	"acqd/internal/system/durable"
 )
 
 // draftPrefix begins the name of a run that is not yet published.

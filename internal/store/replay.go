@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"acqd/fit"
-	"acqd/internal/cores"
-	"acqd/internal/record"
+	"acqd/internal/store/record"
+	"acqd/internal/system/cores"
 )
 
 // Replay is a run whose statistics were computed afresh from its raw samples.

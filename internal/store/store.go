@@ -19,9 +19,9 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"acqd/internal/durable"
-	"acqd/internal/record"
 	"acqd/internal/store/boltcheck"
+	"acqd/internal/store/record"
+	"acqd/internal/system/durable"
 )
 
 // Format is the version of the folder's layout that this program writes, and the newest that it reads.
@@ -61,8 +61,8 @@ type Run struct {
 
 // Options says how runs are written. The zero value writes to the operating system's files.
 type Options struct {
-	Files Files  // nil for Disk
-	Shelf *Shelf // where to share the run while it is open; nil for nowhere
+	Files Files // nil for Disk
+	Pool  *Pool // where to share the run while it is open; nil for nowhere
 	// BeforePublish, if not nil, is told the name that a new run is about to get, and can prevent that with an error.
 	BeforePublish func(id string, created time.Time) error
 }
@@ -117,7 +117,7 @@ func (r *Run) Publish() error {
 				return err
 			}
 		}
-		err := r.options.Shelf.swap(dir, func(other *Run) (*Run, error) {
+		err := r.options.Pool.swap(dir, func(other *Run) (*Run, error) {
 			if err := r.rename(dir); err != nil {
 				return other, err
 			}
@@ -155,7 +155,7 @@ func TryOpen(dir string) (*Run, error) { return open(dir, true, noWait) }
 
 // OpenWritable opens a run to add to it, and locks it. If its last writer was killed, the run records that.
 func (o Options) OpenWritable(dir string) (r *Run, err error) {
-	err = o.Shelf.swap(dir, func(live *Run) (*Run, error) {
+	err = o.Pool.swap(dir, func(live *Run) (*Run, error) {
 		// Writing to a damaged file would destroy what is left of it.
 		probe, err := Open(dir)
 		if err != nil {
@@ -202,7 +202,7 @@ func (r *Run) Close() error {
 		r.releaseReserve()
 		_ = r.writeIndex() // it is only a copy, and a full disk must not turn a stored run into a failure
 	}
-	err := r.options.Shelf.swap(r.dir, func(*Run) (*Run, error) {
+	err := r.options.Pool.swap(r.dir, func(*Run) (*Run, error) {
 		if !r.db.IsReadOnly() {
 			r.trim()
 		}

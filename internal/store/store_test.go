@@ -18,8 +18,8 @@ import (
 	"go.etcd.io/bbolt"
 
 	"acqd/internal/invalid"
-	"acqd/internal/record"
-	"acqd/internal/sample"
+	"acqd/internal/store/dtype"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 
@@ -115,7 +115,7 @@ func TestCaptureCanStartOverAndMustBeComplete(t *testing.T) {
 		samples, written int
 		fault            string
 	}{{500, 999, "-1 bytes"}, {500, 1001, "1 bytes"}, {100, 200, ""}} {
-		Check(t, w.Begin(sample.Int8, 2, int64(take.samples)))
+		Check(t, w.Begin(dtype.Int8, 2, int64(take.samples)))
 		_, err := w.Write(make([]byte, take.written))
 		Check(t, err)
 		described, err := w.Finish(1, testTraces)

@@ -7,8 +7,8 @@ import (
 	"go.etcd.io/bbolt"
 	"golang.org/x/sync/errgroup"
 
-	"acqd/internal/cores"
 	"acqd/internal/store/boltcheck"
+	"acqd/internal/system/cores"
 )
 
 // Verification is the result of checking every checksum of a run.

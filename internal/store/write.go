@@ -11,8 +11,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"acqd/fit"
-	"acqd/internal/durable"
-	"acqd/internal/record"
+	"acqd/internal/store/record"
+	"acqd/internal/system/durable"
 )
 
 // bandsPerDecade is the resolution of the spectra that are kept beside the raw samples.

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"acqd/internal/emulate"
+	"acqd/internal/bench/loopback"
 	. "acqd/internal/testkit"
 	"acqd/sim/dacemu"
 )
@@ -38,7 +38,7 @@ func TestInteropFlashromFindsAChipBehindEachBridge(t *testing.T) {
 		name, _, _ := strings.Cut(programmer, ":")
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			port, err := emulate.OpenPty()
+			port, err := loopback.OpenPty()
 			Check(t, err)
 			ended := make(chan error)
 			go func() { ended <- bridge.Serve(port) }()

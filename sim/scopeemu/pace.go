@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"acqd/internal/clock"
+	"acqd/internal/system/clock"
 )
 
 // pace keeps an instrument's time. A step that overruns, for want of processor time or by a late timer,

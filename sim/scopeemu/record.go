@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"acqd/internal/clock"
-	"acqd/internal/spool"
+	"acqd/internal/system/clock"
+	"acqd/internal/system/spool"
 	"acqd/sim"
 )
 

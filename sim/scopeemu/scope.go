@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"slices"
 
-	"acqd/internal/suggest"
+	"acqd/internal/config/suggest"
 	"acqd/sim"
 )
 

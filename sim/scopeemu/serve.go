@@ -8,7 +8,7 @@ import (
 	"net"
 	"sync"
 
-	"acqd/internal/suggest"
+	"acqd/internal/config/suggest"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"acqd/internal/clock"
+	"acqd/internal/system/clock"
 )
 
 // ErrHeld is returned for an instrument that is claimed already.

@@ -20,7 +20,7 @@ import (
 	"sync"
 
 	"acqd/internal/bench/claim"
-	"acqd/internal/durable"
+	"acqd/internal/system/durable"
 )
 
 // Codes gives the known code of each channel.

@@ -3,8 +3,8 @@ package api
 import (
 	"net/http"
 
-	"acqd/internal/bench"
-	"acqd/internal/check"
+	"acqd/internal/acquire/check"
+	"acqd/internal/bench/connect"
 	"acqd/internal/daemon"
 )
 
@@ -21,11 +21,11 @@ func (s *Server) controls(*http.Request) (Controls, error) {
 	return Controls{status.Simulated, status.Controls}, nil
 }
 
-func (s *Server) set(r *http.Request, change daemon.Change) (*bench.Setting, error) {
+func (s *Server) set(r *http.Request, change daemon.Change) (*connect.Setting, error) {
 	return s.daemon.Set(r.Context(), change)
 }
 
-func (s *Server) park(r *http.Request) (*bench.Setting, error) { return s.daemon.Park(r.Context()) }
+func (s *Server) park(r *http.Request) (*connect.Setting, error) { return s.daemon.Park(r.Context()) }
 
 func (s *Server) check(r *http.Request, options check.Options) (*check.Report, error) {
 	return s.daemon.Check(r.Context(), options)

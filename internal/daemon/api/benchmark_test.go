@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"acqd/internal/daemon/queue"
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

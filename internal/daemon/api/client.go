@@ -16,16 +16,16 @@ import (
 	"path/filepath"
 	"time"
 
-	"acqd/internal/bench"
-	"acqd/internal/check"
+	"acqd/internal/acquire/check"
+	"acqd/internal/acquire/runner"
+	"acqd/internal/acquire/sampler"
+	"acqd/internal/bench/connect"
+	"acqd/internal/config/configfile"
 	"acqd/internal/daemon"
 	"acqd/internal/daemon/queue"
 	"acqd/internal/invalid"
-	"acqd/internal/record"
-	"acqd/internal/runner"
-	"acqd/internal/sampler"
-	"acqd/internal/source"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 )
 
 // Client reaches the daemon of a data folder through its socket.
@@ -128,7 +128,7 @@ func (c *Client) Status(ctx context.Context) (daemon.Status, error) {
 }
 
 // Serves reports whether a bench is the daemon's.
-func (c *Client) Serves(bench source.File) bool {
+func (c *Client) Serves(bench configfile.File) bool {
 	return daemon.BenchFile(bench) == c.Greeting.BenchFile
 }
 
@@ -157,8 +157,8 @@ func (c *Client) Stop(ctx context.Context, id int, state record.State) (queue.Jo
 }
 
 // Resume puts a job back in line.
-func (c *Client) Resume(ctx context.Context, id int) (queue.Job, error) {
-	return post[queue.Job](ctx, c, fmt.Sprintf("%s/jobs/%d/resume", prefix, id), struct{}{})
+func (c *Client) Resume(ctx context.Context, id int, report bool) (queue.Job, error) {
+	return post[queue.Job](ctx, c, fmt.Sprintf("%s/jobs/%d/resume?report=%t", prefix, id, report), struct{}{})
 }
 
 // Move puts a job at a place in the line.
@@ -167,8 +167,8 @@ func (c *Client) Move(ctx context.Context, id, position int) (queue.Job, error) 
 }
 
 // Set ramps controls, or states where they are.
-func (c *Client) Set(ctx context.Context, change daemon.Change) (*bench.Setting, error) {
-	return post[*bench.Setting](ctx, c, prefix+"/controls", change)
+func (c *Client) Set(ctx context.Context, change daemon.Change) (*connect.Setting, error) {
+	return post[*connect.Setting](ctx, c, prefix+"/controls", change)
 }
 
 // Check tests the bench.
@@ -187,8 +187,8 @@ func (c *Client) Runs(ctx context.Context) (Runs, error) { return get[Runs](ctx,
 func runPath(dir string) string { return "/local/runs/" + url.PathEscape(filepath.Base(dir)) }
 
 // ResumeRun queues the rest of the run in dir.
-func (c *Client) ResumeRun(ctx context.Context, dir string) (queue.Job, error) {
-	return post[queue.Job](ctx, c, runPath(dir)+"/resume", struct{}{})
+func (c *Client) ResumeRun(ctx context.Context, dir string, report bool) (queue.Job, error) {
+	return post[queue.Job](ctx, c, fmt.Sprintf("%s/resume?report=%t", runPath(dir), report), struct{}{})
 }
 
 // OpenRun opens the run in dir as it is now, live or not, and holds no lock on it.
@@ -207,7 +207,7 @@ func (c *Client) OpenRun(ctx context.Context, dir string) (*store.Run, error) {
 }
 
 // Attach keeps a result with the run in dir, live or not.
-func Attach[T any](ctx context.Context, c *Client, dir, name string, value T) error {
+func (c *Client) Attach(ctx context.Context, dir, name string, value json.RawMessage) error {
 	_, err := post[struct{}](ctx, c, runPath(dir)+"/attachments/"+url.PathEscape(name), value)
 	return err
 }

@@ -10,10 +10,10 @@ import (
 	"sync"
 	"time"
 
+	"acqd/internal/config/suggest"
 	"acqd/internal/daemon"
 	"acqd/internal/invalid"
-	"acqd/internal/record"
-	"acqd/internal/suggest"
+	"acqd/internal/store/record"
 )
 
 const (

@@ -4,14 +4,14 @@ import (
 	"bytes"
 	"net/http"
 
+	"acqd/internal/acquire/runner"
+	"acqd/internal/config/configfile"
+	"acqd/internal/config/textfile"
 	"acqd/internal/daemon"
 	"acqd/internal/daemon/queue"
 	"acqd/internal/invalid"
 	"acqd/internal/plan"
-	"acqd/internal/record"
-	"acqd/internal/runner"
-	"acqd/internal/source"
-	"acqd/internal/textfile"
+	"acqd/internal/store/record"
 )
 
 // readSubmission takes JSON, or a plan as it was saved, whatever the Content-Type says: no TOML begins with a brace.
@@ -74,11 +74,13 @@ func (s *Server) resume(r *http.Request) (queue.Job, error) {
 	if err != nil {
 		return job, err
 	}
-	return s.daemon.Resume(job.ID)
+	return s.daemon.Resume(job.ID, wantsReport(r))
 }
 
 func (s *Server) resumeRun(moved bool) func(*http.Request) (queue.Job, error) {
-	return func(r *http.Request) (queue.Job, error) { return s.daemon.ResumeRun(r.PathValue("run"), moved) }
+	return func(r *http.Request) (queue.Job, error) {
+		return s.daemon.ResumeRun(r.PathValue("run"), moved, wantsReport(r))
+	}
 }
 
 // Move is a place in the line, counted from 1.
@@ -96,12 +98,12 @@ func (s *Server) move(r *http.Request, move Move) (queue.Job, error) {
 
 // Plans holds the shipped plans.
 type Plans struct {
-	Plans []source.File `json:"plans"`
+	Plans []configfile.File `json:"plans"`
 }
 
 func (s *Server) plans(*http.Request) (shipped Plans, err error) {
-	for _, name := range source.ShippedNames() {
-		file, err := source.Shipped(name)
+	for _, name := range configfile.ShippedNames() {
+		file, err := configfile.Shipped(name)
 		if err != nil {
 			return shipped, err
 		}
@@ -111,3 +113,7 @@ func (s *Server) plans(*http.Request) (shipped Plans, err error) {
 	}
 	return shipped, nil
 }
+
+var reportParameter = parameter{"report", "boolean", "End with a fit and a report."}
+
+func wantsReport(r *http.Request) bool { return r.URL.Query().Get("report") == "true" }

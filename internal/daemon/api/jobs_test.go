@@ -9,11 +9,11 @@ import (
 	"syscall"
 	"testing"
 
-	"acqd/internal/bench"
+	"acqd/internal/bench/connect"
 	"acqd/internal/daemon"
 	"acqd/internal/daemon/queue"
-	"acqd/internal/record"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 
@@ -114,7 +114,7 @@ func TestAFullDiskIsPredicted(t *testing.T) {
 func TestControlsAreSetWithinTheLimitsAndParked(t *testing.T) {
 	r := newRig(t)
 	r.text("POST controls", `{"set": {"vdd1": 0.137}}`)
-	set := call[bench.Setting](r, "POST controls", `{"set": {"vp1": 0.1}}`)
+	set := call[connect.Setting](r, "POST controls", `{"set": {"vp1": 0.1}}`)
 	const halfCode = 0.175 / 512
 	Near(t, "vdd1", set.Controls["vdd1"], 0.137, halfCode)
 	Near(t, "vp1", set.Controls["vp1"], 0.1, halfCode)

@@ -9,7 +9,7 @@ import (
 
 	"acqd/internal/daemon"
 	"acqd/internal/daemon/queue"
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 )
 
 // metrics reads the daemon's state when it is scraped.

@@ -7,9 +7,9 @@ import (
 	"net/http"
 
 	"acqd/chip"
-	"acqd/internal/fitting"
+	"acqd/internal/analysis/fitting"
 	"acqd/internal/invalid"
-	"acqd/internal/program"
+	"acqd/internal/plan/program"
 	"acqd/internal/store"
 )
 

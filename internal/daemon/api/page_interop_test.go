@@ -17,7 +17,7 @@ import (
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

@@ -16,8 +16,8 @@ import (
 	"acqd/internal/bench"
 	"acqd/internal/daemon"
 	"acqd/internal/daemon/queue"
-	"acqd/internal/record"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

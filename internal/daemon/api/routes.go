@@ -4,7 +4,7 @@ import (
 	_ "embed"
 	"net/http"
 
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 )
 
 const prefix = "/api/v1"
@@ -50,12 +50,12 @@ func (s *Server) routes() []route {
 		answers(get+"/jobs/{job}", "One job.", s.job),
 		answers(post+"/jobs/{job}/pause", "Pause a job. It replies once the gates are parked. The line does not pass a paused job.", s.stop(record.Paused)),
 		answers(post+"/jobs/{job}/abort", "Take a job out of the line. Its run keeps its points.", s.stop(record.Aborted)),
-		answers(post+"/jobs/{job}/resume", "Continue a paused job in its place, or another unfinished one at the end of the line.", s.resume),
+		answers(post+"/jobs/{job}/resume", "Continue a paused job in its place, or another unfinished one at the end of the line.", s.resume).with(reportParameter),
 		takes(post+"/jobs/{job}/move", "Put a job at another place in the line.", s.move),
 
 		answers(get+"/runs", "The runs in the data folder, oldest first.", s.runs),
 		answers(get+"/runs/{run}", "A run with its events and outcome, and without its points.", s.run),
-		answers(post+"/runs/{run}/resume", "Queue the rest of an unfinished run.", s.resumeRun(false)),
+		answers(post+"/runs/{run}/resume", "Queue the rest of an unfinished run.", s.resumeRun(false)).with(reportParameter),
 		answers(get+"/runs/{run}/points", "A page of a run's points.", s.points).with(
 			parameter{"from", "integer", "The first index. The default is 0."}, parameter{"limit", "integer", "How many: 1000 by default, and 10000 at most."}),
 		answers(get+"/runs/{run}/points/{point}", "A point with its spectrum.", s.point),

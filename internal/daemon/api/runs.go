@@ -8,8 +8,8 @@ import (
 	"acqd/internal/daemon"
 	"acqd/internal/daemon/live"
 	"acqd/internal/invalid"
-	"acqd/internal/record"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 )
 
 // read returns what use makes of the request's run.

@@ -13,13 +13,13 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"acqd/internal/acquire/runner"
+	"acqd/internal/analysis/fitting"
 	"acqd/internal/daemon"
 	"acqd/internal/daemon/live"
-	"acqd/internal/fitting"
-	"acqd/internal/program"
-	"acqd/internal/record"
-	"acqd/internal/runner"
+	"acqd/internal/plan/program"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

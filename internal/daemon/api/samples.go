@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"acqd/chip"
+	"acqd/internal/acquire/sampler"
 	"acqd/internal/daemon"
-	"acqd/internal/sampler"
 )
 
 // SampleRequest is the flags of `acqd sample`.
@@ -115,5 +115,5 @@ func (s *Server) lastSampling(*http.Request) (daemon.Sampling, error) {
 }
 
 func (s *Server) stopSampling(r *http.Request) (struct{}, error) {
-	return struct{}{}, s.daemon.StopErrand(r.Context())
+	return struct{}{}, s.daemon.StopOperation(r.Context())
 }

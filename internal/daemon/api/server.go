@@ -57,7 +57,7 @@ type Server struct {
 	daemon      *daemon.Daemon
 	events      *hub
 	metrics     *metrics
-	door        *door
+	access      *access
 	tcp, socket net.Listener
 }
 
@@ -69,7 +69,7 @@ func Listen(ctx context.Context, d *daemon.Daemon, options Options) (*Server, er
 	if err != nil {
 		return nil, err
 	}
-	if s.door, err = newDoor(d.DataDir(), options.Hosts); err != nil {
+	if s.access, err = newAccess(d.DataDir(), options.Hosts); err != nil {
 		return nil, err
 	}
 	if s.tcp, err = listenTCP(ctx, options.Address); err != nil {
@@ -79,7 +79,7 @@ func Listen(ctx context.Context, d *daemon.Daemon, options Options) (*Server, er
 		return nil, errors.Join(err, s.tcp.Close())
 	}
 	address := s.tcp.Addr().(*net.TCPAddr)
-	s.Links = s.door.open(options.Address, address, secure != nil)
+	s.Links = s.access.open(options.Address, address, secure != nil)
 	s.Links.Socket = socketPath(d.DataDir())
 	if s.tcp = netutil.LimitListener(s.tcp, maxConnections); secure != nil {
 		s.tcp = tls.NewListener(s.tcp, secure)
@@ -124,7 +124,7 @@ func (s *Server) Serve(ctx context.Context) error {
 		s.events.publish(answering, s.daemon)
 		return nil
 	})
-	group.Go(func() error { return s.answer(answering, s.tcp, s.door.admit(s.handler(false))) })
+	group.Go(func() error { return s.answer(answering, s.tcp, s.access.admit(s.handler(false))) })
 	group.Go(func() error { return s.answer(answering, s.socket, s.handler(true)) })
 	return group.Wait()
 }

@@ -8,10 +8,10 @@ import (
 	"net/http"
 	"strconv"
 
+	"acqd/internal/formats/npy"
 	"acqd/internal/invalid"
-	"acqd/internal/npy"
-	"acqd/internal/sample"
 	"acqd/internal/store"
+	"acqd/internal/store/dtype"
 )
 
 func download(w http.ResponseWriter, name string) {
@@ -43,7 +43,7 @@ func (s *Server) waveform(w http.ResponseWriter, r *http.Request) error {
 func writeVolts(w http.ResponseWriter, samples *store.CaptureReader) error {
 	const piece = 8192
 	capture := samples.Capture()
-	bytes, volts := npy.Encode(sample.Float64, int64(capture.Signals), capture.Samples), make([]float64, piece)
+	bytes, volts := npy.Encode(dtype.Float64, int64(capture.Signals), capture.Samples), make([]float64, piece)
 	w.Header().Set("Content-Length", strconv.FormatInt(int64(len(bytes))+8*int64(capture.Signals)*capture.Samples, 10))
 	for signal := range capture.Signals {
 		for start := int64(0); start < capture.Samples; start += piece {
@@ -51,7 +51,7 @@ func writeVolts(w http.ResponseWriter, samples *store.CaptureReader) error {
 			if err := capture.Read(signal, start, some); err != nil {
 				return err
 			}
-			bytes = sample.AppendFloat64(bytes, some)
+			bytes = dtype.AppendFloat64(bytes, some)
 			if _, err := w.Write(bytes); err != nil {
 				return err
 			}

@@ -5,8 +5,8 @@ import (
 	"context"
 	"math"
 
-	"acqd/internal/record"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 )
 
 // MaxDots is the most points that Curves holds.

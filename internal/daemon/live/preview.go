@@ -5,8 +5,8 @@ import (
 	"math"
 
 	"acqd/fit"
-	"acqd/internal/record"
 	"acqd/internal/store"
+	"acqd/internal/store/record"
 )
 
 const (

@@ -14,9 +14,9 @@ import (
 	"go.etcd.io/bbolt"
 	berrors "go.etcd.io/bbolt/errors"
 
-	"acqd/internal/durable"
 	"acqd/internal/invalid"
 	"acqd/internal/plan"
+	"acqd/internal/system/durable"
 )
 
 // Format is the version of the file that this program writes, and the newest that it reads.

@@ -3,7 +3,7 @@ package queue
 import (
 	"time"
 
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 )
 
 // Queued is the state of a job that waits for its turn. A job's other states are those of a run.

@@ -8,9 +8,9 @@ import (
 
 	"go.etcd.io/bbolt"
 
+	"acqd/internal/config/configfile"
 	"acqd/internal/plan"
-	"acqd/internal/record"
-	"acqd/internal/source"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 
@@ -21,7 +21,7 @@ func filled(t *testing.T, jobs int) (*Queue, string) {
 	t.Cleanup(func() { Check(t, q.Close()) })
 	q.file.db.NoSync = true
 	for range jobs {
-		_, err := q.Add(Job{State: Queued}, plan.Bundle{Plan: source.File{Text: "# a plan"}})
+		_, err := q.Add(Job{State: Queued}, plan.Bundle{Plan: configfile.File{Text: "# a plan"}})
 		Check(t, err)
 	}
 	return q, path

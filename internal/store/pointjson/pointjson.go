@@ -7,8 +7,8 @@ import (
 	"strconv"
 
 	"acqd/chip"
-	"acqd/internal/record"
-	"acqd/internal/sample"
+	"acqd/internal/store/dtype"
+	"acqd/internal/store/record"
 )
 
 // Read does what json.Unmarshal would do to an empty point, or reports false and leaves the point empty.
@@ -78,7 +78,7 @@ func (r *reader) captureField(key []byte, c *record.Capture) {
 	case "file":
 		c.File = string(r.quoted())
 	case "type":
-		c.Type = sample.Type(string(r.quoted()))
+		c.Type = dtype.Type(string(r.quoted()))
 	case "crc32":
 		c.CRC32 = uint32(r.whole(math.MaxUint32))
 	case "segments":

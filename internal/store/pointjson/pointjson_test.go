@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"acqd/internal/record"
+	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sync"
 
-	"acqd/internal/cores"
+	"acqd/internal/system/cores"
 )
 
 // Two trajectories that are fed the same attempts become one, as a rule within ten correlation times.

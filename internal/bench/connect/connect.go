@@ -1,0 +1,254 @@
+// Package connect opens the instruments of a bench file, and puts their outputs behind the guard.
+// It alone knows where a link leads: to a real instrument, to an emulator, or to a transcript.
+package connect
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"acqd/chip"
+	"acqd/chip/guard"
+	"acqd/instrument"
+	"acqd/instrument/scpi"
+	"acqd/internal/bench"
+	"acqd/internal/bench/emulate"
+	"acqd/internal/bench/transcript"
+	"acqd/internal/invalid"
+	"acqd/internal/store/record"
+	"acqd/internal/system/clock"
+	"acqd/internal/system/cores"
+)
+
+// Options says how to connect.
+type Options struct {
+	// AssumePowerOn takes the DACs to be at their power-on codes, whatever is remembered.
+	// Pass it, and Assume, to one Open only: by a later one the outputs may have moved.
+	AssumePowerOn bool
+	// Assume takes controls to be at the given voltages. It overrules AssumePowerOn. Both are remembered.
+	Assume chip.Controls
+	// Claim, if not nil, is the caller's own claim on the bench, from Hold. It outlasts the Bench.
+	Claim *Claim `json:"-"`
+	// Record names a new file for a transcript of the wire traffic.
+	Record string
+	// NoScope leaves the oscilloscope alone.
+	NoScope bool
+	// Stream selects the random numbers of a simulated chip. A resumed run must use a new one.
+	Stream uint64
+	// Notify, if not nil, is told of faults that were overcome and of other things that a run should record.
+	Notify func(record.Event) `json:"-"`
+	// WatchPins, if not nil, is told of each voltage that reaches a chip simulated in this process, with the time on its Clock.
+	WatchPins func(control string, volts float64, at time.Time) `json:"-"`
+}
+
+func (o Options) assumes() bool { return o.AssumePowerOn || len(o.Assume) > 0 }
+
+func (o Options) notify(kind, message string) {
+	if o.Notify != nil {
+		o.Notify(record.Event{Time: time.Now().UTC(), Kind: kind, Message: message})
+	}
+}
+
+func (o Options) notice(format string, args ...any) { o.notify("notice", fmt.Sprintf(format, args...)) }
+
+func (o Options) fault(err error) { o.notify("fault", err.Error()) }
+
+// Bench is a connected bench. It is for one goroutine at a time, but any other may call Outputs meanwhile.
+type Bench struct {
+	Config *bench.Config
+	Guard  *guard.Guard
+	Clock  clock.Clock
+
+	options     Options
+	memory      *memory
+	scope       *scpi.Scope
+	instruments []record.Instrument
+	simulated   bool
+	emulators   *emulate.Emulators
+	player      *transcript.Player
+	recorder    *transcript.Recorder
+	servers     sync.WaitGroup
+	closers     []io.Closer
+	releaseCore func()
+}
+
+// ConnectError is returned by Open when instruments do not answer. Its message has a line for each.
+type ConnectError struct {
+	Reached []record.Instrument // those that did
+	Err     error
+}
+
+func (e *ConnectError) Error() string { return e.Err.Error() }
+func (e *ConnectError) Unwrap() error { return e.Err }
+
+// Open claims and connects to every instrument, and moves no output.
+func Open(ctx context.Context, config *bench.Config, options Options) (*Bench, error) {
+	b := &Bench{Config: config, Clock: clock.Precise{}, options: options, memory: &memory{config: config}, simulated: config.Simulated}
+	if b.releaseCore = func() {}; config.External() {
+		b.releaseCore = cores.Reserve()
+	}
+	if err := b.open(ctx); err != nil {
+		return nil, errors.Join(err, b.Close())
+	}
+	return b, nil
+}
+
+func (b *Bench) open(ctx context.Context) error {
+	assumed, err := b.Config.StatedLevels(b.options.Assume)
+	if err != nil {
+		return err
+	}
+	// The claim comes before any port is opened, as that alone can reset a bridge.
+	claimed, err := b.options.Claim.extend(ctx, b.Config, b.usesScope())
+	if err != nil {
+		return err
+	}
+	b.closers = append(b.closers, claimed, b.memory)
+	known, err := startingLevels(b.Config, b.memory, true)
+	if err != nil {
+		return err
+	}
+	if b.options.AssumePowerOn {
+		b.assumePowerOn(known)
+	}
+	maps.Copy(known, assumed)
+	if err := b.prepareLinks(known); err != nil {
+		return err
+	}
+	settings := guard.Config{Rules: b.Config.Rules, Outputs: map[string]guard.Output{}, Known: known, Clock: b.Clock, Memory: b.memory}
+	if err := b.connect(ctx, &settings); err != nil {
+		return &ConnectError{b.instruments, err}
+	}
+	if b.Guard, err = guard.New(settings); err != nil {
+		return err
+	}
+	b.reportState(known)
+	if b.Config.External() && !b.memory.holds(known) {
+		if err := b.memory.Save(known); err != nil {
+			return fmt.Errorf("remembering the outputs: %w", err)
+		}
+	}
+	return nil
+}
+
+func (b *Bench) usesScope() bool { return b.Config.Scope != nil && !b.options.NoScope }
+
+// prepareLinks starts whatever stands in for the instruments, and the recording.
+func (b *Bench) prepareLinks(known guard.Levels) (err error) {
+	if !b.Config.External() {
+		b.Clock = new(clock.Virtual)
+	}
+	if b.Config.Simulation != nil {
+		var watch func(string, float64)
+		if b.options.WatchPins != nil {
+			watch = func(control string, volts float64) { b.options.WatchPins(control, volts, b.Clock.Now()) }
+		}
+		if b.emulators, err = emulate.PowerOn(b.Config, b.options.Stream, watch); err != nil {
+			return invalid.Mark(err)
+		}
+	}
+	if b.Config.Playback != "" {
+		if b.options.Record != "" {
+			return invalid.Errorf("%s plays a transcript back, so there is nothing new to record", b.Config.Source.Name)
+		}
+		if b.player, err = transcript.Open(b.Config.Playback); err != nil {
+			return err
+		}
+		b.closers = append(b.closers, b.player)
+	}
+	if b.options.Record != "" {
+		header := transcript.Header{Bench: b.Config.Source, Chip: b.Config.Sources().Chip, Known: known}
+		if b.recorder, err = transcript.Create(b.options.Record, header, b.options.fault); err != nil {
+			return err
+		}
+		b.closers = append(b.closers, b.recorder)
+	}
+	return nil
+}
+
+// dialer is the one place that knows where an instrument's link leads.
+func (b *Bench) dialer(name string, outside func() (instrument.Dialer, error)) (dial instrument.Dialer, err error) {
+	switch {
+	case b.player != nil:
+		dial = b.player.Dialer(name)
+	case b.emulators != nil:
+		dial = pipeTo(&b.servers, b.emulators.Servers[name])
+	default:
+		dial, err = outside()
+	}
+	if err == nil && b.recorder != nil {
+		dial = b.recorder.Tap(name, dial)
+	}
+	return dial, err
+}
+
+// connect tries every instrument, so that one error tells of all that are missing.
+func (b *Bench) connect(ctx context.Context, settings *guard.Config) (failures error) {
+	if b.usesScope() {
+		failures = b.scopeError(b.connectScope(ctx))
+	}
+	attach := func(d bench.Device, open func() (driver, error)) {
+		connected, err := open()
+		if err == nil {
+			err = b.adopt(ctx, d, connected, settings)
+		}
+		if err != nil {
+			failures = errors.Join(failures, d.Explain(err))
+		}
+	}
+	for _, converter := range b.Config.DACs {
+		attach(converter.Device(), func() (driver, error) { return b.openDAC(ctx, converter, settings.Known) })
+	}
+	for _, supply := range b.Config.VoltageSources {
+		attach(supply.Device(), func() (driver, error) {
+			dial, err := b.dialer(supply.Device().Name, func() (instrument.Dialer, error) { return scpi.Dial(supply.Resource, supply.Timeout) })
+			if err != nil {
+				return nil, err
+			}
+			return openSource(ctx, supply, dial)
+		})
+	}
+	return failures
+}
+
+// Instruments returns each instrument's identity and settings, as read back.
+func (b *Bench) Instruments() []record.Instrument { return b.instruments }
+
+// Simulated reports whether the bench file, or an instrument itself, says that there is no real chip.
+func (b *Bench) Simulated() bool { return b.simulated }
+
+// Close disconnects, and gives up the claims last. The outputs stay where they are.
+func (b *Bench) Close() error {
+	defer b.releaseCore()
+	var err error
+	for _, closer := range slices.Backward(b.closers) {
+		err = errors.Join(err, closer.Close())
+	}
+	b.closers = nil
+	if b.emulators != nil {
+		b.emulators.Scope.Close()
+	}
+	b.servers.Wait()
+	return err
+}
+
+// Outputs returns where the controls are now.
+func (b *Bench) Outputs() bench.Outputs { return b.Config.Outputs(b.Guard.Applied()) }
+
+// pipeTo returns a Dialer whose links lead to an emulator in this process. Each ends when its link is closed.
+func pipeTo(servers *sync.WaitGroup, serve emulate.Server) instrument.Dialer {
+	return func(context.Context) (instrument.Link, error) {
+		near, far := net.Pipe()
+		servers.Go(func() {
+			defer far.Close()
+			_ = serve(far) // the driver sees the closed link, and reports that
+		})
+		return near, nil
+	}
+}

@@ -1,0 +1,160 @@
+package connect
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+
+	"acqd/chip/guard"
+	"acqd/internal/bench"
+	"acqd/internal/bench/ledger"
+	"acqd/internal/bench/transcript"
+)
+
+// memory keeps the guard's levels as codes by device and channel, so that they hold for any bench file
+// that leads to the same device, whatever its names and calibration. It is empty for a bench that has nothing outside this process.
+type memory struct {
+	config *bench.Config
+	books  map[string]*book // by device
+}
+
+type book struct {
+	ledger.Entry // with the codes of channels that this bench does not use
+	file         *ledger.Ledger
+}
+
+func place(c *bench.Config, d bench.Device) (ledger.Place, error) {
+	dir := cmp.Or(c.StateDir, os.Getenv("ACQD_STATE_DIR"))
+	if dir == "" {
+		home, err := os.UserConfigDir()
+		if err != nil {
+			return ledger.Place{}, fmt.Errorf("there is no place to remember the outputs (%w): set ACQD_STATE_DIR", err)
+		}
+		dir = filepath.Join(home, "acqd", "state")
+	}
+	return ledger.Place{Dir: dir, Device: d.ID, Part: d.Part, PowerOn: d.PowerOn}, nil
+}
+
+// recall reads what is remembered, and opens it for writing if asked.
+func (m *memory) recall(write bool) error {
+	m.books = map[string]*book{}
+	for _, d := range m.config.Devices() {
+		place, err := place(m.config, d)
+		if err != nil {
+			return err
+		}
+		b := &book{Entry: place.Read()}
+		if write {
+			if b.file, err = place.Open(); err != nil {
+				return fmt.Errorf("remembering the outputs: %w", err)
+			}
+		}
+		m.books[d.Name] = b
+	}
+	return nil
+}
+
+func (m *memory) levels() guard.Levels {
+	levels := guard.Levels{}
+	for device, b := range m.books {
+		maps.Copy(levels, levelsOf(m.config, device, b.Codes))
+	}
+	return levels
+}
+
+// levelsOf converts a device's codes to the levels of its controls.
+func levelsOf(c *bench.Config, device string, codes ledger.Codes) guard.Levels {
+	levels := guard.Levels{}
+	for name, wire := range c.Wiring {
+		if code, ok := codes[wire.Channel]; ok && wire.Device == device && code >= 0 && code < wire.Steps {
+			levels[name] = wire.Flip(code)
+		}
+	}
+	return levels
+}
+
+// holds reports whether saving the given levels would change nothing.
+func (m *memory) holds(levels guard.Levels) bool {
+	driven := maps.Clone(levels)
+	maps.DeleteFunc(driven, func(name string, _ int) bool { return m.config.Rules.Manual(name) })
+	return maps.Equal(m.levels(), driven)
+}
+
+func (m *memory) Save(levels guard.Levels) (err error) {
+	for name, wire := range m.config.Wiring {
+		b := m.books[wire.Device]
+		if b == nil {
+			continue
+		}
+		delete(b.Codes, wire.Channel)
+		if level, ok := levels[name]; ok {
+			b.Codes[wire.Channel] = wire.Flip(level)
+		}
+	}
+	for _, b := range m.books {
+		err = errors.Join(err, b.file.Save(b.Codes))
+	}
+	return err
+}
+
+// forget drops all of a device's codes, those of other benches' channels too.
+func (m *memory) forget(device string) {
+	if b := m.books[device]; b != nil {
+		clear(b.Codes)
+		_ = b.file.Save(b.Codes) // the guard's next Save reports it
+	}
+}
+
+func (m *memory) Close() (err error) {
+	for _, b := range m.books {
+		err = errors.Join(err, b.file.Close())
+	}
+	return err
+}
+
+// Remembered reports where the bench's controls were left, without connecting or taking the bench's lock.
+// While another process ramps, the moving controls are unknown. A bench simulated in this process is at power-on.
+func Remembered(c *bench.Config) (bench.Outputs, error) {
+	levels, err := startingLevels(c, &memory{config: c}, false)
+	if err != nil {
+		return bench.Outputs{}, err
+	}
+	return c.Outputs(c.Rules.Volts(levels)), nil
+}
+
+// startingLevels returns where the outputs are before anything is assumed or read back.
+func startingLevels(c *bench.Config, m *memory, write bool) (guard.Levels, error) {
+	if c.Simulation != nil {
+		return c.PowerOnLevels(), nil
+	}
+	if c.Playback == "" {
+		if err := m.recall(write); err != nil {
+			return nil, err
+		}
+		return m.levels(), nil
+	}
+	player, err := transcript.Open(c.Playback)
+	if err != nil {
+		return nil, err
+	}
+	levels := guard.Levels{}
+	for name, level := range player.Header.Known {
+		if c.Rules.Manual(name) || level >= 0 && level < c.Wiring[name].Steps {
+			levels[name] = level
+		}
+	}
+	return levels, player.Close()
+}
+
+// RememberPowerOn records that the bench's DACs have just been powered on.
+func RememberPowerOn(c *bench.Config) error {
+	m := &memory{config: c}
+	err := m.recall(true)
+	if err == nil {
+		err = m.Save(c.PowerOnLevels())
+	}
+	return errors.Join(err, m.Close())
+}

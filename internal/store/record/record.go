@@ -1,0 +1,176 @@
+// Package record defines what is known about a run. Its JSON is both what a run folder stores and what the commands print.
+package record
+
+import (
+	"encoding/json"
+	"time"
+
+	"acqd/chip"
+	"acqd/fit"
+	"acqd/internal/config/configfile"
+	"acqd/internal/store/dtype"
+)
+
+// State is how far a run has come.
+type State string
+
+// The states of a run. All but Done can be resumed.
+const (
+	Running     State = "running"
+	Paused      State = "paused"
+	Interrupted State = "interrupted"
+	Aborted     State = "aborted"
+	Failed      State = "failed"
+	Done        State = "done"
+)
+
+// Info describes a run as a whole.
+type Info struct {
+	Name      string    `json:"name"`
+	Kind      Kind      `json:"kind"`
+	State     State     `json:"state"`
+	Error     string    `json:"error,omitempty"` // why it stopped
+	Simulated bool      `json:"simulated"`
+	Created   time.Time `json:"created"`
+	Version   string    `json:"version"` // of acqd
+	Planned   int       `json:"planned"` // points; for an adaptive run, the most it may take
+	Starts    int       `json:"starts"`  // how often it was started or resumed
+
+	Readout []Signal `json:"readout"`
+	// Axes names the controls of each axis, outermost first. Shape is each axis's length.
+	Axes  [][]string `json:"axes"`
+	Shape []int      `json:"shape,omitempty"`
+	// Found holds the controls that the plan does not name, as they were when the run began.
+	Found chip.Controls `json:"found,omitempty"`
+}
+
+// Signal is the path from a node to a channel: scope volts = Gain·node volts + Offset.
+type Signal struct {
+	Name      string  `json:"name"`
+	Channel   int     `json:"channel,omitempty"`
+	Gain      float64 `json:"gain"`
+	Offset    float64 `json:"offset"`
+	Bandwidth float64 `json:"bandwidth"` // of a single pole; 0 for no limit
+	Skew      float64 `json:"skew"`      // the path's delay
+}
+
+// SignalNames lists the run's signals.
+func (i Info) SignalNames() []string {
+	names := make([]string, len(i.Readout))
+	for j, signal := range i.Readout {
+		names[j] = signal.Name
+	}
+	return names
+}
+
+// Sources holds the files that a run was made from.
+type Sources struct {
+	Plan  configfile.File `json:"plan,omitzero"` // or the manifest of an import
+	Bench configfile.File `json:"bench,omitzero"`
+	Chip  configfile.File `json:"chip,omitzero"` // of a simulated bench
+}
+
+// Instrument is an instrument's identity and its settings as read back.
+type Instrument struct {
+	Name     string            `json:"name"`
+	Address  string            `json:"address"`
+	Identity string            `json:"identity"`
+	Settings map[string]string `json:"settings,omitempty"`
+}
+
+// Event is something that happened during a run.
+type Event struct {
+	Time        time.Time    `json:"time"`
+	Kind        string       `json:"kind"`  // "started", "resumed", "notice", "fault", or a state in which the run stopped
+	Point       int          `json:"point"` // the index of the next point at that time
+	Message     string       `json:"message,omitempty"`
+	Instruments []Instrument `json:"instruments,omitempty"`
+}
+
+// Flags that describe how a point was captured. The flags of the statistics are in package fit.
+const (
+	FlagClipped = "clipped" // some samples lie at the ADC's rails, so the variance is too low
+	FlagCoarse  = "coarse"  // the noise spans so few codes that rounding inflates the variance
+)
+
+// FlagMeaning explains a flag of a point, and is empty for any other.
+func FlagMeaning(flag string) string {
+	return map[string]string{
+		FlagClipped:     "Samples lie at the ADC's rails, so the variance is too low.",
+		FlagCoarse:      "The noise spans few ADC codes, so rounding inflates the variance.",
+		fit.FlagFlat:    "A signal does not vary. Check its cable and channel.",
+		fit.FlagMissing: "Samples without a value were left out.",
+		fit.FlagShort:   "The capture holds too few correlation times for its error bars to be trusted. Take a longer one.",
+	}[flag]
+}
+
+// Point is one capture and its statistics, referred to the nodes.
+type Point struct {
+	Index      int           `json:"index"`
+	Time       time.Time     `json:"time"`
+	Samples    int64         `json:"samples"`
+	SampleRate float64       `json:"sample_rate"`
+	Controls   chip.Controls `json:"controls"` // as applied
+	// Role says why an adaptive run took the point, such as "search" or "confirm". It is empty in a sweep.
+	Role string `json:"role,omitempty"`
+	fit.Summary
+	Capture Capture `json:"capture"`
+}
+
+// Capture says where a point's samples are, and how to read them.
+type Capture struct {
+	File     string     `json:"file,omitempty"` // relative to the run's folder; empty if the samples were not kept
+	Type     dtype.Type `json:"type"`
+	CRC32    uint32     `json:"crc32"` // of the whole file, as zlib computes it
+	Segments int        `json:"segments"`
+	Traces   []Trace    `json:"traces"`
+	Takes    int        `json:"takes,omitempty"`  // acquisitions until it was well ranged
+	Origin   []string   `json:"origin,omitempty"` // the files that it was imported from
+}
+
+// Trace converts one signal's samples: node volts = Offset + Scale·sample.
+type Trace struct {
+	Scale   float64 `json:"scale"`
+	Offset  float64 `json:"offset"`
+	Clipped int64   `json:"clipped,omitempty"` // samples
+	Coarse  bool    `json:"coarse,omitempty"`
+}
+
+// Refer returns the Trace of samples that give the volts at the oscilloscope as offset + scale·sample.
+func (s Signal) Refer(scale, offset float64) Trace {
+	return Trace{Scale: scale / s.Gain, Offset: (offset - s.Offset) / s.Gain}
+}
+
+// SetSummary records the statistics, with the flags of the capture added to theirs.
+func (p *Point) SetSummary(summary fit.Summary) {
+	var clipped, coarse bool
+	for _, trace := range p.Capture.Traces {
+		clipped, coarse = clipped || trace.Clipped > 0, coarse || trace.Coarse
+	}
+	p.Summary = summary
+	p.Flags = append([]string{}, summary.Flags...)
+	if clipped {
+		p.Flags = append(p.Flags, FlagClipped)
+	}
+	if coarse {
+		p.Flags = append(p.Flags, FlagCoarse)
+	}
+}
+
+// Listing is a run as `acqd runs` shows it.
+type Listing struct {
+	Run string `json:"run"` // the folder
+	ID  string `json:"id"`
+	Info
+	Signals   []string `json:"signals"`
+	Committed int      `json:"committed"` // points
+}
+
+// Document is a whole run as `acqd show` prints it.
+type Document struct {
+	Listing
+	Points []Point `json:"points"`
+	Events []Event `json:"events"`
+	// Outcome is what an adaptive run concluded, in the form that its kind defines.
+	Outcome json.RawMessage `json:"outcome,omitempty"`
+}
