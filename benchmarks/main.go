@@ -1,7 +1,8 @@
 //go:build linux
 
 // Command benchmarks measures every figure in docs/performance.md, each beside its baseline. Run it from the
-// repository's root as `go run ./benchmarks [NAME...]`. It needs a C compiler, Debian's python3-scipy, and 10 GB of disk.
+// repository's root as `go run ./benchmarks [NAME...]`. It needs a C compiler, Debian's python3-scipy, and 10 GB of
+// disk.
 package main
 
 import (
@@ -65,12 +66,16 @@ type result struct {
 
 func (l lab) run(program string, args ...string) result {
 	syscall.Sync() // so that it does not pay for what an earlier one wrote
-	command, start := exec.CommandContext(l.ctx, program, args...), time.Now()
+	command := exec.CommandContext(l.ctx, program, args...)
+	start := time.Now()
 	printed, err := command.CombinedOutput()
 	if err != nil {
 		l.check(fmt.Errorf("%s: %w\n%s", command, err, printed))
 	}
-	return result{string(printed), time.Since(start).Seconds(), float64(command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) * 1024 / 1e6}
+	return result{
+		string(printed), time.Since(start).Seconds(),
+		float64(command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) * 1024 / 1e6,
+	}
 }
 
 // goBench runs the benchmarks of a package that match.

@@ -105,7 +105,8 @@ func (c *Chip) Maxwell() *mat.SymDense {
 		maxwell.SetSym(i, i, node.Capacitance)
 	}
 	for _, coupling := range c.Couplings {
-		i, j := c.index(coupling.Between[0]), c.index(coupling.Between[1])
+		i := c.index(coupling.Between[0])
+		j := c.index(coupling.Between[1])
 		maxwell.SetSym(i, i, maxwell.At(i, i)+coupling.Capacitance)
 		maxwell.SetSym(j, j, maxwell.At(j, j)+coupling.Capacitance)
 		maxwell.SetSym(i, j, maxwell.At(i, j)-coupling.Capacitance)
@@ -125,8 +126,12 @@ func (c *Chip) Biases(controls Controls) ([]Bias, error) {
 				name, units.Volts(v), units.Volts(maxControl))
 		}
 	}
-	if missing := slices.DeleteFunc(names, func(name string) bool { _, ok := controls[name]; return ok }); len(missing) > 0 {
-		return nil, invalid.Errorf("chip %s needs a voltage for every control: add %s", c.Name, strings.Join(missing, ", "))
+	if missing := slices.DeleteFunc(names, func(name string) bool {
+		_, ok := controls[name]
+		return ok
+	}); len(missing) > 0 {
+		return nil, invalid.Errorf("chip %s needs a voltage for every control: add %s", c.Name,
+			strings.Join(missing, ", "))
 	}
 	biases := make([]Bias, len(c.Nodes))
 	for i, node := range c.Nodes {
@@ -142,7 +147,8 @@ var nodeName = regexp.MustCompile(`^[a-z0-9_]{1,16}$`)
 // Validate reports the first thing that keeps c from being a physical network.
 func (c *Chip) Validate() error {
 	if len(c.Nodes) < 1 || len(c.Nodes) > MaxNodes {
-		return fmt.Errorf("a chip has 1 to %d nodes, not %d: give one [[node]] for each inverter", MaxNodes, len(c.Nodes))
+		return fmt.Errorf("a chip has 1 to %d nodes, not %d: give one [[node]] for each inverter", MaxNodes,
+			len(c.Nodes))
 	}
 	if !positive(c.Temperature) {
 		return errors.New("the temperature must be above 0 K")

@@ -12,11 +12,14 @@ func ExampleChip_Linearize() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	model, err := neat2.Linearize(chip.Controls{"vdd1": 0.137, "vdd2": 0.142, "vn1": 0.076, "vn2": 0.076, "vp1": 0.1, "vp2": 0.1})
+	model, err := neat2.Linearize(chip.Controls{
+		"vdd1": 0.137, "vdd2": 0.142, "vn1": 0.076, "vn2": 0.076, "vp1": 0.1, "vp2": 0.1,
+	})
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Printf("node 1 rests at %.2f mV, with the noise of %.0f K\n", 1e3*model.Nodes[0].Mean, model.Nodes[0].Temperature)
+	fmt.Printf("node 1 rests at %.2f mV, with the noise of %.0f K\n", 1e3*model.Nodes[0].Mean,
+		model.Nodes[0].Temperature)
 	fmt.Printf("gyration %.4f\n", model.Gyration(0, 1))
 	// Output:
 	// node 1 rests at 68.65 mV, with the noise of 1567 K

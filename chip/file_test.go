@@ -22,7 +22,8 @@ func neat2Text(t testing.TB) string {
 
 func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 	for _, c := range []struct{ old, new, want string }{
-		{`capacitance = "650 aF"`, `capacitence = "650 aF"`, `c.toml:8: unknown key "capacitence" in node: did you mean "capacitance"?`},
+		{`capacitance = "650 aF"`, `capacitence = "650 aF"`,
+			`c.toml:8: unknown key "capacitence" in node: did you mean "capacitance"?`},
 		{`"650 aF"`, `"650 mV"`, `c.toml:8: capacitance: "650 mV": "mV" is the wrong unit: write a capacitance`},
 		{`"650 aF"`, `650`, `c.toml:8: capacitance: 650 F is out of range (a bare number is in F)`},
 		{`"650 aF"`, `650 aF`, `c.toml:8: "capacitance = 650 aF" is not valid TOML`},

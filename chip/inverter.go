@@ -58,7 +58,8 @@ func (n Node) balance(bias Bias, vt float64) float64 {
 		if math.Abs(step) <= 1e-14*math.Abs(v) || low == high {
 			break
 		}
-		if v += step; !(v > low && v < high) {
+		v += step
+		if !(v > low && v < high) {
 			v = (low + high) / 2
 		}
 	}

@@ -39,7 +39,10 @@ func (c *Chip) Predict(controls Controls, lowest float64) (*Prediction, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Prediction{Chip: c.Name, Controls: controls, Covariance: linear.Covariance(), Tau: linear.CorrelationTime(), Energy: linear.Energy()}
+	p := &Prediction{
+		Chip: c.Name, Controls: controls, Covariance: linear.Covariance(), Tau: linear.CorrelationTime(),
+		Energy: linear.Energy(),
+	}
 	for i, node := range linear.Nodes {
 		p.Signals = append(p.Signals, c.Nodes[i].Signal())
 		p.Mean = append(p.Mean, node.Mean)

@@ -12,7 +12,8 @@ type Transistor struct {
 }
 
 func (t Transistor) valid() bool {
-	return positive(t.I0) && positive(t.Slope) && t.DIBL >= 0 && t.Flicker >= 0 && positive(1+math.Abs(t.Vth)+t.DIBL+t.Flicker)
+	return positive(t.I0) && positive(t.Slope) && t.DIBL >= 0 && t.Flicker >= 0 &&
+		positive(1+math.Abs(t.Vth)+t.DIBL+t.Flicker)
 }
 
 // ekv is the model at one bias: I = i0·(forward² − reverse²).
@@ -27,7 +28,8 @@ func (t Transistor) at(vg, vds, vt float64) ekv {
 	a, d := (vg-t.Vth)/(2*t.Slope*vt), vds/(2*vt)
 	xReverse, apart := a-d-t.DIBL*d, d*(1+2*t.DIBL)
 	if math.Abs(apart) > 1 || xReverse > 30 {
-		forward, reverse := softplus(xReverse+apart), softplus(xReverse)
+		forward := softplus(xReverse + apart)
+		reverse := softplus(xReverse)
 		return ekv{d, forward, reverse, forward - reverse, -math.Expm1(-reverse)}
 	}
 	e := math.Exp(xReverse)

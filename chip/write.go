@@ -24,10 +24,12 @@ func (c *Chip) Format(comment string) ([]byte, error) {
 		if node.Latent {
 			text.WriteString("latent = true\n")
 		}
-		fmt.Fprintf(&text, "capacitance = %s\nnmos = %s\npmos = %s\n", quantity(node.Capacitance, units.Farad), node.NMOS.format(), node.PMOS.format())
+		fmt.Fprintf(&text, "capacitance = %s\nnmos = %s\npmos = %s\n", quantity(node.Capacitance, units.Farad),
+			node.NMOS.format(), node.PMOS.format())
 	}
 	for _, coupling := range c.Couplings {
-		fmt.Fprintf(&text, "\n[[coupling]]\nbetween = [%q, %q]\ncapacitance = %s\n", coupling.Between[0], coupling.Between[1], quantity(coupling.Capacitance, units.Farad))
+		fmt.Fprintf(&text, "\n[[coupling]]\nbetween = [%q, %q]\ncapacitance = %s\n", coupling.Between[0],
+			coupling.Between[1], quantity(coupling.Capacitance, units.Farad))
 	}
 	if _, err := Parse("the chip file", []byte(text.String())); err != nil {
 		return nil, err

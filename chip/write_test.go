@@ -13,7 +13,8 @@ func TestFormatIsReadBack(t *testing.T) {
 	for _, name := range []string{"neat2", "neat3", "tiny1"} {
 		c := Chip(t, name)
 		c.Name = `a "name" \ with µ`
-		c.Nodes[0].Capacitance, c.Nodes[0].NMOS = 1e-19, chip.Transistor{I0: 1, Vth: 1.23456789e-30, Slope: 10, DIBL: 1e-12, Flicker: 0.02}
+		c.Nodes[0].Capacitance = 1e-19
+		c.Nodes[0].NMOS = chip.Transistor{I0: 1, Vth: 1.23456789e-30, Slope: 10, DIBL: 1e-12, Flicker: 0.02}
 		text, err := c.Format("two\nlines\x00\r[[node]]")
 		Check(t, err)
 		again, err := chip.Parse("twin.toml", text)

@@ -92,7 +92,10 @@ type layout struct {
 
 // newLayout looks at a few short stretches across the capture.
 func newLayout(c *Capture) (*layout, error) {
-	l := &layout{Capture: c, blocks: max(1, min(maxBlocks, c.Samples/minBlockLength)), lags: newCirculationLags(c), window: welchWindow(c)}
+	l := &layout{
+		Capture: c, blocks: max(1, min(maxBlocks, c.Samples/minBlockLength)), lags: newCirculationLags(c),
+		window: welchWindow(c),
+	}
 	const looks = 8
 	values := make([]float64, min(c.Samples, 512))
 	for signal := range c.Signals {
@@ -105,7 +108,8 @@ func newLayout(c *Capture) (*layout, error) {
 				if !finite(v) {
 					continue
 				}
-				if count++; count == 1 {
+				count++
+				if count == 1 {
 					first = v
 				}
 				sum, squares = sum+(v-first), squares+(v-first)*(v-first)
@@ -143,7 +147,8 @@ func (l *layout) lookAhead() int64 { return max(l.lags.reach, int64(l.window/2))
 func (p *part) add(segment, from int64) error {
 	length := p.segmentLength()
 	to := min(from+chunkLength, length)
-	low, high := max(0, from-p.lags.reach), min(to+p.lookAhead(), length)
+	low := max(0, from-p.lags.reach)
+	high := min(to+p.lookAhead(), length)
 	missing, err := p.load(segment*length+low, int(high-low))
 	if err != nil {
 		return err
@@ -199,7 +204,8 @@ func (p *part) merge(other *part) {
 func (p *part) finish(plan *fft.Plan) *Analysis {
 	summary, offset := summarize(p.layout, p.sums)
 	analysis := &Analysis{Summary: summary, Histogram: p.histogram.finish()}
-	if analysis.Spectrum = p.welch.finish(offset); analysis.Spectrum != nil {
+	analysis.Spectrum = p.welch.finish(offset)
+	if analysis.Spectrum != nil {
 		analysis.Correlation = analysis.Spectrum.correlation(plan)
 	}
 	return analysis

@@ -25,7 +25,10 @@ func analyze(t testing.TB, capture fit.Capture) *fit.Analysis {
 
 func record(t testing.TB, samples int64, seed uint64, flicker bool) [][]float64 {
 	t.Helper()
-	volts, err := sim.Record(t.Context(), sim.Spec{Chip: Chip(t, "neat2"), Controls: PaperControls(0.1), Engine: sim.Linear, Rate: 1e9, Samples: samples, Seed: seed, NoFlicker: !flicker})
+	volts, err := sim.Record(t.Context(), sim.Spec{
+		Chip: Chip(t, "neat2"), Controls: PaperControls(0.1), Engine: sim.Linear, Rate: 1e9, Samples: samples,
+		Seed: seed, NoFlicker: !flicker,
+	})
 	Check(t, err)
 	return volts
 }
@@ -52,7 +55,8 @@ func TestAgreesWithDirectSums(t *testing.T) {
 			Close(t, "covariance", s.Covariance[j][k], delayed(v[j], v[k], 0), 1e-10)
 			for _, lag := range []int{0, 20, 1000} {
 				// The two estimates weight the samples differently, so they differ by part of the statistical error.
-				Near(t, fmt.Sprint("delayed ", j, k, lag), a.Correlation.Delayed[j][k][lag], delayed(v[j], v[k], lag), s.CovarianceError[0][0])
+				Near(t, fmt.Sprint("delayed ", j, k, lag), a.Correlation.Delayed[j][k][lag], delayed(v[j], v[k], lag),
+					s.CovarianceError[0][0])
 			}
 		}
 	}
@@ -61,7 +65,8 @@ func TestAgreesWithDirectSums(t *testing.T) {
 		circulation += (delayed(v[0], v[1], lag) - delayed(v[1], v[0], lag)) / 200 / float64(1+lag/200)
 	}
 	Near(t, "gyration", *s.Gyration, circulation/math.Sqrt(s.Covariance[0][0]*s.Covariance[1][1]), *s.GyrationError/5)
-	Near(t, "sign of the lags", a.Correlation.Delayed[0][1][20]-a.Correlation.Delayed[1][0][20], delayed(v[0], v[1], 20)-delayed(v[1], v[0], 20), 2e-7)
+	Near(t, "sign of the lags", a.Correlation.Delayed[0][1][20]-a.Correlation.Delayed[1][0][20],
+		delayed(v[0], v[1], 20)-delayed(v[1], v[0], 20), 2e-7)
 
 	total, centre := a.Histogram.Outside, 0.0
 	for i, row := range a.Histogram.Counts {
@@ -129,7 +134,8 @@ func TestErrorBarsCover(t *testing.T) {
 			s := analyze(t, fit.FromSlices(record(t, 1<<15, seed, flicker), 1e9)).Summary
 			for name, pair := range map[string][2]float64{
 				"mean": {s.Mean[0], s.MeanError[0]}, "variance": {s.Covariance[0][0], s.CovarianceError[0][0]},
-				"aspect": {*s.Aspect, *s.AspectError}, "angle": {*s.Angle, *s.AngleError}, "gyration": {*s.Gyration, *s.GyrationError},
+				"aspect": {*s.Aspect, *s.AspectError}, "angle": {*s.Angle, *s.AngleError},
+				"gyration": {*s.Gyration, *s.GyrationError},
 			} {
 				values[name], errors[name] = append(values[name], pair[0]), append(errors[name], pair[1])
 			}
@@ -165,7 +171,8 @@ func TestAwkwardCaptures(t *testing.T) {
 			v[0][i], v[1][i] = 0.3, noise.NormFloat64()
 		}
 		s := analyze(t, fit.FromSlices(v, 1e9)).Summary
-		if s.Mean[0] != 0.3 || s.Covariance[0][0] != 0 || s.Aspect != nil || s.Gyration != nil || !slices.Contains(s.Flags, fit.FlagFlat) {
+		if s.Mean[0] != 0.3 || s.Covariance[0][0] != 0 || s.Aspect != nil || s.Gyration != nil ||
+			!slices.Contains(s.Flags, fit.FlagFlat) {
 			t.Errorf("%d samples of a flat signal: %+v", n, s)
 		}
 	}

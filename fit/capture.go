@@ -33,7 +33,8 @@ func FromSlices(volts [][]float64, rate float64) Capture {
 	}
 	c.Read = func(signal int, start int64, dst []float64) error {
 		if int64(len(volts[signal])) != c.Samples {
-			return fmt.Errorf("signal %d has %d samples and signal 0 has %d: give them equal lengths", signal, len(volts[signal]), c.Samples)
+			return fmt.Errorf("signal %d has %d samples and signal 0 has %d: give them equal lengths", signal,
+				len(volts[signal]), c.Samples)
 		}
 		copy(dst, volts[signal][start:])
 		return nil
@@ -56,7 +57,8 @@ func (c *Capture) normalize() error {
 		return fmt.Errorf("%d samples do not make %d equal segments", c.Samples, c.Segments)
 	case !(c.Rate > 0) || !finite(c.Rate):
 		return fmt.Errorf("the sample rate is %v: it must be above zero", c.Rate)
-	case len(c.Skew) != c.Signals || len(c.Step) != c.Signals || slices.ContainsFunc(c.Skew, func(s float64) bool { return !finite(s) }):
+	case len(c.Skew) != c.Signals || len(c.Step) != c.Signals ||
+		slices.ContainsFunc(c.Skew, func(s float64) bool { return !finite(s) }):
 		return fmt.Errorf("give a finite skew and a step for each of the %d signals, or none", c.Signals)
 	}
 	return nil

@@ -46,9 +46,11 @@ func (s *Spectrum) correlation(plan *fft.Plan) *Correlation {
 				re[bin], im[bin] = real(density), imag(density)
 			}
 			re, _ = plan.Transform()
-			forward, backward := make([]float64, lags), make([]float64, lags)
+			forward := make([]float64, lags)
+			backward := make([]float64, lags)
 			for lag := range lags {
-				forward[lag], backward[lag] = re[lag]*scale[lag], re[-lag&(s.Window-1)]*scale[lag]
+				forward[lag] = re[lag] * scale[lag]
+				backward[lag] = re[-lag&(s.Window-1)] * scale[lag]
 			}
 			c.Delayed[k][j], c.Delayed[j][k] = backward, forward
 		}

@@ -41,11 +41,13 @@ type circulator struct {
 }
 
 func (c *circulator) prepare(lags circulationLags, values [][]float64) {
-	if c.lags = lags; lags.reach == 0 {
+	c.lags = lags
+	if lags.reach == 0 {
 		return
 	}
 	second := values[1]
-	c.first, c.integral = values[0], slices.Grow(c.integral[:0], len(second))[:len(second)]
+	c.first = values[0]
+	c.integral = slices.Grow(c.integral[:0], len(second))[:len(second)]
 	sum := 0.0
 	for i, v := range second {
 		c.integral[i] = sum + v/2

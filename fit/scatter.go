@@ -26,7 +26,8 @@ type term struct {
 
 func newScatter(blocks []blockSums, signals int) *scatter {
 	s := &scatter{blocks: blocks, coherence: matrix(signals)}
-	transform, means := fourier.NewFFT(len(blocks)), make([]float64, len(blocks))
+	transform := fourier.NewFFT(len(blocks))
+	means := make([]float64, len(blocks))
 	whitened := make([][]complex128, signals)
 	for j := range signals {
 		for i, b := range blocks {
@@ -47,7 +48,8 @@ func newScatter(blocks []blockSums, signals int) *scatter {
 		for k := range signals {
 			for m, a := range whitened[j] {
 				b := whitened[k][m]
-				s.coherence[j][k] += 2 * (real(a)*real(b) + imag(a)*imag(b)) / float64(len(blocks)*len(blocks)*len(whitened[j]))
+				s.coherence[j][k] += 2 * (real(a)*real(b) + imag(a)*imag(b)) /
+					float64(len(blocks)*len(blocks)*len(whitened[j]))
 			}
 		}
 	}
@@ -75,7 +77,8 @@ func fitSlowSpectrum(measured []float64) []float64 {
 	return fitted
 }
 
-// ofMean takes the spectrum as level below the slowest mode. Flicker that is slower still cannot be seen in one capture.
+// ofMean takes the spectrum as level below the slowest mode. Flicker that is slower still cannot be seen in one
+// capture.
 func (s *scatter) ofMean(j int) float64 { return math.Sqrt(s.power[j][0] / 2) }
 
 // of returns the standard error of a sum of terms.
@@ -96,7 +99,8 @@ func (s *scatter) of(terms ...term) float64 {
 		cross := func(j, k int) float64 { return s.coherence[j][k] * math.Sqrt(s.power[j][m]*s.power[k][m]) }
 		for _, a := range terms {
 			for _, b := range terms {
-				variance += a.weight * b.weight * (cross(a.j, b.j)*cross(a.k, b.k) + cross(a.j, b.k)*cross(a.k, b.j)) / 2
+				variance += a.weight * b.weight *
+					(cross(a.j, b.j)*cross(a.k, b.k) + cross(a.j, b.k)*cross(a.k, b.j)) / 2
 			}
 		}
 	}

@@ -6,7 +6,8 @@ import (
 	"acqd/fit/internal/fft"
 )
 
-// scratch is the working memory of one goroutine of an analysis. It is pooled, as making it costs as much as a short capture.
+// scratch is the working memory of one goroutine of an analysis. It is pooled, as making it costs as much as a short
+// capture.
 type scratch struct {
 	buffers     [MaxSignals][]float64
 	circulation circulator
@@ -22,7 +23,8 @@ func borrowScratch(l *layout) *scratch {
 		s.plan, s.re, s.im = fft.New(l.window), nil, nil
 	}
 	for len(s.re) < l.Signals+l.Signals%2 {
-		s.re, s.im = append(s.re, make([]float64, bins)), append(s.im, make([]float64, bins))
+		s.re = append(s.re, make([]float64, bins))
+		s.im = append(s.im, make([]float64, bins))
 	}
 	return s
 }

@@ -62,11 +62,13 @@ func (s *Spectrum) Bands(perDecade int, skip func(bin int) bool) *Bands {
 	growth := math.Pow(10, 1/float64(max(perDecade, 1)))
 	for first := 2; first < s.Bins()-1; {
 		end := first
-		for limit := min(max(first+1, int(float64(first)*growth)), s.Bins()-1); end < limit && (skip == nil || !skip(end)); {
+		for limit := min(max(first+1, int(float64(first)*growth)), s.Bins()-1); end < limit &&
+			(skip == nil || !skip(end)); {
 			end++
 		}
 		if end > first {
-			b.First, b.Width = append(b.First, first), append(b.Width, end-first)
+			b.First = append(b.First, first)
+			b.Width = append(b.Width, end-first)
 			b.Frequency = append(b.Frequency, (s.Frequency(first)+s.Frequency(end-1))/2)
 		}
 		first = max(end, first+1)

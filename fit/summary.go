@@ -57,7 +57,8 @@ func summarize(l *layout, blocks []blockSums) (Summary, []float64) {
 		}
 		s.Covariance[j][j] = max(s.Covariance[j][j], 0)
 		skewness, kurtosis := standardMoments(total, j)
-		s.Skewness, s.ExcessKurtosis = append(s.Skewness, skewness), append(s.ExcessKurtosis, kurtosis)
+		s.Skewness = append(s.Skewness, skewness)
+		s.ExcessKurtosis = append(s.ExcessKurtosis, kurtosis)
 		s.flag(FlagFlat, s.Covariance[j][j] == 0)
 	}
 	s.flag(FlagMissing, s.Missing > 0)
@@ -85,7 +86,10 @@ func (s *Summary) flag(name string, condition bool) {
 
 func standardMoments(total *blockSums, j int) (skewness, excessKurtosis float64) {
 	variance := total.covariance(j, j)
-	m, second, third, fourth := total.sum[j]/total.count, total.product[j][j]/total.count, total.cubes[j]/total.count, total.fourths[j]/total.count
+	m := total.sum[j] / total.count
+	second := total.product[j][j] / total.count
+	third := total.cubes[j] / total.count
+	fourth := total.fourths[j] / total.count
 	skewness = (third - 3*m*second + 2*m*m*m) / math.Pow(variance, 1.5)
 	excessKurtosis = (fourth-4*m*third+6*m*m*second-3*m*m*m*m)/(variance*variance) - 3
 	if !finite(skewness + excessKurtosis) {
@@ -107,14 +111,17 @@ func (s *Summary) setErrors(errors *scatter) {
 func (s *Summary) setEllipse(errors *scatter) {
 	a, b, d := s.Covariance[0][0], s.Covariance[0][1], s.Covariance[1][1]
 	aspect, angle := chip.Ellipse(a, b, d)
-	if s.Aspect, s.Angle = defined(aspect), defined(angle); errors == nil || s.Aspect == nil {
+	s.Aspect, s.Angle = defined(aspect), defined(angle)
+	if errors == nil || s.Aspect == nil {
 		return
 	}
 	// Along the principal axes, aspect depends on the two variances alone and angle on the covariance alone.
 	sin, cos := math.Sincos(angle)
-	long, short := (a+d)*aspect*aspect/(1+aspect*aspect), (a+d)/(1+aspect*aspect)
+	long := (a + d) * aspect * aspect / (1 + aspect*aspect)
+	short := (a + d) / (1 + aspect*aspect)
 	s.AspectError = defined(aspect / 2 * errors.of(
-		term{0, 0, sin*sin/long - cos*cos/short}, term{0, 1, 2 * sin * cos * (1/long + 1/short)}, term{1, 1, cos*cos/long - sin*sin/short}))
+		term{0, 0, sin*sin/long - cos*cos/short}, term{0, 1, 2 * sin * cos * (1/long + 1/short)},
+		term{1, 1, cos*cos/long - sin*sin/short}))
 	turn := errors.of(term{0, 0, sin * cos}, term{0, 1, cos*cos - sin*sin}, term{1, 1, -sin * cos})
 	s.AngleError = defined(min(turn/(long-short), math.Pi/2))
 }
@@ -122,7 +129,8 @@ func (s *Summary) setEllipse(errors *scatter) {
 func (s *Summary) setGyration(circulation, variance float64, errors *scatter) {
 	a, d := s.Covariance[0][0], s.Covariance[1][1]
 	gyration := circulation / math.Sqrt(a*d)
-	if s.Gyration = defined(gyration); errors != nil {
+	s.Gyration = defined(gyration)
+	if errors != nil {
 		scaleError := errors.of(term{0, 0, 0.5 / a}, term{1, 1, 0.5 / d})
 		s.GyrationError = defined(math.Hypot(math.Sqrt(variance/(a*d)), gyration*scaleError))
 	}

@@ -24,7 +24,8 @@ type blockSums struct {
 }
 
 func newBlockSums(blocks int64, signals int) []blockSums {
-	sums, rows := make([]blockSums, blocks), make([][]float64, int(blocks)*(signals+3))
+	sums := make([]blockSums, blocks)
+	rows := make([][]float64, int(blocks)*(signals+3))
 	cells := make([]float64, len(rows)*signals)
 	for i := range rows {
 		rows[i] = cells[i*signals:][:signals]

@@ -56,10 +56,14 @@ func newWelch(l *layout, s *scratch) *welch {
 		return nil
 	}
 	n, bins := l.Signals, l.window/2+1
-	w := &welch{layout: l, scratch: s, taper: hann(l.window), sumRe: make([][]float64, n*n), sumIm: make([][]float64, n*n), lowest: make([][2]complex128, n)}
+	w := &welch{
+		layout: l, scratch: s, taper: hann(l.window), sumRe: make([][]float64, n*n), sumIm: make([][]float64, n*n),
+		lowest: make([][2]complex128, n),
+	}
 	for j := range n {
 		for k := j; k < n; k++ {
-			w.sumRe[j*n+k], w.sumIm[j*n+k] = make([]float64, bins), make([]float64, bins)
+			w.sumRe[j*n+k] = make([]float64, bins)
+			w.sumIm[j*n+k] = make([]float64, bins)
 		}
 	}
 	return w
@@ -98,7 +102,8 @@ func countTrue(marks []bool) int {
 	return count
 }
 
-// transformPair transforms signals j and j+1 as one complex sequence, and parts them by their symmetry. That doubles them.
+// transformPair transforms signals j and j+1 as one complex sequence, and parts them by their symmetry. That doubles
+// them.
 func (w *welch) transformPair(values [][]float64, j, at int) {
 	re, im := w.plan.Input()
 	vector.Multiply(re, w.taper, values[j][at:])
@@ -134,7 +139,9 @@ func (w *welch) finish(offset []float64) *Spectrum {
 	if w == nil || w.pieces == 0 {
 		return nil
 	}
-	n, window, pieces := w.Signals, float64(w.window), float64(w.pieces)
+	n := w.Signals
+	window := float64(w.window)
+	pieces := float64(w.pieces)
 	s := &Spectrum{Rate: w.Rate, Window: w.window, Pieces: w.pieces, signals: n, re: w.sumRe, im: w.sumIm}
 	for j := range n {
 		for k := j; k < n; k++ {

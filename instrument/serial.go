@@ -96,7 +96,8 @@ func (s *serialLink) Write(p []byte) (int, error) {
 			}
 			return len(p), nil
 		case <-time.After(serialPoll):
-			if s.stuck = s.expired(); s.stuck {
+			s.stuck = s.expired()
+			if s.stuck {
 				return 0, os.ErrDeadlineExceeded
 			}
 		}

@@ -49,7 +49,9 @@ func (b *Board) Pins() chip.Controls {
 
 // Acquire records fresh noise at the present pins, through each readout.
 // It passes each readout's volts to emit in order, in pieces that are valid only during the call.
-func (b *Board) Acquire(ctx context.Context, readouts []Readout, rate float64, samples int64, emit func(readout int, volts []float64) error) error {
+func (b *Board) Acquire(
+	ctx context.Context, readouts []Readout, rate float64, samples int64, emit func(readout int, volts []float64) error,
+) error {
 	b.mu.Lock()
 	b.acquisitions++
 	key := random.Key(b.Seed).Sub(keyAcquisition).Sub(b.Stream).Sub(b.acquisitions)
@@ -57,13 +59,15 @@ func (b *Board) Acquire(ctx context.Context, readouts []Readout, rate float64, s
 
 	spec, stride, lead := b.spec(b.Pins(), readouts, rate, samples)
 	spec.Seed = uint64(key)
-	nodes, amplifiers := make([]int, len(readouts)), make([]*amplifier, len(readouts))
+	nodes := make([]int, len(readouts))
+	amplifiers := make([]*amplifier, len(readouts))
 	for i, r := range readouts {
 		nodes[i] = slices.IndexFunc(b.Chip.Nodes, func(n chip.Node) bool { return n.Signal() == r.Signal })
 		if nodes[i] < 0 {
 			return fmt.Errorf("chip %s has no signal %q", b.Chip.Name, r.Signal)
 		}
-		amplifiers[i] = newAmplifier(r, spec.Rate, lead-r.Skew*spec.Rate, stride, samples, key.Sub(keyReadout).Sub(uint64(i)))
+		amplifiers[i] = newAmplifier(r, spec.Rate, lead-r.Skew*spec.Rate, stride, samples,
+			key.Sub(keyReadout).Sub(uint64(i)))
 	}
 	return Stream(ctx, spec, func(block [][]float64) error {
 		for i, a := range amplifiers {
@@ -83,11 +87,14 @@ func (b *Board) Check(controls chip.Controls, readouts []Readout, rate float64, 
 
 // spec returns the fine record behind an acquisition. Samples lie stride values apart,
 // after a lead in which the filters settle.
-func (b *Board) spec(controls chip.Controls, readouts []Readout, rate float64, samples int64) (spec Spec, stride int64, lead float64) {
+func (b *Board) spec(
+	controls chip.Controls, readouts []Readout, rate float64, samples int64,
+) (spec Spec, stride int64, lead float64) {
 	stride = 1
 	var settling, skew float64
 	for _, r := range readouts {
-		stride, skew = max(stride, r.oversampling(rate)), max(skew, math.Abs(r.Skew))
+		stride = max(stride, r.oversampling(rate))
+		skew = max(skew, math.Abs(r.Skew))
 		if r.Bandwidth > 0 {
 			settling = max(settling, 2/r.Bandwidth)
 		}
@@ -95,5 +102,7 @@ func (b *Board) spec(controls chip.Controls, readouts []Readout, rate float64, s
 	fine := rate * float64(stride)
 	lead = math.Ceil((settling + skew) * fine)
 	length := int64(lead+math.Ceil(skew*fine)) + samples*stride
-	return Spec{Chip: b.Chip, Controls: controls, Engine: b.Engine, Rate: fine, Samples: length, NoFlicker: b.NoFlicker}, stride, lead
+	return Spec{
+		Chip: b.Chip, Controls: controls, Engine: b.Engine, Rate: fine, Samples: length, NoFlicker: b.NoFlicker,
+	}, stride, lead
 }

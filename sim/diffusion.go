@@ -32,7 +32,8 @@ func (s *simulation) newDiffusion() *diffusionEngine {
 
 func (e *diffusionEngine) Advance(ctx context.Context, _ int64, shifts, volts [][]float64) error {
 	vt := e.Chip.ThermalVoltage()
-	current, shot := make([]float64, len(volts)), make([]float64, len(volts))
+	current := make([]float64, len(volts))
+	shot := make([]float64, len(volts))
 	for t := range volts[0] {
 		e.noise.Normals(shot)
 		for i, v := range e.volts {

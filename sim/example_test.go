@@ -18,7 +18,9 @@ func Example() {
 		log.Fatal(err)
 	}
 	controls := chip.Controls{"vdd1": 0.137, "vdd2": 0.142, "vn1": 0.076, "vn2": 0.076, "vp1": 0.1, "vp2": 0.1}
-	volts, err := sim.Record(context.Background(), sim.Spec{Chip: neat2, Controls: controls, Rate: 1e9, Samples: 1 << 16, Seed: 1, NoFlicker: true})
+	volts, err := sim.Record(context.Background(), sim.Spec{
+		Chip: neat2, Controls: controls, Rate: 1e9, Samples: 1 << 16, Seed: 1, NoFlicker: true,
+	})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -31,7 +33,8 @@ func Example() {
 		log.Fatal(err)
 	}
 	fmt.Printf("the model's aspect ratio is %.3f\n", *model.Aspect)
-	fmt.Println("the record agrees:", math.Abs(*measured.Summary.Aspect-*model.Aspect) < 4**measured.Summary.AspectError)
+	fmt.Println("the record agrees:",
+		math.Abs(*measured.Summary.Aspect-*model.Aspect) < 4**measured.Summary.AspectError)
 	// Output:
 	// the model's aspect ratio is 1.773
 	// the record agrees: true

@@ -59,7 +59,8 @@ func (o *octave) fill(values []float64) {
 	o.knots = resize(o.knots, (len(values)+1)/2)
 	o.coarser.fill(o.knots)
 	for i, knot := range o.knots {
-		if values[2*i] += (o.last + knot) / 2; 2*i+1 < len(values) {
+		values[2*i] += (o.last + knot) / 2
+		if 2*i+1 < len(values) {
 			values[2*i+1] += knot
 		}
 		o.last = knot
@@ -69,7 +70,8 @@ func (o *octave) fill(values []float64) {
 
 func resize(values []float64, length int) []float64 { return slices.Grow(values[:0], length)[:length] }
 
-// newOctaves builds a source whose widest spacing is 2^depth ticks. A fraction of an octave gets that fraction of the variance.
+// newOctaves builds a source whose widest spacing is 2^depth ticks. A fraction of an octave gets that fraction of the
+// variance.
 func newOctaves(amplitude, depth float64, key random.Key) *octave {
 	var source *octave
 	for level := math.Ceil(depth); level >= 0; level-- {
@@ -77,7 +79,9 @@ func newOctaves(amplitude, depth float64, key random.Key) *octave {
 		if level == 0 {
 			weight = 2 // it stands in for all finer octaves, which look white from here
 		}
-		source = &octave{deviation: amplitude * math.Sqrt(weight*octaveVariance), noise: key.Sub(uint64(level)), coarser: source}
+		source = &octave{
+			deviation: amplitude * math.Sqrt(weight*octaveVariance), noise: key.Sub(uint64(level)), coarser: source,
+		}
 		if source.coarser != nil {
 			first := make([]float64, 1)
 			source.coarser.fill(first)

@@ -32,7 +32,8 @@ func (s *simulation) newLinear() *linearEngine {
 	added.Sub(&added, &twice)
 	e := &linearEngine{simulation: s, offset: s.startOffset(), relax: flatten(relax), kick: root(&added)}
 	for j := range uint64(len(e.offset)) {
-		e.thermal, e.quick = append(e.thermal, s.key.Sub(keyThermal).Sub(2*j)), append(e.quick, s.key.Sub(keyThermal).Sub(2*j+1))
+		e.thermal = append(e.thermal, s.key.Sub(keyThermal).Sub(2*j))
+		e.quick = append(e.quick, s.key.Sub(keyThermal).Sub(2*j+1))
 	}
 	if s.flickerTickRate()*s.step > 1.001 {
 		const topOfBand = 0.8 // in cycles a step: where the octaves' variance leaves off
@@ -68,7 +69,8 @@ func (e *linearEngine) Advance(ctx context.Context, _ int64, shifts, volts [][]f
 		e.relax.follow(e.offset, volts)
 	}
 	for j, row := range volts {
-		if floats.AddConst(e.linear.Nodes[j].Mean, row); e.fast != nil {
+		floats.AddConst(e.linear.Nodes[j].Mean, row)
+		if e.fast != nil {
 			e.fast.spread(volts, j, e.quick[j].Normals(e.row))
 		}
 	}

@@ -58,7 +58,10 @@ type amplifier struct {
 
 // newAmplifier takes its first sample at the given position, counted in inputs.
 func newAmplifier(r Readout, inputRate, position float64, stride, samples int64, noise random.Key) *amplifier {
-	a := &amplifier{Readout: r, wait: int64(math.Ceil(position)), early: math.Ceil(position) - position, stride: stride, left: samples, noise: noise}
+	a := &amplifier{
+		Readout: r, wait: int64(math.Ceil(position)), early: math.Ceil(position) - position, stride: stride,
+		left: samples, noise: noise,
+	}
 	if r.Bandwidth > 0 {
 		x := 2 * math.Pi * r.Bandwidth / inputRate
 		a.decay, a.lag = math.Exp(-x), -math.Expm1(-x)/x
@@ -92,7 +95,8 @@ func (a *amplifier) filter(node []float64) {
 		before := output
 		output = a.decay*output + (v - a.decay*input - a.lag*(v-input))
 		input = v
-		if wait--; wait < 0 && a.left > 0 {
+		wait--
+		if wait < 0 && a.left > 0 {
 			a.samples = append(a.samples, a.Gain*(output+a.early*(before-output))+a.Offset)
 			wait += a.stride
 			a.left--

@@ -28,7 +28,10 @@ func (m square) follow2(state []float64, rows [][]float64) {
 }
 
 func (m square) follow3(state []float64, rows [][]float64) {
-	k, a, b, c := [9]float64(m), rows[0], rows[1][:len(rows[0])], rows[2][:len(rows[0])]
+	k := [9]float64(m)
+	a := rows[0]
+	b := rows[1][:len(rows[0])]
+	c := rows[2][:len(rows[0])]
 	x, y, z := state[0], state[1], state[2]
 	for t := range a {
 		x, y, z = x+a[t]-k[0]*x-k[1]*y-k[2]*z, y+b[t]-k[3]*x-k[4]*y-k[5]*z, z+c[t]-k[6]*x-k[7]*y-k[8]*z

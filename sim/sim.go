@@ -77,7 +77,8 @@ func Stream(ctx context.Context, spec Spec, emit func(block [][]float64) error) 
 	engine := s.start()
 	blockSteps := s.blockSteps()
 	total := s.burnIn + spec.Samples*s.perSample
-	volts, block := make([][]float64, len(s.linear.Nodes)), make([][]float64, len(s.linear.Nodes))
+	volts := make([][]float64, len(s.linear.Nodes))
+	block := make([][]float64, len(s.linear.Nodes))
 	for i := range volts {
 		volts[i] = make([]float64, min(total, blockSteps))
 	}
@@ -93,7 +94,8 @@ func Stream(ctx context.Context, spec Spec, emit func(block [][]float64) error) 
 		for i := range block {
 			block[i] = thin(block[i], next-first, s.perSample)
 		}
-		if next += int64(len(block[0])) * s.perSample; len(block[0]) > 0 {
+		next += int64(len(block[0])) * s.perSample
+		if len(block[0]) > 0 {
 			if err := emit(block); err != nil {
 				return err
 			}
@@ -154,7 +156,8 @@ func prepare(spec Spec) (*simulation, error) {
 	case spec.Chip == nil:
 		return nil, invalid.Errorf("no chip to simulate: load one with chip.Load")
 	case !(spec.Rate >= 1 && spec.Rate <= 1e13):
-		return nil, invalid.Errorf("a rate of %s cannot be simulated: give 1 S/s to 10 TS/s", units.Format(spec.Rate, units.SampleRate))
+		return nil, invalid.Errorf("a rate of %s cannot be simulated: give 1 S/s to 10 TS/s",
+			units.Format(spec.Rate, units.SampleRate))
 	case spec.Samples < 1 || spec.Samples > maxSamples:
 		return nil, invalid.Errorf("%d samples cannot be simulated: give 1 to 1e11", spec.Samples)
 	}
@@ -176,7 +179,8 @@ func prepare(spec Spec) (*simulation, error) {
 	case Linear:
 		stepRate = min(stepRate, maxLinearSteps*spec.Rate)
 	default:
-		return nil, invalid.Errorf("there is no engine %q: %s", spec.Engine, suggest.Hint(string(spec.Engine), Engines()))
+		return nil, invalid.Errorf("there is no engine %q: %s", spec.Engine,
+			suggest.Hint(string(spec.Engine), Engines()))
 	}
 	perSample := max(1, math.Ceil(stepRate/spec.Rate))
 	if steps := perSample * float64(spec.Samples); !(steps <= maxSteps) {

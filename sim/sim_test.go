@@ -18,7 +18,8 @@ import (
 // sigmas is the width of statistical tolerances. A sound test then fails about once in 100,000 comparisons.
 const sigmas = 4.5
 
-// nonlinearity is the share of a variance by which the exact process may differ from the linear model on the example chips.
+// nonlinearity is the share of a variance by which the exact process may differ from the linear model on the example
+// chips.
 const nonlinearity = 0.03
 
 func analyze(t *testing.T, spec sim.Spec) *fit.Analysis {
@@ -37,7 +38,9 @@ func TestJumpEngineMatchesTheExactLawOfOneNode(t *testing.T) {
 		const records = 40
 		var moments [4][]float64
 		for seed := range uint64(records) {
-			s := analyze(t, sim.Spec{Chip: Chip(t, want.Chip), Controls: want.Controls, Rate: 1e9, Samples: 8000, Seed: seed}).Summary
+			s := analyze(t, sim.Spec{
+				Chip: Chip(t, want.Chip), Controls: want.Controls, Rate: 1e9, Samples: 8000, Seed: seed,
+			}).Summary
 			for i, value := range []float64{s.Mean[0], s.Covariance[0][0], s.Skewness[0], s.ExcessKurtosis[0]} {
 				moments[i] = append(moments[i], value)
 			}
@@ -61,7 +64,8 @@ func compareWithModel(t *testing.T, spec sim.Spec) {
 		Near(t, "mean", got.Mean[j], want.Mean[j], sigmas*got.MeanError[j]+slack*3*math.Sqrt(want.Covariance[j][j]))
 		for k := range want.Mean {
 			scale := math.Sqrt(want.Covariance[j][j] * want.Covariance[k][k])
-			Near(t, fmt.Sprint("covariance ", j, k), got.Covariance[j][k], want.Covariance[j][k], sigmas*got.CovarianceError[j][k]+slack*scale)
+			Near(t, fmt.Sprint("covariance ", j, k), got.Covariance[j][k], want.Covariance[j][k],
+				sigmas*got.CovarianceError[j][k]+slack*scale)
 		}
 	}
 	Near(t, "gyration", *got.Gyration, *want.Gyration, sigmas**got.GyrationError+slack*math.Abs(*want.Gyration))
@@ -74,7 +78,10 @@ func TestEnginesMatchTheLinearModel(t *testing.T) {
 		for _, point := range []chip.Prediction{golden[1], golden[3], golden[6]} {
 			t.Run(fmt.Sprint(engine, " ", point.Chip, " ", point.Controls["vp1"]), func(t *testing.T) {
 				t.Parallel()
-				compareWithModel(t, sim.Spec{Chip: Chip(t, point.Chip), Controls: point.Controls, Engine: sim.Engine(engine), Rate: 1e9, Samples: 1 << 19, Seed: 1, NoFlicker: true})
+				compareWithModel(t, sim.Spec{
+					Chip: Chip(t, point.Chip), Controls: point.Controls, Engine: sim.Engine(engine), Rate: 1e9,
+					Samples: 1 << 19, Seed: 1, NoFlicker: true,
+				})
 			})
 		}
 	}
@@ -84,7 +91,10 @@ func TestSixteenNodes(t *testing.T) {
 	Heavy(t)
 	c, controls := Ring(t, chip.MaxNodes)
 	for _, engine := range sim.Engines() {
-		compareWithModel(t, sim.Spec{Chip: c, Controls: controls, Engine: sim.Engine(engine), Rate: 1e9, Samples: 1 << 15, Seed: 1, NoFlicker: true})
+		compareWithModel(t, sim.Spec{
+			Chip: c, Controls: controls, Engine: sim.Engine(engine), Rate: 1e9, Samples: 1 << 15, Seed: 1,
+			NoFlicker: true,
+		})
 	}
 }
 
@@ -92,7 +102,10 @@ func TestNoGyrationWithoutSupplies(t *testing.T) {
 	Heavy(t)
 	controls := chip.Controls{"vdd1": 0, "vdd2": 0, "vn1": 0.076, "vn2": 0.02, "vp1": 0, "vp2": 0.05}
 	for _, engine := range sim.Engines() {
-		s := analyze(t, sim.Spec{Chip: Chip(t, "neat2"), Controls: controls, Engine: sim.Engine(engine), Rate: 1e9, Samples: 1 << 19, Seed: 1}).Summary
+		s := analyze(t, sim.Spec{
+			Chip: Chip(t, "neat2"), Controls: controls, Engine: sim.Engine(engine), Rate: 1e9,
+			Samples: 1 << 19, Seed: 1,
+		}).Summary
 		Near(t, engine+" gyration", *s.Gyration, 0, sigmas**s.GyrationError)
 	}
 }
@@ -103,7 +116,9 @@ func TestFlickerGivesTheModelsSpectrum(t *testing.T) {
 	model, err := c.Linearize(controls)
 	Check(t, err)
 	for _, engine := range sim.Engines() {
-		spectrum := analyze(t, sim.Spec{Chip: c, Controls: controls, Engine: sim.Engine(engine), Rate: 1e9, Samples: 1 << 20, Seed: 1}).Spectrum
+		spectrum := analyze(t, sim.Spec{
+			Chip: c, Controls: controls, Engine: sim.Engine(engine), Rate: 1e9, Samples: 1 << 20, Seed: 1,
+		}).Spectrum
 		// Flicker is two thirds of the first band, and a twentieth of the last.
 		for _, band := range [][2]int{{2, 8}, {8, 32}, {32, 256}} {
 			ratio, bins := 0.0, float64(band[1]-band[0])
@@ -111,7 +126,8 @@ func TestFlickerGivesTheModelsSpectrum(t *testing.T) {
 				ratio += real(spectrum.At(0, 0, bin)) / real(model.Spectrum(spectrum.Frequency(bin))[0][0]) / bins
 			}
 			// Neighbouring bins and pieces overlap, which halves the number of independent values.
-			Near(t, fmt.Sprint(engine, " bins ", band), ratio, 1, sigmas*math.Sqrt(2/(bins*float64(spectrum.Pieces)))+nonlinearity)
+			Near(t, fmt.Sprint(engine, " bins ", band), ratio, 1,
+				sigmas*math.Sqrt(2/(bins*float64(spectrum.Pieces)))+nonlinearity)
 		}
 	}
 }
@@ -125,11 +141,14 @@ func TestFlickerVarianceAtFastAndSlowRates(t *testing.T) {
 		const records, samples = 100, 4096
 		var variances []float64
 		for seed := range uint64(records) {
-			variances = append(variances, analyze(t, sim.Spec{Chip: c, Controls: controls, Engine: sim.Linear, Rate: rate, Samples: samples, Seed: seed}).Summary.Covariance[0][0])
+			variances = append(variances, analyze(t, sim.Spec{
+				Chip: c, Controls: controls, Engine: sim.Linear, Rate: rate, Samples: samples, Seed: seed,
+			}).Summary.Covariance[0][0])
 		}
 		mean, deviation := stat.MeanStdDev(variances, nil)
 		// The record's Fourier components sum to Σ1/k, which is the integral from exp(−γ) = 0.56.
-		Near(t, fmt.Sprint("variance at ", rate), mean, model.TotalCovariance(0.56 * rate / samples)[0][0], sigmas*deviation/math.Sqrt(records))
+		Near(t, fmt.Sprint("variance at ", rate), mean, model.TotalCovariance(0.56 * rate / samples)[0][0],
+			sigmas*deviation/math.Sqrt(records))
 	}
 }
 
@@ -138,7 +157,10 @@ func TestSameSeedOnAnyNumberOfCores(t *testing.T) {
 	for _, engine := range sim.Engines() {
 		record := func(cores int, seed uint64) [][]float64 {
 			runtime.GOMAXPROCS(cores)
-			r, err := sim.Record(t.Context(), sim.Spec{Chip: Chip(t, "neat2"), Controls: PaperControls(0.1), Engine: sim.Engine(engine), Rate: 1e9, Samples: 280000, Seed: seed})
+			r, err := sim.Record(t.Context(), sim.Spec{
+				Chip: Chip(t, "neat2"), Controls: PaperControls(0.1), Engine: sim.Engine(engine), Rate: 1e9,
+				Samples: 280000, Seed: seed,
+			})
 			Check(t, err)
 			return r
 		}
@@ -157,7 +179,10 @@ func TestReadoutFiltersDelaysAndAddsNoise(t *testing.T) {
 	for name, volts := range PaperControls(0.1) {
 		board.SetPin(name, volts)
 	}
-	readouts := []sim.Readout{{Signal: "v1", Gain: 1}, {Signal: "v1", Gain: -10, Offset: 0.2, Bandwidth: 2e7, Skew: 3.1e-9}, {Signal: "v1", Gain: 1, Noise: 1e-3}}
+	readouts := []sim.Readout{
+		{Signal: "v1", Gain: 1}, {Signal: "v1", Gain: -10, Offset: 0.2, Bandwidth: 2e7, Skew: 3.1e-9},
+		{Signal: "v1", Gain: 1, Noise: 1e-3},
+	}
 	volts := make([][]float64, len(readouts))
 	Check(t, board.Acquire(t.Context(), readouts, 1e9, 1<<18, func(i int, piece []float64) error {
 		volts[i] = append(volts[i], piece...)
@@ -171,7 +196,8 @@ func TestReadoutFiltersDelaysAndAddsNoise(t *testing.T) {
 	const bin = 328 // 20 MHz
 	f := analysis.Spectrum.Frequency(bin)
 	sin, cos := math.Sincos(-2 * math.Pi * f * 3.1e-9)
-	got, want := analysis.Spectrum.At(1, 0, bin)/analysis.Spectrum.At(0, 0, bin), -10*complex(cos, sin)/complex(1, f/2e7)
+	got := analysis.Spectrum.At(1, 0, bin) / analysis.Spectrum.At(0, 0, bin)
+	want := -10 * complex(cos, sin) / complex(1, f/2e7)
 	Near(t, "response, real", real(got), real(want), 0.15)
 	Near(t, "response, imaginary", imag(got), imag(want), 0.15)
 }
@@ -196,7 +222,10 @@ func BenchmarkEngines(b *testing.B) {
 	for _, engine := range sim.Engines() {
 		for _, vp1 := range []float64{0.06, 0.1, 0.14} {
 			b.Run(fmt.Sprint(engine, "/vp1=", vp1), func(b *testing.B) {
-				spec := sim.Spec{Chip: Chip(b, "neat2"), Controls: PaperControls(vp1), Engine: sim.Engine(engine), Rate: 1e9, Samples: 1 << 20}
+				spec := sim.Spec{
+					Chip: Chip(b, "neat2"), Controls: PaperControls(vp1), Engine: sim.Engine(engine), Rate: 1e9,
+					Samples: 1 << 20,
+				}
 				for b.Loop() {
 					Check(b, sim.Stream(b.Context(), spec, func([][]float64) error { return nil }))
 				}

@@ -69,7 +69,8 @@ func (c Control) Validate() error {
 		if gap := c.Levels[i+1] - c.Levels[i]; !(gap >= 0) {
 			return fmt.Errorf("%s: the voltage must rise with the level", c.Name)
 		} else if !(gap <= c.MaxStep+rounding) {
-			return fmt.Errorf("%s: max_step of %s is less than one step of its DAC: raise it to %s or more", c.Name, units.Volts(c.MaxStep), units.Volts(gap*1.001))
+			return fmt.Errorf("%s: max_step of %s is less than one step of its DAC: raise it to %s or more", c.Name,
+				units.Volts(c.MaxStep), units.Volts(gap*1.001))
 		}
 	}
 	if _, err := c.Level(c.Park); err != nil {
@@ -82,19 +83,22 @@ func (c Control) Validate() error {
 // Up to one step above the top level is taken as the top, since a DAC's full scale lies there.
 func (c Control) Level(volts float64) (int, error) {
 	top := len(c.Levels) - 1
-	low, high := max(c.Min, -maxManualVolts), min(c.Max, maxManualVolts)
+	low := max(c.Min, -maxManualVolts)
+	high := min(c.Max, maxManualVolts)
 	if !c.Manual {
 		if top < 1 {
 			return 0, fmt.Errorf("%s has no levels to choose from", c.Name)
 		}
-		low, high = max(c.Min, c.Levels[0]), min(c.Max, 2*c.Levels[top]-c.Levels[top-1])
+		low = max(c.Min, c.Levels[0])
+		high = min(c.Max, 2*c.Levels[top]-c.Levels[top-1])
 	}
 	if !(volts >= low-rounding && volts <= high+rounding) {
 		advice := "choose a value in that range, or change the bench file"
 		if volts/1000 >= low && volts/1000 <= high {
 			advice = "a bare number is in volts, so write millivolts with their unit"
 		}
-		return 0, fmt.Errorf("%s = %s is outside its limits of %s to %s: %s", c.Name, units.Volts(volts), units.Volts(low), units.Volts(high), advice)
+		return 0, fmt.Errorf("%s = %s is outside its limits of %s to %s: %s", c.Name, units.Volts(volts),
+			units.Volts(low), units.Volts(high), advice)
 	}
 	if c.Manual {
 		return c.Nearest(volts), nil
@@ -107,7 +111,8 @@ func (c Control) Level(volts float64) (int, error) {
 		}
 	}
 	if best < 0 {
-		return 0, fmt.Errorf("%s has no DAC code between its limits of %s and %s: widen them", c.Name, units.Volts(c.Min), units.Volts(c.Max))
+		return 0, fmt.Errorf("%s has no DAC code between its limits of %s and %s: widen them", c.Name,
+			units.Volts(c.Min), units.Volts(c.Max))
 	}
 	return best, nil
 }

@@ -94,7 +94,8 @@ func (g *Guard) snapshot() Levels {
 	return maps.Clone(g.levels)
 }
 
-// Applied returns the voltage on each control whose level is known. During a ramp it gives the last step that was confirmed.
+// Applied returns the voltage on each control whose level is known. During a ramp it gives the last step that was
+// confirmed.
 func (g *Guard) Applied() chip.Controls { return g.config.Rules.Volts(g.snapshot()) }
 
 // Breaches describes each limit that is broken now. Only outputs that were found that way can break one,
@@ -106,7 +107,10 @@ func (g *Guard) RequireKnown() error { return g.requireKnown(g.config.Rules.Name
 
 func (g *Guard) requireKnown(names []string) error {
 	levels := g.snapshot()
-	unknown := slices.DeleteFunc(names, func(name string) bool { _, ok := levels[name]; return ok || g.config.Rules.Manual(name) })
+	unknown := slices.DeleteFunc(names, func(name string) bool {
+		_, ok := levels[name]
+		return ok || g.config.Rules.Manual(name)
+	})
 	if len(unknown) == 0 {
 		return nil
 	}
@@ -190,7 +194,8 @@ func (g *Guard) resting(target Levels) Levels {
 	return resting
 }
 
-// travel writes the steps to target. When an output is given up it stops, or else takes the others as far as they may go.
+// travel writes the steps to target. When an output is given up it stops, or else takes the others as far as they may
+// go.
 func (g *Guard) travel(ctx context.Context, target Levels, stopAtFailure bool) (failures error) {
 	target = maps.Clone(target)
 	for recoveries := 0; ; recoveries++ {

@@ -56,7 +56,9 @@ func newRig(t *testing.T, rules guard.Rules, pins guard.Levels, unknown ...strin
 		delete(r.saved, name)
 	}
 	var err error
-	if r.Guard, err = guard.New(guard.Config{Rules: rules, Outputs: outputs, Known: r.saved, Clock: &r.clock, Memory: r}); err != nil {
+	if r.Guard, err = guard.New(guard.Config{
+		Rules: rules, Outputs: outputs, Known: r.saved, Clock: &r.clock, Memory: r,
+	}); err != nil {
 		t.Fatalf("%v", err)
 	}
 	return r
@@ -116,7 +118,10 @@ func (r *rig) expect(want guard.Levels) {
 }
 
 func related() guard.Rules {
-	return guard.Rules{Controls: []guard.Control{control("vdd"), control("vp"), control("vn")}, Relations: []guard.Relation{{Low: "vp", High: "vdd", Margin: 0.05}}}
+	return guard.Rules{
+		Controls:  []guard.Control{control("vdd"), control("vp"), control("vn")},
+		Relations: []guard.Relation{{Low: "vp", High: "vdd", Margin: 0.05}},
+	}
 }
 
 func TestRampsReachBothEndsAtTheSlewLimit(t *testing.T) {
@@ -139,7 +144,8 @@ func TestRefusedTargetsMoveNothing(t *testing.T) {
 		"vp = 140 mV with vdd = 80 mV":               {"vn": 0.01, "vdd": 0.08},
 	} {
 		err := r.Ramp(t.Context(), target)
-		if Fails(t, err, want); !invalid.Is(err) || r.writes > 0 {
+		Fails(t, err, want)
+		if !invalid.Is(err) || r.writes > 0 {
 			t.Errorf("%v: %d writes, then %v", target, r.writes, err)
 		}
 	}
@@ -187,7 +193,8 @@ func TestRampGoesOnFromWhatIsReadBackABoundedNumberOfTimes(t *testing.T) {
 	for failures, works := range map[int]bool{3: true, 4: false} {
 		r := newRig(t, related(), guard.Levels{"vdd": 0, "vp": 0, "vn": 0})
 		r.onWrite = func(string) error {
-			if failures--; failures < 0 {
+			failures--
+			if failures < 0 {
 				return nil
 			}
 			r.pins["vn"] = 200 // a cut frame hit another channel
@@ -212,7 +219,8 @@ func TestManualControlsAreStatedOnceAndBindTheOthers(t *testing.T) {
 	Check(t, r.Ramp(t.Context(), chip.Controls{"vdd": 0.1372, "vp": 0.18}))
 	Fails(t, r.Ramp(t.Context(), chip.Controls{"vdd": 0.14}), "hold it at one voltage")
 	Check(t, r.Park(t.Context()))
-	if got := r.Applied(); !maps.Equal(got, chip.Controls{"vdd": 0.1372, "vp": 0, "vn": 0}) || !rules.Manual("vdd") || rules.Manual("vp") {
+	if got := r.Applied(); !maps.Equal(got, chip.Controls{"vdd": 0.1372, "vp": 0, "vn": 0}) || !rules.Manual("vdd") ||
+		rules.Manual("vp") {
 		t.Errorf("applied: %v", got)
 	}
 }
@@ -244,12 +252,19 @@ func TestEveryAllowedTargetIsReached(t *testing.T) {
 		pins, target := guard.Levels{}, chip.Controls{}
 		for i := range 4 {
 			c := control(fmt.Sprint("v", i))
-			c.Max, c.MaxStep, c.Slew = float64(between(150, 255))/1000, float64(between(10, 400))/1e4, float64(between(1, 50))/10
-			rules.Controls, pins[c.Name], target[c.Name] = append(rules.Controls, c), between(0, 255), float64(between(0, 150))/1000
+			c.Max = float64(between(150, 255)) / 1000
+			c.MaxStep = float64(between(10, 400)) / 1e4
+			c.Slew = float64(between(1, 50)) / 10
+			rules.Controls = append(rules.Controls, c)
+			pins[c.Name] = between(0, 255)
+			target[c.Name] = float64(between(0, 150)) / 1000
 		}
 		for range between(0, 5) {
 			low := between(0, 3)
-			rules.Relations = append(rules.Relations, guard.Relation{Low: fmt.Sprint("v", low), High: fmt.Sprint("v", (low+between(1, 3))%4), Margin: float64(between(0, 1200)) / 1e4})
+			rules.Relations = append(rules.Relations, guard.Relation{
+				Low: fmt.Sprint("v", low), High: fmt.Sprint("v", (low+between(1, 3))%4),
+				Margin: float64(between(0, 1200)) / 1e4,
+			})
 		}
 		if levels, err := rules.Resolve(target); err == nil && rules.Validate() == nil {
 			r := newRig(t, rules, pins)

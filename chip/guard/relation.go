@@ -31,7 +31,8 @@ func (r Relation) check(volts chip.Controls) error {
 	low, hasLow := volts[r.Low]
 	high, hasHigh := volts[r.High]
 	if hasLow && hasHigh && low > high+r.Margin+rounding {
-		return fmt.Errorf("%s = %s with %s = %s breaks the limit %v by %s", r.Low, units.Volts(low), r.High, units.Volts(high), r, units.Volts(low-high-r.Margin))
+		return fmt.Errorf("%s = %s with %s = %s breaks the limit %v by %s", r.Low, units.Volts(low), r.High,
+			units.Volts(high), r, units.Volts(low-high-r.Margin))
 	}
 	return nil
 }
@@ -62,7 +63,8 @@ func (r Rules) validateRelations() error {
 		room[i] = slices.Repeat([]float64{math.Inf(1)}, len(names))
 	}
 	for _, relation := range r.Relations {
-		low, high := slices.Index(names, relation.Low), slices.Index(names, relation.High)
+		low := slices.Index(names, relation.Low)
+		high := slices.Index(names, relation.High)
 		if low < 0 || high < 0 || low == high || math.IsNaN(relation.Margin) {
 			return fmt.Errorf("the limit %v must join two different controls of the bench", relation)
 		}

@@ -40,7 +40,8 @@ func newRoute(rules Rules, present, target Levels) *route {
 	}
 	for _, relation := range rules.Relations {
 		low, high := r.track(relation.Low), r.track(relation.High)
-		low.above, high.below = append(low.above, tie{relation, high}), append(high.below, tie{relation, low})
+		low.above = append(low.above, tie{relation, high})
+		high.below = append(high.below, tie{relation, low})
 	}
 	return r
 }
@@ -117,7 +118,8 @@ func (r *route) shortfall() (err error) {
 			return fmt.Errorf("%s cannot go all the way, as the limit %v depends on %s, which is set by hand and %w: give it a value in the bench file",
 				t.Name, binding.Relation, binding.other.Name, ErrUnknown)
 		default:
-			return fmt.Errorf("%s cannot go all the way, as the limit %v depends on %s, and %w", t.Name, binding.Relation, binding.other.Name, ErrUnknown)
+			return fmt.Errorf("%s cannot go all the way, as the limit %v depends on %s, and %w", t.Name,
+				binding.Relation, binding.other.Name, ErrUnknown)
 		}
 	}
 	return err

@@ -18,7 +18,8 @@ type Levels map[string]int
 type Rules struct {
 	Controls  []Control
 	Relations []Relation
-	// AnyManual takes every name that is not among the Controls for a manual control. It suits a bench that drives nothing.
+	// AnyManual takes every name that is not among the Controls for a manual control. It suits a bench that drives
+	// nothing.
 	AnyManual bool
 }
 
@@ -127,7 +128,9 @@ func (r Rules) Breaches(levels Levels) []string {
 	var breaches []string
 	for _, c := range r.Controls {
 		if level, ok := levels[c.Name]; ok && !c.allows(level) {
-			breaches = append(breaches, fmt.Sprintf("%s is at %s, outside its limits of %s to %s", c.Name, units.Volts(c.Volts(level)), units.Volts(c.Min), units.Volts(c.Max)))
+			breaches = append(breaches,
+				fmt.Sprintf("%s is at %s, outside its limits of %s to %s", c.Name, units.Volts(c.Volts(level)),
+					units.Volts(c.Min), units.Volts(c.Max)))
 		}
 	}
 	volts := r.Volts(levels)

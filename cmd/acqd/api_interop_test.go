@@ -22,10 +22,12 @@ func TestInteropTheDocumentedAPICallsWork(t *testing.T) {
 		{"bash", "bash", "-ec", `"state":"queued"`}, {"python", "/usr/bin/python3", "-c", "5 (2, 20000)"},
 	} {
 		script := regexp.MustCompile("(?s)```" + c.language + "\n(.*?)```").FindSubmatch(page)[1]
-		command := exec.CommandContext(t.Context(), c.program, c.flag, strings.ReplaceAll(string(script), "http://127.0.0.1:8470", links.URL))
+		command := exec.CommandContext(t.Context(), c.program, c.flag,
+			strings.ReplaceAll(string(script), "http://127.0.0.1:8470", links.URL))
 		command.Env = append(os.Environ(), "no_proxy=127.0.0.1")
 		printed, err := command.CombinedOutput()
-		if Mentions(t, string(printed), c.want); err != nil {
+		Mentions(t, string(printed), c.want)
+		if err != nil {
 			t.Errorf("%s: %v", c.language, err)
 		}
 	}

@@ -32,7 +32,8 @@ func packageOrder(t *testing.T) map[string]int {
 
 func TestEveryPackageIsNamedAndImportsRunDown(t *testing.T) {
 	order := packageOrder(t)
-	listed, err := exec.CommandContext(t.Context(), "go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, "acqd/...").Output()
+	listed, err := exec.CommandContext(t.Context(), "go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`,
+		"acqd/...").Output()
 	Check(t, err)
 	absent := maps.Clone(order)
 	for line := range strings.Lines(string(listed)) {

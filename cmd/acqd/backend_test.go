@@ -28,7 +28,8 @@ func bothWays(t *testing.T, benchText string, test func(t *testing.T, with func(
 				serve(t, "--data", data, "--bench", file)
 			}
 			test(t, func(args ...string) []string {
-				if command, _, err := newRoot(new(app)).Find(args); err == nil && slices.Contains(drivesABench, command.Name()) {
+				if command, _, err := newRoot(new(app)).Find(args); err == nil &&
+					slices.Contains(drivesABench, command.Name()) {
 					args = append(args, "--bench", file)
 				}
 				return append(args, "--data", data)
@@ -68,10 +69,14 @@ func TestARunThatCannotBeFittedWarnsBothWays(t *testing.T) {
 
 func TestAnInterruptedRunIsResumedBothWays(t *testing.T) {
 	bothWays(t, linearBench, func(t *testing.T, with func(...string) []string) {
-		running := program(t, with("run", edited(t, "plan.toml", smallPlan, "samples = 20000", "samples = 1000\nrepeats = 300"))...)
+		running := program(t, with("run",
+			edited(t, "plan.toml", smallPlan, "samples = 20000", "samples = 1000\nrepeats = 300"))...)
 		Check(t, running.Start())
 		data := with("runs")[2]
-		Eventually(t, "a capture", func() bool { found, _ := filepath.Glob(data + "/*/captures/000002.npy"); return len(found) > 0 })
+		Eventually(t, "a capture", func() bool {
+			found, _ := filepath.Glob(data + "/*/captures/000002.npy")
+			return len(found) > 0
+		})
 		Check(t, running.Process.Signal(os.Interrupt))
 		Fails(t, running.Wait(), "exit status 1")
 		if run := document[record.Document](t, with("resume", "last")...); run.Starts != 2 || len(run.Points) != 1500 {
@@ -95,7 +100,8 @@ func TestTheBenchIsSetCheckedAndSampledBothWays(t *testing.T) {
 
 func TestBadInputIsRefusedBothWays(t *testing.T) {
 	bothWays(t, linearBench, func(t *testing.T, with func(...string) []string) {
-		refuse(t, exitUsage, with("run", edited(t, "high.toml", smallPlan, "140 mV", "400 mV")), "high.toml:9", "400 mV")
+		refuse(t, exitUsage, with("run", edited(t, "high.toml", smallPlan, "140 mV", "400 mV")),
+			"high.toml:9", "400 mV")
 		refuse(t, exitUsage, with("set", "vp1=1V"), "vp1", "outside its limits")
 		refuse(t, exitUsage, with("check", "--set", "vp1=1V"), "outside its limits")
 		refuse(t, exitUsage, with("sample"), "no controls")

@@ -19,7 +19,8 @@ type benchFlags struct {
 func (f *benchFlags) add(command *cobra.Command) {
 	command.Flags().StringVar(&f.file, "bench", "", "the bench `file` (default: the simulated bench)")
 	command.Flags().BoolVar(&f.assumePowerOn, "assume-power-on", false, "take the DACs to be at their power-on codes")
-	command.Flags().StringArrayVar(&f.assume, "assume", nil, "take controls to be at these measured `voltages`, as in vp1=100mV,vp2=0")
+	command.Flags().StringArrayVar(&f.assume, "assume", nil,
+		"take controls to be at these measured `voltages`, as in vp1=100mV,vp2=0")
 	command.Flags().StringVar(&f.record, "record", "", "write the wire traffic to this new `file`")
 }
 

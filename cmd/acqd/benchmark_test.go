@@ -17,7 +17,8 @@ import (
 // smallRun carries out smallPlan on the linear engine.
 func smallRun(t testing.TB, data string, replacements ...string) record.Document {
 	t.Helper()
-	return document[record.Document](t, "run", edited(t, "plan.toml", smallPlan, replacements...), "--bench", edited(t, "b.toml", linearBench), "--data", data)
+	return document[record.Document](t, "run", edited(t, "plan.toml", smallPlan, replacements...), "--bench",
+		edited(t, "b.toml", linearBench), "--data", data)
 }
 
 func timeCommand(b *testing.B, args ...string) {
@@ -48,7 +49,8 @@ func BenchmarkOpen100000Points(b *testing.B) {
 	for index := len(model.Points); index < 100000; index++ {
 		point := model.Points[index%len(model.Points)]
 		point.Index = index
-		if batch = append(batch, store.Entry{Point: point, Spectrum: spectrum}); index%1000 == 999 {
+		batch = append(batch, store.Entry{Point: point, Spectrum: spectrum})
+		if index%1000 == 999 {
 			err, batch = errors.Join(err, run.Commit(batch...)), nil
 		}
 	}

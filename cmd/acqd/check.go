@@ -18,7 +18,9 @@ func checkCommand(a *app) *cobra.Command {
 	var options check.Options
 	var at, levels []string
 	var nudge bool
-	rate, samples, by := quantity{1e9, units.SampleRate}, count(100_000), quantity{5e-3, units.Volt}
+	rate := quantity{1e9, units.SampleRate}
+	samples := count(100_000)
+	by := quantity{5e-3, units.Volt}
 	command := &cobra.Command{
 		Use:   "check",
 		Short: "Test a bench, and say what to mend",
@@ -40,7 +42,8 @@ func checkCommand(a *app) *cobra.Command {
 		if err := errors.Join(errs[:]...); err != nil {
 			return err
 		}
-		if options.Timing = (scpi.Timing{Rate: rate.value, Samples: int64(samples)}); nudge || command.Flags().Changed("nudge-by") {
+		options.Timing = (scpi.Timing{Rate: rate.value, Samples: int64(samples)})
+		if nudge || command.Flags().Changed("nudge-by") {
 			options.Nudge = by.value
 		}
 		report, err := bench.Check(ctx, options)
@@ -58,7 +61,9 @@ func checkCommand(a *app) *cobra.Command {
 	command.Flags().StringArrayVar(&at, "set", nil, "test at these `voltages`, as in vdd1=137mV,vn1=76mV")
 	command.Flags().BoolVar(&nudge, "nudge", false, "move each control a little, to see that its signal answers")
 	command.Flags().Var(&by, "nudge-by", "how far to nudge")
-	command.Flags().StringArrayVar(&levels, "level", nil, "known `voltages` that you have put on the signals, as in v1=100mV")
-	command.Flags().Float64Var(&options.Tolerance, "tolerance", 0.05, "the `share` of a known level that its reading may be off")
+	command.Flags().StringArrayVar(&levels, "level", nil,
+		"known `voltages` that you have put on the signals, as in v1=100mV")
+	command.Flags().Float64Var(&options.Tolerance, "tolerance", 0.05,
+		"the `share` of a known level that its reading may be off")
 	return command
 }

@@ -18,7 +18,8 @@ func TestCheckReportsAndSetsTheExitStatus(t *testing.T) {
 
 	var report check.Report
 	got := try(t, append(args, "--level", "v1=100mV", "--json")...)
-	if Check(t, json.Unmarshal([]byte(got.stdout), &report)); got.status != exitFailed || report.OK || len(report.Levels) != 1 {
+	Check(t, json.Unmarshal([]byte(got.stdout), &report))
+	if got.status != exitFailed || report.OK || len(report.Levels) != 1 {
 		t.Errorf("%+v", got)
 	}
 }

@@ -46,7 +46,8 @@ func (c contract) addKeys(path string, document json.RawMessage) {
 	if json.Unmarshal(document, &object) == nil {
 		for key, value := range object {
 			c.add("%s.%s", path, key)
-			if !slices.Contains([]string{"controls", "codes", "ranges", "settings", "diagonal"}, key) { // the user's names, or often null
+			// The user's names, or often null.
+			if !slices.Contains([]string{"controls", "codes", "ranges", "settings", "diagonal"}, key) {
 				c.addKeys(path+"."+key, value)
 			}
 		}
@@ -59,12 +60,18 @@ func (c contract) addOutputs(t *testing.T) {
 	const at = " --set vdd1=137mV,vdd2=142mV,vn1=76mV,vn2=76mV,vp1=100mV,vp2=100mV"
 	t.Chdir(t.TempDir())
 	WriteFile(t, ".", "plan.toml", strings.NewReplacer("points = 5", "points = 9", "20000", "65536").Replace(smallPlan))
-	WriteFile(t, ".", "look.toml", strings.Split(smallPlan, "[[sweep]]")[0]+"[explore]\niterations = 20\nvp1 = {}\nvp2 = {}\n[capture]\nrate = 1e9\nsamples = 9000\n")
+	WriteFile(t, ".", "look.toml",
+		strings.Split(smallPlan,
+			"[[sweep]]")[0]+"[explore]\niterations = 20\nvp1 = {}\nvp2 = {}\n[capture]\nrate = 1e9\nsamples = 9000\n")
 	for _, line := range []string{
-		"init", "model --chip neat2" + at, "simulate --chip neat2 --samples 9000 --rate 1e9 --out x.npy" + at, "inspect x.npy", "import x.npy --rate 1e9",
-		"run look.toml --bench sim-neat2", "run target-neat2", "sample last --whiten --out s.csv", "program --chip neat2 --aspect 2 --angle 1",
-		"run plan.toml --dry-run", "run plan.toml --report", "runs", "show last", "show last --point 0", "replay last", "verify last", "resume last",
-		"fit last", "fit last --method paper", "report last", "export last --out x.nc", "check --nudge" + at, "set vp1=1mV",
+		"init", "model --chip neat2" + at, "simulate --chip neat2 --samples 9000 --rate 1e9 --out x.npy" + at,
+		"inspect x.npy", "import x.npy --rate 1e9",
+		"run look.toml --bench sim-neat2", "run target-neat2", "sample last --whiten --out s.csv",
+		"program --chip neat2 --aspect 2 --angle 1",
+		"run plan.toml --dry-run", "run plan.toml --report", "runs", "show last", "show last --point 0", "replay last",
+		"verify last", "resume last",
+		"fit last", "fit last --method paper", "report last", "export last --out x.nc", "check --nudge" + at,
+		"set vp1=1mV",
 		"serve", "run target-neat2 --detach", "jobs", "pause 2", "abort 2",
 	} {
 		args := strings.Fields(line)
@@ -119,7 +126,9 @@ func (c contract) addGoAPI(t *testing.T) {
 		if strings.Contains(path, "/internal/") {
 			continue
 		}
-		pkg, err := importer.ForCompiler(token.NewFileSet(), "gc", func(string) (io.ReadCloser, error) { return os.Open(compiled) }).Import(path)
+		pkg, err := importer.ForCompiler(token.NewFileSet(), "gc", func(string) (io.ReadCloser, error) {
+			return os.Open(compiled)
+		}).Import(path)
 		Check(t, err)
 		for _, name := range pkg.Scope().Names() {
 			c.addObject(path+".", pkg.Scope().Lookup(name))
@@ -133,7 +142,8 @@ func (c contract) addObject(prefix string, object types.Object) {
 	}
 	name := prefix + object.Name()
 	if _, isType := object.(*types.TypeName); !isType {
-		c.add("go %s %s", name, parameterName.ReplaceAllString(types.TypeString(object.Type(), (*types.Package).Name), "$1"))
+		c.add("go %s %s", name, parameterName.ReplaceAllString(types.TypeString(object.Type(), (*types.Package).Name),
+			"$1"))
 		return
 	}
 	c.add("go %s", name)
@@ -164,7 +174,8 @@ func TestWhatWasPromisedIsStillThere(t *testing.T) {
 	now.addOutputs(t)
 	for line := range strings.Lines(string(text)) {
 		line = strings.TrimSpace(line)
-		if promised[line] = true; !now[line] {
+		promised[line] = true
+		if !now[line] {
 			t.Errorf("this is gone: %s", line)
 		}
 	}
@@ -173,7 +184,8 @@ func TestWhatWasPromisedIsStillThere(t *testing.T) {
 			t.Errorf("this is new, and -extend makes it a promise: %s", line)
 		}
 	}
-	if maps.Copy(promised, now); *extend {
+	maps.Copy(promised, now)
+	if *extend {
 		Check(t, os.WriteFile(path, []byte(strings.Join(slices.Sorted(maps.Keys(promised)), "\n")+"\n"), 0o666))
 	}
 }

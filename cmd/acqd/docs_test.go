@@ -34,7 +34,8 @@ func docPages(t *testing.T) map[string]string {
 	return pages
 }
 
-// Each page's sh blocks are run in order in an empty folder. A toml block that begins with its name is saved there first.
+// Each page's sh blocks are run in order in an empty folder. A toml block that begins with its name is saved there
+// first.
 func TestDocumentedCommandsWork(t *testing.T) {
 	Heavy(t)
 	self, err := os.Executable()

@@ -29,11 +29,13 @@ func emulateCommand(a *app) *cobra.Command {
 		Example: `  acqd emulate --write-bench emulated.toml &
   acqd run paper-sweep --bench emulated.toml
   acqd emulate --scope rigol --transport vxi11 --dac ad5308 --bridge buspirate --write-bench emulated.toml`,
-		Long: "Serve the simulated bench on loopback and a pty, until interrupted.\n\nFaults:\n  " + strings.Join(bench.Faults(), "\n  "),
+		Long: "Serve the simulated bench on loopback and a pty, until interrupted.\n\nFaults:\n  " +
+			strings.Join(bench.Faults(), "\n  "),
 		Args: cobra.NoArgs,
 	}
 	command.RunE = a.action(func(ctx context.Context, _ []string) error {
-		if overrides.LinkRate = linkRate.value; command.Flags().Changed("seed") {
+		overrides.LinkRate = linkRate.value
+		if command.Flags().Changed("seed") {
 			overrides.Seed = &seed
 		}
 		config, err := bench.LoadWith(benchFile, overrides)
@@ -46,7 +48,8 @@ func emulateCommand(a *app) *cobra.Command {
 		}
 		if err = server.WriteBench(out); err == nil {
 			err = output(a, server, func(w io.Writer) {
-				fmt.Fprintf(w, "Emulating until interrupted. In another terminal:\n  acqd run paper-sweep --bench %s\n", view.Argument(out))
+				fmt.Fprintf(w, "Emulating until interrupted. In another terminal:\n  acqd run paper-sweep --bench %s\n",
+					view.Argument(out))
 			})
 		}
 		if err == nil {
@@ -54,15 +57,20 @@ func emulateCommand(a *app) *cobra.Command {
 		}
 		return errors.Join(err, server.Close())
 	})
-	command.Flags().StringVar(&benchFile, "bench", "", "the simulated bench `file` to serve (default: "+bench.Default+")")
+	command.Flags().StringVar(&benchFile, "bench", "",
+		"the simulated bench `file` to serve (default: "+bench.Default+")")
 	command.Flags().StringVar(&out, "write-bench", "", "the bench `file` to write once the emulators are ready")
-	command.Flags().StringVar(&overrides.Dialect, "scope", "", "the oscilloscope's `dialect`: "+strings.Join(scpi.Dialects(), ", "))
+	command.Flags().StringVar(&overrides.Dialect, "scope", "",
+		"the oscilloscope's `dialect`: "+strings.Join(scpi.Dialects(), ", "))
 	command.Flags().StringVar(&overrides.Model, "model", "", "the oscilloscope's `model` within its dialect")
-	command.Flags().StringVar(&options.Transport, "transport", "", "the oscilloscope's `transport`: "+strings.Join(loopback.Transports(), ", "))
+	command.Flags().StringVar(&options.Transport, "transport", "",
+		"the oscilloscope's `transport`: "+strings.Join(loopback.Transports(), ", "))
 	command.Flags().StringVar(&overrides.Part, "dac", "", "the DAC `part`: "+strings.Join(dac.PresetNames(), ", "))
-	command.Flags().StringVar(&overrides.Bridge, "bridge", "", "the DACs' `bridge`: "+strings.Join(bench.Bridges(), ", "))
+	command.Flags().StringVar(&overrides.Bridge, "bridge", "",
+		"the DACs' `bridge`: "+strings.Join(bench.Bridges(), ", "))
 	command.Flags().StringSliceVar(&overrides.Faults, "fault", nil, "switch on a `fault`; may be repeated")
-	command.Flags().Var((*count)(&overrides.FaultAfter), "fault-after", "the frames to a DAC, or moves of a source, before its fault (default: the bench file's)")
+	command.Flags().Var((*count)(&overrides.FaultAfter), "fault-after",
+		"the frames to a DAC, or moves of a source, before its fault (default: the bench file's)")
 	command.Flags().StringVar(&overrides.Chip, "chip", "", "the chip `file`")
 	command.Flags().StringVar(&overrides.Engine, "engine", "", "the simulation's `engine`: mjp, diffusion or linear")
 	command.Flags().Uint64Var(&seed, "seed", 0, "the `seed` of the random numbers (default: the bench file's)")

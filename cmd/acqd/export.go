@@ -42,7 +42,8 @@ func exportCommand(a *app) *cobra.Command {
 				progress := view.NewProgress(a.stderr, "export", 0, points)
 				options.Progress = progress.Set
 				written, err := export.Write(ctx, run, out, options)
-				if progress.Close(); err != nil {
+				progress.Close()
+				if err != nil {
 					return err
 				}
 				return output(a, written, func(w io.Writer) { fmt.Fprintln(w, view.Plain(written.String())) })
@@ -50,9 +51,11 @@ func exportCommand(a *app) *cobra.Command {
 		}),
 	}
 	command.Flags().StringVar(&out, "out", "", "the `file` to write; its extension names the format")
-	command.Flags().BoolVar(&raw, "raw", false, "write the samples as raw codes, with a scale and an offset for each point")
+	command.Flags().BoolVar(&raw, "raw", false,
+		"write the samples as raw codes, with a scale and an offset for each point")
 	command.Flags().BoolVar(&noWaveforms, "no-waveforms", false, "leave the samples out")
-	command.Flags().StringVar(&options.Table, "table", "", "the `table` that a .csv holds: "+strings.Join(export.Tables(), ", ")+" (default points)")
+	command.Flags().StringVar(&options.Table, "table", "",
+		"the `table` that a .csv holds: "+strings.Join(export.Tables(), ", ")+" (default points)")
 	command.MarkFlagsMutuallyExclusive("raw", "no-waveforms")
 	require(command, "out")
 	return command

@@ -18,7 +18,9 @@ func TestInteropExportRecipes(t *testing.T) {
 	Check(t, err)
 	dir := t.TempDir()
 	data := "--data=" + filepath.Join(dir, "runs")
-	WriteFile(t, dir, "acqd.json", succeed(t, "run", edited(t, "plan.toml", smallPlan), "--bench", edited(t, "bench.toml", linearBench), data, "--json"))
+	WriteFile(t, dir, "acqd.json",
+		succeed(t, "run", edited(t, "plan.toml", smallPlan), "--bench", edited(t, "bench.toml", linearBench),
+			data, "--json"))
 	succeed(t, "export", "last", data, "--out", filepath.Join(dir, "sweep.nc"))
 	succeed(t, "export", "last", data, "--out", filepath.Join(dir, "sweep.zarr"))
 	succeed(t, "export", "last", data, "--out", filepath.Join(dir, "codes.zarr"), "--raw")
@@ -40,7 +42,8 @@ if __name__ == "__main__":
 		t.Fatalf("the page has %d recipes, and there are checks for %d", len(recipes), len(checks))
 	}
 	for i, recipe := range recipes {
-		python := exec.CommandContext(t.Context(), "/usr/bin/python3", WriteFile(t, dir, "recipe.py", string(recipe[1])+prelude+checks[i]))
+		python := exec.CommandContext(t.Context(), "/usr/bin/python3",
+			WriteFile(t, dir, "recipe.py", string(recipe[1])+prelude+checks[i]))
 		python.Dir, python.Env = dir, append(os.Environ(), "TMPDIR="+dir)
 		if out, err := python.CombinedOutput(); err != nil {
 			t.Errorf("recipe %d: %v\n%s", i+1, err, out)

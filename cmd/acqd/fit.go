@@ -37,7 +37,8 @@ Parameters are named c1 (node 1 to ground), c1-2 (a coupling), nmos1.i0, pmos1.v
 			return err
 		}
 		if command.Flags().Changed("temperature") {
-			if options.Temperature = temperature.value; options.Temperature == 0 {
+			options.Temperature = temperature.value
+			if options.Temperature == 0 {
 				return invalid.Errorf("the temperature is 0 K: give 1 K to 1000 K")
 			}
 		}
@@ -61,11 +62,15 @@ Parameters are named c1 (node 1 to ground), c1-2 (a coupling), nmos1.i0, pmos1.v
 		return errors.Join(err, output(a, result, func(w io.Writer) { view.Fit(w, result) }))
 	})
 	flags := command.Flags()
-	flags.StringVar((*string)(&options.Method), "method", string(fitting.Joint), "joint, or paper for the three published stages")
-	flags.StringVar(&chipFile, "chip", "", "a chip `file` that gives the topology and a first guess (default: one inverter for each signal, all coupled)")
+	flags.StringVar((*string)(&options.Method), "method", string(fitting.Joint),
+		"joint, or paper for the three published stages")
+	flags.StringVar(&chipFile, "chip", "",
+		"a chip `file` that gives the topology and a first guess (default: one inverter for each signal, all coupled)")
 	flags.Var(&temperature, "temperature", "the chip's temperature, in place of the chip file's")
 	flags.StringArrayVar(&fixed, "fix", nil, "hold `parameters`, as in nmos1.slope=1.15,c1=650aF")
-	flags.StringArrayVar(&bounded, "bound", nil, "keep `parameters` within bounds, as in c1=500aF:800aF or nmos1.dibl=:0.1")
-	flags.StringVar(&out, "out", "", "write the fitted chip to this `file`: a twin for model, simulate and a simulated bench")
+	flags.StringArrayVar(&bounded, "bound", nil,
+		"keep `parameters` within bounds, as in c1=500aF:800aF or nmos1.dibl=:0.1")
+	flags.StringVar(&out, "out", "",
+		"write the fitted chip to this `file`: a twin for model, simulate and a simulated bench")
 	return command
 }

@@ -25,8 +25,10 @@ import (
 // sweptForFit runs nine points of the paper's sweep on a bench, with pairs of strings replaced in the plan.
 func sweptForFit(t testing.TB, bench string, replacements ...string) string {
 	t.Helper()
-	plan := edited(t, "plan.toml", smallPlan, append(replacements, "points = 5", "points = 9", "samples = 20000", "samples = 65536")...)
-	return document[record.Document](t, "run", plan, "--bench", edited(t, "bench.toml", bench), "--data", t.TempDir()).Run
+	plan := edited(t, "plan.toml", smallPlan,
+		append(replacements, "points = 5", "points = 9", "samples = 20000", "samples = 65536")...)
+	return document[record.Document](t, "run", plan, "--bench", edited(t, "bench.toml", bench), "--data",
+		t.TempDir()).Run
 }
 
 func fitFindsNeat2(t *testing.T, r fitting.Result, precision float64) {
@@ -43,7 +45,8 @@ func fitFindsNeat2(t *testing.T, r fitting.Result, precision float64) {
 func TestFitMakesATwinAndIsKept(t *testing.T) {
 	Heavy(t)
 	dir, twin := sweptForFit(t, linearBench), filepath.Join(t.TempDir(), "twin.toml")
-	Mentions(t, succeed(t, "fit", dir, "--method", "paper"), "paper fit", "SIMULATED", "C_eff", "undetermined: vn1 hardly moves")
+	Mentions(t, succeed(t, "fit", dir, "--method", "paper"), "paper fit", "SIMULATED", "C_eff",
+		"undetermined: vn1 hardly moves")
 	r := document[fitting.Result](t, "fit", dir, "--out", twin, "--fix", "nmos1.slope=1.15")
 	fitFindsNeat2(t, r, 0.03)
 
@@ -54,7 +57,8 @@ func TestFitMakesATwinAndIsKept(t *testing.T) {
 	predicted := document[chip.Prediction](t, "model", "--chip", twin, "--set", strings.Join(settings, ","))
 	Close(t, "conductance", r.Points[4].Conductance[1], predicted.Conductance[1], 1e-6)
 	Close(t, "temperature", r.Points[4].Temperature[0], predicted.Temperature[0], 1e-6)
-	sweptForFit(t, fmt.Sprintf("[simulate]\nchip = %q\nengine = \"linear\"\n", twin), "samples = 20000", "samples = 1000")
+	sweptForFit(t, fmt.Sprintf("[simulate]\nchip = %q\nengine = \"linear\"\n", twin), "samples = 20000",
+		"samples = 1000")
 
 	run, err := store.Open(dir)
 	Check(t, err)
@@ -63,7 +67,8 @@ func TestFitMakesATwinAndIsKept(t *testing.T) {
 	Check(t, err)
 	paper, err := fitting.LoadMethod(run, fitting.Paper)
 	Check(t, err)
-	if kept.Method != fitting.Joint || kept.Chip.Nodes[0] != r.Chip.Nodes[0] || kept.Chip.Nodes[0].NMOS.Slope != 1.15 || paper.Stages == nil {
+	if kept.Method != fitting.Joint || kept.Chip.Nodes[0] != r.Chip.Nodes[0] || kept.Chip.Nodes[0].NMOS.Slope != 1.15 ||
+		paper.Stages == nil {
 		t.Errorf("kept %+v and %+v", kept, paper)
 	}
 	captures, err := fitting.Captures(t.Context(), run, fitting.Joint)
@@ -77,7 +82,8 @@ func TestFitMakesATwinAndIsKept(t *testing.T) {
 	}
 
 	// The run is open here, so nothing can be added to it.
-	if got := try(t, "fit", dir); got.status != exitDone || !strings.Contains(got.stderr, "not kept") || !strings.Contains(got.stdout, "c1-2") {
+	if got := try(t, "fit", dir); got.status != exitDone || !strings.Contains(got.stderr, "not kept") ||
+		!strings.Contains(got.stdout, "c1-2") {
 		t.Errorf("fitting a run that cannot be written: %+v", got)
 	}
 }
@@ -88,12 +94,14 @@ func TestFitThroughASlowSkewedReadoutWithoutRawSamples(t *testing.T) {
 v1 = { channel = 1, gain = 10, bandwidth = "200 MHz" }
 v2 = { channel = 2, gain = -8, bandwidth = "350 MHz", skew = "1.3 ns" }
 `
-	fitFindsNeat2(t, document[fitting.Result](t, "fit", sweptForFit(t, bench, "[capture]", "[capture]\nkeep_raw = false")), 0.03)
+	fitFindsNeat2(t, document[fitting.Result](t, "fit",
+		sweptForFit(t, bench, "[capture]", "[capture]\nkeep_raw = false")), 0.03)
 }
 
 func TestFitOfTheExactChipThroughTheOscilloscope(t *testing.T) {
 	Heavy(t)
-	r := document[fitting.Result](t, "fit", sweptForFit(t, "[simulate]\n", "points = 5", "points = 17", "samples = 20000", "samples = 262144"))
+	r := document[fitting.Result](t, "fit",
+		sweptForFit(t, "[simulate]\n", "points = 5", "points = 17", "samples = 20000", "samples = 262144"))
 	fitFindsNeat2(t, r, 0.0125) // so that four errors are 5%
 	t.Log(r.Chip.Nodes[0].Capacitance, r.Chip.Nodes[1].Capacitance, r.Chip.Couplings[0].Capacitance, r.Goodness)
 }
@@ -104,7 +112,10 @@ func importedForFit(t *testing.T, points int, spoil func(point int, volts [][]fl
 	dir, manifest := t.TempDir(), "file,sample_rate,vdd1,vdd2,vn1,vn2,vp1,vp2\n"
 	for i := range points {
 		controls := PaperControls(0.06 + 0.01*float64(i))
-		volts, err := sim.Record(t.Context(), sim.Spec{Chip: Chip(t, "neat2"), Controls: controls, Engine: sim.Linear, Rate: 1e9, Samples: 1 << 16, Seed: uint64(i), NoFlicker: true})
+		volts, err := sim.Record(t.Context(), sim.Spec{
+			Chip: Chip(t, "neat2"), Controls: controls, Engine: sim.Linear, Rate: 1e9, Samples: 1 << 16,
+			Seed: uint64(i), NoFlicker: true,
+		})
 		Check(t, err)
 		spoil(i, volts)
 		file, err := binary.Append(npy.Encode(dtype.Float64, 2, 1<<16), binary.LittleEndian, slices.Concat(volts...))
@@ -130,17 +141,20 @@ func TestFitOfImportedCapturesWithFaults(t *testing.T) {
 	})
 	r := document[fitting.Result](t, "fit", dir)
 	fitFindsNeat2(t, r, 0.03)
-	if p := r.Points[0]; len(p.Spurs) != 1 || math.Abs(p.Spurs[0].Frequency-50e6) > 1e5 || !slices.Equal(p.Flags, []string{"spurs"}) {
+	if p := r.Points[0]; len(p.Spurs) != 1 || math.Abs(p.Spurs[0].Frequency-50e6) > 1e5 ||
+		!slices.Equal(p.Flags, []string{"spurs"}) {
 		t.Errorf("spurs %v, flags %v", p.Spurs, p.Flags)
 	}
-	if r.Points[2].Excluded != "v2 is flat" || len(r.Points[2].Conductance) != 2 || !slices.Contains(r.Points[5].Flags, "drift") {
+	if r.Points[2].Excluded != "v2 is flat" || len(r.Points[2].Conductance) != 2 ||
+		!slices.Contains(r.Points[5].Flags, "drift") {
 		t.Errorf("%+v\n%+v", r.Points[2], r.Points[5])
 	}
 	Mentions(t, succeed(t, "fit", dir), "Masked a spur in v1 at 50 MHz", "left out: v2 is flat")
 
 	// Cold electrons would need a smaller capacitance for the same variance.
 	cold := document[fitting.Result](t, "fit", dir, "--temperature", "280K", "--chip", "neat2", "--bound", "c1=:1fF")
-	if cold.Chip.Temperature != 280 || cold.Capacitances[0].Value >= r.Capacitances[0].Value || cold.Capacitances[0].Status != network.Fitted {
+	if cold.Chip.Temperature != 280 || cold.Capacitances[0].Value >= r.Capacitances[0].Value ||
+		cold.Capacitances[0].Status != network.Fitted {
 		t.Errorf("at 280 K: %+v", cold.Capacitances)
 	}
 }

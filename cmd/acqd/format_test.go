@@ -24,7 +24,8 @@ func TestFormat1OpensWhole(t *testing.T) {
 	text, err := os.ReadFile("show.json")
 	Check(t, err)
 	Check(t, json.Unmarshal(text, &then))
-	if now := document[record.Document](t, "show", then.Run, "--data", "data"); len(now.Points) != 5 || !reflect.DeepEqual(now, then) {
+	if now := document[record.Document](t, "show", then.Run, "--data", "data"); len(now.Points) != 5 ||
+		!reflect.DeepEqual(now, then) {
 		t.Errorf("it now opens as %+v", now)
 	}
 	succeed(t, "verify", then.Run)
@@ -37,10 +38,13 @@ func TestFormat1OpensWhole(t *testing.T) {
 	serve(t, "--bench", "sim-neat2", "--data", "data")
 	Mentions(t, succeed(t, "jobs", "--data", "data"), "paused", "queued", "done")
 	succeed(t, "resume", "--data", "data")
-	Eventually(t, "the line to empty", func() bool { return !document[api.Jobs](t, "jobs", "--data", "data").Jobs[0].Open() })
+	Eventually(t, "the line to empty", func() bool {
+		return !document[api.Jobs](t, "jobs", "--data", "data").Jobs[0].Open()
+	})
 	runs := document[runList](t, "runs", "--data", "data").Runs
 	for _, run := range runs {
-		if succeed(t, "verify", run.Run); run.State != record.Done || run.Committed != run.Planned || len(runs) != 3 {
+		succeed(t, "verify", run.Run)
+		if run.State != record.Done || run.Committed != run.Planned || len(runs) != 3 {
 			t.Errorf("of %d runs: %+v", len(runs), run)
 		}
 	}

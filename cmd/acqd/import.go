@@ -45,7 +45,8 @@ sample_rate where the files lack one, and either a column "file" or a column of 
 			}
 			done := a.reportImport(&options)
 			document, err := importer.Import(ctx, args, options)
-			if done(); err != nil {
+			done()
+			if err != nil {
 				return err
 			}
 			return output(a, document, func(w io.Writer) {
@@ -55,13 +56,16 @@ sample_rate where the files lack one, and either a column "file" or a column of 
 		}),
 	}
 	flags := command.Flags()
-	flags.StringVar(&benchFile, "bench", "", "a bench `file` whose [signals] describe the readout (default: the files hold node volts)")
+	flags.StringVar(&benchFile, "bench", "",
+		"a bench `file` whose [signals] describe the readout (default: the files hold node volts)")
 	flags.BoolVar(&options.Join, "join", false, "make one point of all the files' channels")
-	flags.StringSliceVar(&options.Channels, "channels", nil, "the `channels` to take as signals, by name or by place from 1 (default: all that hold volts)")
+	flags.StringSliceVar(&options.Channels, "channels", nil,
+		"the `channels` to take as signals, by name or by place from 1 (default: all that hold volts)")
 	flags.Var(&rate, "rate", "the sample rate of files that state none, such as 1GS/s")
 	flags.Lookup("rate").DefValue = ""
 	flags.StringArrayVar(&settings, "set", nil, "`controls` of every point, such as vdd1=137mV,vn1=76mV")
-	flags.StringVar(&options.ControlUnit, "control-unit", "", "the `unit` of a manifest's controls that state none, such as mV")
+	flags.StringVar(&options.ControlUnit, "control-unit", "",
+		"the `unit` of a manifest's controls that state none, such as mV")
 	captureFlags(command, &options.Files)
 	return command
 }
@@ -72,7 +76,8 @@ func (a *app) reportImport(options *importer.Options) (done func()) {
 	shown := time.Now()
 	options.Notice = func(message string) { fmt.Fprintln(a.stderr, "note:", view.Plain(message)) }
 	options.Progress = func(finished, total int) {
-		if shown = time.Now(); progress == nil {
+		shown = time.Now()
+		if progress == nil {
 			progress = view.NewProgress(a.stderr, "import", 0, total)
 		} else if total > 1 {
 			progress.Set(finished)

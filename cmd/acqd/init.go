@@ -34,7 +34,8 @@ func initCommand(a *app) *cobra.Command {
 				}
 				in := func(name string) string { return view.Argument(filepath.Join(dir, name)) }
 				next := &view.Table{Text: 1}
-				next.Add("  acqd run "+in("paper-sweep.toml")+" --bench "+in("sim-bench.toml"), "# a sweep of the simulated chip")
+				next.Add("  acqd run "+in("paper-sweep.toml")+" --bench "+in("sim-bench.toml"),
+					"# a sweep of the simulated chip")
 				next.Add("  acqd check --bench "+in("bench.toml"), "# once that file describes your instruments")
 				fmt.Fprintln(w, "\nNext:")
 				next.Write(w)

@@ -18,7 +18,8 @@ func TestInitWritesWorkingConfigsAndReplacesNothing(t *testing.T) {
 	if content, err := os.ReadFile(mine); err != nil || string(content) != "mine" {
 		t.Errorf("bench.toml now holds %q, %v", content, err)
 	}
-	Mentions(t, succeed(t, "run", dir+"/paper-sweep.toml", "--bench", dir+"/sim-bench.toml", "--dry-run"), "all 41 points")
+	Mentions(t, succeed(t, "run", dir+"/paper-sweep.toml", "--bench", dir+"/sim-bench.toml", "--dry-run"),
+		"all 41 points")
 }
 
 func TestEveryCommandHasAnExampleAndAManualPage(t *testing.T) {

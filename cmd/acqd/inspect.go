@@ -46,13 +46,16 @@ func captureFlags(command *cobra.Command, options *capturefile.Options) {
 	flags := command.Flags()
 	flags.StringVar(&options.Unit, "unit", "", "the `unit` of values that state none, such as mV (default V)")
 	flags.StringVar(&options.TimeUnit, "time-unit", "", "the `unit` of times that state none, such as ms (default s)")
-	flags.Var(&options.TimeColumn, "time-column", "first, none, or ignore for times that are wrong (default: told from the content)")
+	flags.Var(&options.TimeColumn, "time-column",
+		"first, none, or ignore for times that are wrong (default: told from the content)")
 	flags.Var(&options.Decimal, "decimal", "the decimal mark of text: point or comma (default: told from the content)")
-	flags.Var(&options.Encoding, "encoding", "the code page of text that is not Unicode, such as cp1251 or gbk (default cp1252)")
+	flags.Var(&options.Encoding, "encoding",
+		"the code page of text that is not Unicode, such as cp1251 or gbk (default cp1252)")
 }
 
 func printDescription(w io.Writer, d capturefile.Description) {
-	length, rate := fmt.Sprintf("%d samples", d.Samples), "no sample rate stated"
+	length := fmt.Sprintf("%d samples", d.Samples)
+	rate := "no sample rate stated"
 	if d.Segments > 1 {
 		length += fmt.Sprintf(" in %d segments", d.Segments)
 	}

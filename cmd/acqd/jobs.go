@@ -58,12 +58,16 @@ func jobsCommand(a *app) *cobra.Command {
 
 // findJob returns the job that an argument names by its number or its run, or with no argument the head of the line.
 func (a *app) findJob(ctx context.Context, args []string) (*backend.Remote, queue.Job, error) {
-	place, match, missing := a.place(), queue.Job.Open, invalid.Errorf("the line is empty: `acqd jobs` lists the jobs that have ended")
+	place := a.place()
+	match := queue.Job.Open
+	missing := invalid.Errorf("the line is empty: `acqd jobs` lists the jobs that have ended")
 	if len(args) > 0 {
 		id, _ := strconv.Atoi(args[0]) // no job is 0
-		match, missing = func(job queue.Job) bool { return job.ID == id }, invalid.Errorf("%q is no job, nor the run of one: `acqd jobs` lists them", args[0])
+		match = func(job queue.Job) bool { return job.ID == id }
+		missing = invalid.Errorf("%q is no job, nor the run of one: `acqd jobs` lists them", args[0])
 		if dir, err := store.Find(a.data, args[0]); err == nil {
-			place, match = place.Beside(dir), func(job queue.Job) bool { return job.Run == filepath.Base(dir) }
+			place = place.Beside(dir)
+			match = func(job queue.Job) bool { return job.Run == filepath.Base(dir) }
 		}
 	}
 	remote, err := place.Daemon(ctx)
@@ -101,7 +105,8 @@ func (a *app) printJobs(ctx context.Context, client *api.Client) error {
 			if ended > mostEnded {
 				break
 			}
-			table.Add(strconv.Itoa(job.ID), job.Name, string(job.State), fmt.Sprintf("%d/%d", job.Committed, job.Planned), left, job.Run)
+			table.Add(strconv.Itoa(job.ID), job.Name, string(job.State),
+				fmt.Sprintf("%d/%d", job.Committed, job.Planned), left, job.Run)
 			if job.Error != "" {
 				reasons = append(reasons, fmt.Sprintf("job %d: %s", job.ID, view.Plain(job.Error)))
 			}
@@ -116,7 +121,8 @@ func (a *app) printJobs(ctx context.Context, client *api.Client) error {
 }
 
 func pauseCommand(a *app) *cobra.Command {
-	return stopCommand(a, "pause", record.Paused, "Park the gates and hold the daemon's queue at a job, until `acqd resume`")
+	return stopCommand(a, "pause", record.Paused,
+		"Park the gates and hold the daemon's queue at a job, until `acqd resume`")
 }
 
 func abortCommand(a *app) *cobra.Command {

@@ -93,7 +93,8 @@ func (k *killer) inspect() {
 	}
 	succeed(t, "verify", runs[0].Run)
 	now := document[record.Document](t, "show", runs[0].Run)
-	if old := k.seen.Points; len(now.Points) < len(old) || (len(old) > 0 && !reflect.DeepEqual(now.Points[:len(old)], old)) {
+	if old := k.seen.Points; len(now.Points) < len(old) ||
+		(len(old) > 0 && !reflect.DeepEqual(now.Points[:len(old)], old)) {
 		t.Fatalf("%d committed points are not the first of the %d now", len(old), len(now.Points))
 	}
 	for i, p := range now.Points {
@@ -151,7 +152,8 @@ func (k *killer) checkFinished(planned []record.Point) {
 }
 
 func TestKilledSweepsLoseNothing(t *testing.T) {
-	plan := edited(t, "plan.toml", smallPlan, "samples = 20000", fmt.Sprintf("samples = %d\nrepeats = %d", killedSamples, killedRepeats))
+	plan := edited(t, "plan.toml", smallPlan, "samples = 20000",
+		fmt.Sprintf("samples = %d\nrepeats = %d", killedSamples, killedRepeats))
 	bench, random := edited(t, "b.toml", linearBench), rand.New(rand.NewPCG(5, 6))
 	planned := document[record.Document](t, "run", plan, "--bench", bench, "--data", t.TempDir()).Points
 	var killed, runs, gaps, kept int
@@ -159,7 +161,8 @@ func TestKilledSweepsLoseNothing(t *testing.T) {
 		k := &killer{t: t, random: random, plan: plan, bench: bench, data: t.TempDir(), startup: startup}
 		for k.seen.State != record.Done {
 			wasKilled := k.attempt(killed < *kills)
-			if k.inspect(); wasKilled {
+			k.inspect()
+			if wasKilled {
 				killed, kept = killed+1, kept+len(k.seen.Points)
 			} else if k.seen.State != record.Done {
 				t.Fatalf("acqd succeeded and left the run %s", k.seen.State)

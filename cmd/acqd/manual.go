@@ -28,10 +28,13 @@ func manualCommand(a *app) *cobra.Command {
 			return err
 		}
 		command.Root().DisableAutoGenTag = true
-		if err := doc.GenManTree(command.Root(), &doc.GenManHeader{Source: "acqd " + version.String(), Manual: "acqd"}, args[0]); err != nil {
+		if err := doc.GenManTree(command.Root(), &doc.GenManHeader{Source: "acqd " + version.String(), Manual: "acqd"},
+			args[0]); err != nil {
 			return err
 		}
-		return output(a, manualWritten{args[0]}, func(w io.Writer) { fmt.Fprintln(w, "The manual pages are in", args[0]) })
+		return output(a, manualWritten{args[0]}, func(w io.Writer) {
+			fmt.Fprintln(w, "The manual pages are in", args[0])
+		})
 	})
 	return command
 }

@@ -25,7 +25,8 @@ type jobFlags struct {
 
 func (f *jobFlags) add(command *cobra.Command) {
 	f.benchFlags.add(command)
-	command.Flags().BoolVar(&f.report, "report", false, "at the end, fit the model to a sweep and save the run's report")
+	command.Flags().BoolVar(&f.report, "report", false,
+		"at the end, fit the model to a sweep and save the run's report")
 	command.Flags().BoolVar(&f.detach, "detach", false, "hand the job to the daemon, and return at once")
 }
 

@@ -17,7 +17,8 @@ func programCommand(a *app) *cobra.Command {
 	var flags chipFlags
 	var request solver.Request
 	var benchFile, covariance string
-	minTau, maxTau := quantity{0, units.Second}, quantity{0, units.Second}
+	minTau := quantity{0, units.Second}
+	maxTau := quantity{0, units.Second}
 	command := &cobra.Command{
 		Use:   "program --chip FILE (--aspect A --angle RAD | --covariance MATRIX)",
 		Short: "Find the DAC codes that come closest to a Gaussian, by the chip's model",
@@ -54,11 +55,14 @@ func programCommand(a *app) *cobra.Command {
 	set.Float64Var(&request.Goal.Aspect, "aspect", 0, "the target's aspect `ratio`, long axis over short")
 	set.Float64Var(&request.Goal.Angle, "angle", 0, "the angle of its long axis from the v2 axis, in `radians`")
 	set.StringVar(&covariance, "covariance", "", "the target as a `matrix` in V², row by row")
-	set.Float64Var(&request.Tolerance.Aspect, "aspect-tolerance", usual.Aspect, "the `share` by which the aspect ratio may miss")
-	set.Float64Var(&request.Tolerance.Angle, "angle-tolerance", usual.Angle, "the `radians` by which the angle may miss")
+	set.Float64Var(&request.Tolerance.Aspect, "aspect-tolerance", usual.Aspect,
+		"the `share` by which the aspect ratio may miss")
+	set.Float64Var(&request.Tolerance.Angle, "angle-tolerance", usual.Angle,
+		"the `radians` by which the angle may miss")
 	set.Var(&minTau, "min-tau", "the shortest correlation time allowed")
 	set.Var(&maxTau, "max-tau", "the longest correlation time allowed, as in 50ns; 0 is no bound")
-	set.BoolVar(&request.LowEnergy, "low-energy", false, "among the settings that reach the target, prefer the cheapest sample")
+	set.BoolVar(&request.LowEnergy, "low-energy", false,
+		"among the settings that reach the target, prefer the cheapest sample")
 	set.BoolVar(&request.NoFlicker, "no-flicker", false, "count only thermal noise")
 	set.StringVar(&benchFile, "bench", "", "keep to this bench `file`'s DACs and limits (default: 8 bits over 175 mV)")
 	command.MarkFlagsRequiredTogether("aspect", "angle")

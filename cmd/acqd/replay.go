@@ -24,7 +24,9 @@ func replayCommand(a *app) *cobra.Command {
 				if err != nil {
 					return err
 				}
-				return errors.Join(output(a, replay, func(w io.Writer) { printReplay(w, replay) }), problemsError(replay.Problems))
+				return errors.Join(output(a, replay, func(w io.Writer) {
+					printReplay(w, replay)
+				}), problemsError(replay.Problems))
 			})
 		}),
 	}

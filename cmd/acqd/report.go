@@ -51,9 +51,11 @@ func reportCommand(a *app) *cobra.Command {
 	flags := command.Flags()
 	flags.StringVar(&to.Page, "out", "", "the page's `file` (default: "+report.FileName+" in the run's folder)")
 	flags.StringVar(&to.Figures, "figures", "", "also save each figure in this `folder`")
-	flags.StringSliceVar(&to.Formats, "format", nil, "the figures' `formats` (default "+strings.Join(report.Formats(), ",")+")")
+	flags.StringSliceVar(&to.Formats, "format", nil,
+		"the figures' `formats` (default "+strings.Join(report.Formats(), ",")+")")
 	flags.StringVar(&compare, "compare", "", "a second `run`, to draw beside the first")
-	flags.StringVar((*string)(&options.Method), "method", "", "draw the fit by this `method`, joint or paper (default: the latest that is kept)")
+	flags.StringVar((*string)(&options.Method), "method", "",
+		"draw the fit by this `method`, joint or paper (default: the latest that is kept)")
 	flags.BoolVar(&options.NoFit, "no-fit", false, "draw the data without a model of the chip")
 	flags.IntSliceVar(&options.Points, "points", nil, "the `indices` of up to four points whose captures are shown")
 	flags.StringArrayVar(&at, "at", nil, "where to cut a run of several axes, as `controls` such as vn1=76mV")

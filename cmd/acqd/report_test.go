@@ -40,7 +40,8 @@ func drawn(t *testing.T, figures string, args ...string) (report.Saved, string) 
 
 func TestReportDrawsEveryFigureInEveryFormat(t *testing.T) {
 	Heavy(t)
-	run := smallRun(t, t.TempDir(), "points = 5", "points = 9", "20000", "65536", `"small"`, `"<script>alert(1)</script>"`)
+	run := smallRun(t, t.TempDir(), "points = 5", "points = 9", "20000", "65536", `"small"`,
+		`"<script>alert(1)</script>"`)
 	saved, page := drawn(t, "shape traces histograms correlations spectra variance inverters flicker coupling cost goodness", run.Run, "--figures", t.TempDir())
 	Mentions(t, page, "&lt;script&gt;alert(1)", "SIMULATED", "c1-2", "undetermined", "TEKTRONIX")
 	if saved.Fit != "joint" || len(saved.Files) != 3*len(saved.Figures) {
@@ -59,7 +60,8 @@ func TestReportDrawsEveryFigureInEveryFormat(t *testing.T) {
 			for decoder := xml.NewDecoder(bytes.NewReader(content)); err == nil; {
 				_, err = decoder.Token()
 			}
-			if Mentions(t, string(content), "SIMULATED"); !errors.Is(err, io.EOF) {
+			Mentions(t, string(content), "SIMULATED")
+			if !errors.Is(err, io.EOF) {
 				t.Errorf("%s: %v", path, err)
 			}
 		}
@@ -78,7 +80,9 @@ func TestReportsOfOtherKindsOfRun(t *testing.T) {
 	explored := func(name string) string {
 		text, err := os.ReadFile("../../configs/explore-" + name + ".toml")
 		Check(t, err)
-		return document[record.Document](t, "run", edited(t, "e.toml", string(text), "iterations = 8000", "iterations = 60", "confirm = 8", "confirm = 1"), "--data", data).Run
+		return document[record.Document](t, "run",
+			edited(t, "e.toml", string(text), "iterations = 8000", "iterations = 60", "confirm = 8", "confirm = 1"),
+			"--data", data).Run
 	}
 	_, page := drawn(t, "plane", explored("neat2"), "--compare", explored("neat3"))
 	Mentions(t, page, "explore-neat2", "explore-neat3")

@@ -38,7 +38,8 @@ func newRoot(a *app) *cobra.Command {
 		}
 	}
 	group("On a bench", runCommand(a), resumeCommand(a), checkCommand(a), setCommand(a), sampleCommand(a))
-	group("With runs", runsCommand(a), showCommand(a), replayCommand(a), verifyCommand(a), fitCommand(a), reportCommand(a))
+	group("With runs", runsCommand(a), showCommand(a), replayCommand(a), verifyCommand(a), fitCommand(a),
+		reportCommand(a))
 	group("With other programs' files", inspectCommand(a), importCommand(a), exportCommand(a))
 	group("With a chip's model", modelCommand(a), simulateCommand(a), programCommand(a), emulateCommand(a))
 	group("The daemon", serveCommand(a), jobsCommand(a), pauseCommand(a), abortCommand(a))

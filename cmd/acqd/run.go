@@ -38,10 +38,13 @@ func runCommand(a *app) *cobra.Command {
 				}
 				return output(a, estimate, func(w io.Writer) { view.Estimate(w, estimate) })
 			}
-			return a.carryOut(flags, func(options backend.JobOptions) (backend.Outcome, error) { return bench.Run(ctx, p, options) })
+			return a.carryOut(flags, func(options backend.JobOptions) (backend.Outcome, error) {
+				return bench.Run(ctx, p, options)
+			})
 		}),
 	}
 	flags.add(command)
-	command.Flags().BoolVar(&dryRun, "dry-run", false, "check every point against the limits, estimate time and disk, and touch no instrument")
+	command.Flags().BoolVar(&dryRun, "dry-run", false,
+		"check every point against the limits, estimate time and disk, and touch no instrument")
 	return command
 }

@@ -28,7 +28,10 @@ type sampleFlags struct {
 }
 
 func sampleCommand(a *app) *cobra.Command {
-	f := sampleFlags{rate: quantity{0, units.SampleRate}, settle: quantity{0, units.Second}, request: sampler.Request{Samples: sampler.DefaultSamples}}
+	f := sampleFlags{
+		rate: quantity{0, units.SampleRate}, settle: quantity{0, units.Second},
+		request: sampler.Request{Samples: sampler.DefaultSamples},
+	}
 	command := &cobra.Command{
 		Use:   "sample (TARGET-RUN | --set CONTROLS)",
 		Short: "Stream decorrelated samples from a bench, as CSV or .npy",
@@ -54,13 +57,16 @@ func sampleCommand(a *app) *cobra.Command {
 	set.StringVar(&f.out, "out", "", "the .csv or .npy `file` to write (default: standard output)")
 	set.StringVar((*string)(&f.request.Format), "format", "", "csv or npy (default: by the file's name, or csv)")
 	set.BoolVar(&f.request.Whiten, "whiten", false, "write samples of zero mean and unit covariance, not volts")
-	set.Float64Var(&f.request.Spacing, "spacing", sampler.DefaultSpacing, "measured correlation `times` from one sample to the next")
+	set.Float64Var(&f.request.Spacing, "spacing", sampler.DefaultSpacing,
+		"measured correlation `times` from one sample to the next")
 	set.Var((*count)(&f.request.Stride), "stride", "keep one point in so many, whatever the correlation time")
 	set.Var(&f.rate, "rate", "the rate of each capture; 0 means the target run's, or 1 GS/s")
 	set.Var((*count)(&f.request.Length), "length", "the points in each capture (default: the target run's, or 262144)")
 	set.Var(&f.settle, "settle", "how long to wait after the ramp; 0 means the target run's, or none")
-	set.StringVar(&f.chipFile, "chip", "", "the chip `file` that gives the energy (default: the target run's twin, or the simulated chip)")
-	set.Uint64Var(&f.seed, "seed", 0, "makes a chip simulated in this process repeat its samples (default: new ones each time)")
+	set.StringVar(&f.chipFile, "chip", "",
+		"the chip `file` that gives the energy (default: the target run's twin, or the simulated chip)")
+	set.Uint64Var(&f.seed, "seed", 0,
+		"makes a chip simulated in this process repeat its samples (default: new ones each time)")
 	command.MarkFlagsMutuallyExclusive("spacing", "stride")
 	return command
 }
@@ -117,7 +123,8 @@ func (f *sampleFlags) sample(ctx context.Context, a *app, session *sampler.Sessi
 	progress := view.NewProgress(a.stderr, "samples", 0, int(min(session.Request.Samples, 1<<31-1)))
 	session.Progress = func(written int64) { progress.Set(int(min(written, 1<<31-1))) }
 	report, err := sampler.Save(f.out, stream)
-	if progress.Close(); report == nil {
+	progress.Close()
+	if report == nil {
 		return err
 	}
 	return errors.Join(err, output(a, report, func(w io.Writer) { view.Samples(w, report) }))

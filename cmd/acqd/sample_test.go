@@ -16,7 +16,10 @@ import (
 
 func sampling(t *testing.T, more ...string) []string {
 	bench := edited(t, "b.toml", linearBench+"flicker = false\n")
-	return append([]string{"sample", "--bench", bench, "--seed", "1", "--set", "vdd1=137mV,vdd2=142mV,vn1=76mV,vn2=76mV,vp1=70mV,vp2=130mV"}, more...)
+	return append([]string{
+		"sample", "--bench", bench, "--seed", "1", "--set",
+		"vdd1=137mV,vdd2=142mV,vn1=76mV,vn2=76mV,vp1=70mV,vp2=130mV",
+	}, more...)
 }
 
 func TestSamplesAreIndependentAndFollowTheModel(t *testing.T) {
@@ -30,16 +33,19 @@ func TestSamplesAreIndependentAndFollowTheModel(t *testing.T) {
 	if stored.Samples != n || report.Captures < 2 {
 		t.Fatalf("%d samples from %d captures", stored.Samples, report.Captures)
 	}
-	Close(t, "the correlation time", *report.Tau, model.CorrelationTime(), 0.15) // it is read off one direction, and not the slowest mode
+	// It is read off one direction, and not the slowest mode.
+	Close(t, "the correlation time", *report.Tau, model.CorrelationTime(), 0.15)
 	Close(t, "the energy", *report.Energy, model.Energy(), 1e-9)
 	for i, want := range model.Covariance() {
-		Close(t, "the variance", stored.Covariance[i][i], want[i], 4*math.Sqrt(2.0/n)+0.02) // the readout's pole and floor
+		// The readout's pole and floor.
+		Close(t, "the variance", stored.Covariance[i][i], want[i], 4*math.Sqrt(2.0/n)+0.02)
 		Close(t, "the variance as reported", report.Covariance[i][i], stored.Covariance[i][i], 2.0/n)
 		Near(t, "the autocorrelation", report.Autocorrelation[i], 0, 4/math.Sqrt(n)+math.Exp(-4))
 		Near(t, "the skewness", report.Skewness[i], 0, 4*math.Sqrt(6.0/n))
 		Near(t, "the excess kurtosis", report.ExcessKurtosis[i], 0, 4*math.Sqrt(24.0/n))
 	}
-	if dense := document[sampler.Report](t, sampling(t, "--stride", "1", "--out", path)...); dense.Autocorrelation[0] < 0.5 {
+	if dense := document[sampler.Report](t,
+		sampling(t, "--stride", "1", "--out", path)...); dense.Autocorrelation[0] < 0.5 {
 		t.Errorf("neighbouring samples correlate by only %v", dense.Autocorrelation)
 	}
 }
@@ -47,7 +53,8 @@ func TestSamplesAreIndependentAndFollowTheModel(t *testing.T) {
 func TestWhitenedSamplesOnStandardOutput(t *testing.T) {
 	const n = 3000
 	rows, err := csv.NewReader(strings.NewReader(succeed(t, sampling(t, "--samples", "3000", "--whiten")...))).ReadAll()
-	if Check(t, err); len(rows) != n+1 {
+	Check(t, err)
+	if len(rows) != n+1 {
 		t.Fatalf("%d rows", len(rows))
 	}
 	var columns [2][]float64

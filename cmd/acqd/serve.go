@@ -40,7 +40,9 @@ func serveCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			d, err := daemon.Open(ctx, daemon.Options{DataDir: a.data, Bench: config, Log: a.logger(verbose), Assumption: assumption})
+			d, err := daemon.Open(ctx, daemon.Options{
+				DataDir: a.data, Bench: config, Log: a.logger(verbose), Assumption: assumption,
+			})
 			if err != nil {
 				return err
 			}
@@ -50,7 +52,8 @@ func serveCommand(a *app) *cobra.Command {
 	flags.add(command)
 	set := command.Flags()
 	cobra.CheckErr(set.MarkHidden("record"))
-	set.StringVar(&listen.Address, "listen", api.DefaultAddress, "the `address` of the page and the API; port 0 takes any that is free")
+	set.StringVar(&listen.Address, "listen", api.DefaultAddress,
+		"the `address` of the page and the API; port 0 takes any that is free")
 	set.StringSliceVar(&listen.Hosts, "host", nil, "further `names` by which this computer may be reached")
 	set.StringVar(&listen.CertFile, "tls-cert", "", "serve HTTPS with this certificate `file`")
 	set.StringVar(&listen.KeyFile, "tls-key", "", "the certificate's key `file`")

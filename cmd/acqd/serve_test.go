@@ -140,7 +140,8 @@ func TestAKilledDaemonGoesOnByItself(t *testing.T) {
 	Check(t, daemon.Process.Signal(syscall.SIGTERM))
 	Check(t, daemon.Wait())
 	succeed(t, "verify", "last")
-	if gaps := strings.Count(succeed(t, "show", "last", "--json"), "without warning"); gaps != deaths || len(document[runList](t, "runs").Runs) != 1 {
+	if gaps := strings.Count(succeed(t, "show", "last", "--json"), "without warning"); gaps != deaths ||
+		len(document[runList](t, "runs").Runs) != 1 {
 		t.Errorf("%d gaps are recorded, or there is a second run", gaps)
 	}
 }
@@ -152,7 +153,8 @@ func TestADaemonHoldsItsBenchAndParksItAtTheEnd(t *testing.T) {
 	succeed(t, "set", "vp1=50mV", "--bench", file)
 	Check(t, daemon.Process.Signal(syscall.SIGTERM))
 	Check(t, daemon.Wait())
-	if left := document[connect.Setting](t, "set", "--bench", file); left.Controls["vp1"] != 0 || len(left.Unknown) > 0 {
+	if left := document[connect.Setting](t, "set", "--bench", file); left.Controls["vp1"] != 0 ||
+		len(left.Unknown) > 0 {
 		t.Errorf("%+v", left)
 	}
 }

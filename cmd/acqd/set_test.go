@@ -51,7 +51,8 @@ func inMidRamp(t *testing.T, file string, pin func(string) float64) *exec.Cmd {
 
 func TestSetLeavesControlsAndRemembersThem(t *testing.T) {
 	file, pin := servedHere(t, slowBench)
-	Near(t, "vp1", document[connect.Setting](t, "set", "--bench", file, "vp1=100.2mV", "vdd1=0").Controls["vp1"], 0.1, 1e-12)
+	Near(t, "vp1", document[connect.Setting](t, "set", "--bench", file, "vp1=100.2mV", "vdd1=0").Controls["vp1"], 0.1,
+		1e-12)
 	Mentions(t, succeed(t, "set", "--bench", file), "SIMULATED", "100 mV")
 	refuse(t, exitUsage, []string{"set", "--bench", file, "vp1=100"}, "a bare number is in volts")
 	refuse(t, exitUsage, []string{"set", "--bench", file, "vp1=0", "--park"}, "either voltages or --park")
@@ -69,14 +70,16 @@ func TestSignalsParkTheGates(t *testing.T) {
 		Near(t, "vp1 after set", pin("vp1"), 0.02, 1e-12)
 
 		data := t.TempDir()
-		plan := edited(t, "plan.toml", smallPlan, `vn1 = "76 mV"`, "", "samples = 20000", "samples = 2000\nsettle = '10 s'")
+		plan := edited(t, "plan.toml", smallPlan, `vn1 = "76 mV"`, "", "samples = 20000",
+			"samples = 2000\nsettle = '10 s'")
 		running := program(t, "run", plan, "--bench", file, "--data", data)
 		Check(t, running.Start())
 		Eventually(t, "the first point", func() bool { return pin("vdd1") > 0.13 })
 		Check(t, running.Process.Signal(signal))
 		_ = running.Process.Signal(signal) // an impatient second one, unless it has ended
 		Fails(t, running.Wait(), "exit status 1")
-		if run := document[record.Document](t, "show", "last", "--data", data); run.State != record.Interrupted || pin("vp1") != 0.02 || pin("vdd1") != 0 {
+		if run := document[record.Document](t, "show", "last", "--data", data); run.State != record.Interrupted ||
+			pin("vp1") != 0.02 || pin("vdd1") != 0 {
 			t.Errorf("after %v the run is %s, with vp1 = %v and vdd1 = %v", signal, run.State, pin("vp1"), pin("vdd1"))
 		}
 	}
@@ -86,15 +89,21 @@ func TestAnotherProcessIsKeptOffAndAKillLeavesOutputsUnknown(t *testing.T) {
 	file, pin := servedHere(t, slowBench)
 	setting := inMidRamp(t, file, pin)
 	refuse(t, exitFailed, []string{"set", "--bench", file, "vdd1=10mV"}, "held by another acqd")
-	refuse(t, exitFailed, []string{"run", edited(t, "plan.toml", smallPlan), "--bench", file, "--data", t.TempDir()}, "held by another acqd")
+	refuse(t, exitFailed, []string{
+		"run", edited(t, "plan.toml", smallPlan), "--bench", file, "--data", t.TempDir(),
+	}, "held by another acqd")
 	Check(t, setting.Process.Kill())
 	Fails(t, setting.Wait(), "killed")
 
-	if found := document[connect.Setting](t, "set", "--bench", file); !slices.Equal(found.Unknown, []string{"vn1", "vp1"}) {
+	if found := document[connect.Setting](t, "set", "--bench", file); !slices.Equal(found.Unknown,
+		[]string{"vn1", "vp1"}) {
 		t.Errorf("after a kill: %+v", found)
 	}
-	refuse(t, exitFailed, []string{"set", "--bench", file, "vp1=0"}, "a ramp was cut short", "--assume-power-on", "--assume vp1=")
-	refuse(t, exitFailed, []string{"run", edited(t, "plan.toml", smallPlan), "--bench", file, "--data", t.TempDir()}, "--assume-power-on")
+	refuse(t, exitFailed, []string{"set", "--bench", file, "vp1=0"}, "a ramp was cut short", "--assume-power-on",
+		"--assume vp1=")
+	refuse(t, exitFailed, []string{
+		"run", edited(t, "plan.toml", smallPlan), "--bench", file, "--data", t.TempDir(),
+	}, "--assume-power-on")
 	if pin("vp1") < 0.09 || pin("vdd1") != 0 {
 		t.Fatal("a refused command moved a control")
 	}

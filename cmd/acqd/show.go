@@ -32,10 +32,13 @@ func showCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return output(a, detail, func(w io.Writer) { view.Point(w, detail.Point, detail.Signals, detail.Simulated) })
+			return output(a, detail, func(w io.Writer) {
+				view.Point(w, detail.Point, detail.Signals, detail.Simulated)
+			})
 		})
 	})
-	command.Flags().IntVar(&point, "point", 0, "show the point of this `index` alone; its JSON has the spectrum, correlations and histogram")
+	command.Flags().IntVar(&point, "point", 0,
+		"show the point of this `index` alone; its JSON has the spectrum, correlations and histogram")
 	return command
 }
 

@@ -33,14 +33,16 @@ func simulateCommand(a *app) *cobra.Command {
 				return err
 			}
 			return output(a, written, func(w io.Writer) {
-				fmt.Fprintf(w, "%s: %d simulated samples of %s at %s, by the %s engine\n", out, spec.Samples, strings.Join(written.Signals, ", "), &rate, spec.Engine)
+				fmt.Fprintf(w, "%s: %d simulated samples of %s at %s, by the %s engine\n", out, spec.Samples,
+					strings.Join(written.Signals, ", "), &rate, spec.Engine)
 			})
 		}),
 	}
 	flags.add(command)
 	command.Flags().Var(&samples, "samples", "samples of each node")
 	command.Flags().Var(&rate, "rate", "the sample rate")
-	command.Flags().StringVar((*string)(&spec.Engine), "engine", string(sim.MJP), "one of "+strings.Join(sim.Engines(), ", "))
+	command.Flags().StringVar((*string)(&spec.Engine), "engine", string(sim.MJP),
+		"one of "+strings.Join(sim.Engines(), ", "))
 	command.Flags().Uint64Var(&spec.Seed, "seed", 1, "the same seed gives the same samples")
 	command.Flags().BoolVar(&spec.NoFlicker, "no-flicker", false, "leave only thermal noise")
 	command.Flags().StringVar(&out, "out", "", "the NumPy `file` to write")

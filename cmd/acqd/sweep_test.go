@@ -26,7 +26,8 @@ func followsModel(t *testing.T, run record.Document) {
 		want, at := model.WithFlicker, fmt.Sprintf("point %d: ", p.Index)
 		for j := range 2 {
 			Near(t, at+"mean", p.Mean[j], model.Mean[j], sigmas*p.MeanError[j]+slack*math.Sqrt(want.Covariance[j][j]))
-			Near(t, at+"variance", p.Covariance[j][j], want.Covariance[j][j], sigmas*p.CovarianceError[j][j]+slack*want.Covariance[j][j])
+			Near(t, at+"variance", p.Covariance[j][j], want.Covariance[j][j],
+				sigmas*p.CovarianceError[j][j]+slack*want.Covariance[j][j])
 		}
 		Near(t, at+"aspect", *p.Aspect, *want.Aspect, sigmas**p.AspectError+slack/2**want.Aspect)
 		Near(t, at+"angle", *p.Angle, *want.Angle, sigmas**p.AngleError+slack/2)
@@ -77,20 +78,23 @@ func TestSweepAgainstAnotherProcess(t *testing.T) {
 		}
 	}
 	// The outputs were parked and remembered, so a second run needs nothing more.
-	if again := document[record.Document](t, "run", plan, "--bench", outside, "--data", t.TempDir()); !again.Simulated || len(again.Points) != 5 {
+	if again := document[record.Document](t, "run", plan, "--bench", outside, "--data",
+		t.TempDir()); !again.Simulated || len(again.Points) != 5 {
 		t.Errorf("second run: %+v", again.Listing)
 	}
 }
 
 func TestReplayOfACopyIsExact(t *testing.T) {
 	data := t.TempDir()
-	run := document[record.Document](t, "run", edited(t, "plan.toml", smallPlan), "--bench", edited(t, "b.toml", linearBench), "--data", data)
+	run := document[record.Document](t, "run", edited(t, "plan.toml", smallPlan), "--bench",
+		edited(t, "b.toml", linearBench), "--data", data)
 	Mentions(t, succeed(t, "runs", "--data", data), run.ID, "simulated", "5/5")
 	Mentions(t, succeed(t, "show", run.ID, "--data", data), "SIMULATED", "gyration")
 	copied := filepath.Join(t.TempDir(), "elsewhere")
 	Check(t, os.CopyFS(copied, os.DirFS(run.Run)))
 	Check(t, os.RemoveAll(data))
-	if replay := document[store.Replay](t, "replay", copied); !replay.Identical || !reflect.DeepEqual(replay.Points, run.Points) {
+	if replay := document[store.Replay](t, "replay", copied); !replay.Identical ||
+		!reflect.DeepEqual(replay.Points, run.Points) {
 		t.Errorf("points %v differ", replay.Changed)
 	}
 	succeed(t, "verify", copied)
@@ -110,10 +114,15 @@ func TestReplayOfACopyIsExact(t *testing.T) {
 func TestInterruptAndResume(t *testing.T) {
 	needsPty(t)
 	data := t.TempDir()
-	plan := edited(t, "plan.toml", smallPlan, "points = 5", "points = 20", "samples = 20000", "samples = 2000\nsettle = \"50 ms\"")
-	running := program(t, "run", plan, "--bench", emulated(t, "--bench", edited(t, "b.toml", linearBench)), "--data", data)
+	plan := edited(t, "plan.toml", smallPlan, "points = 5", "points = 20", "samples = 20000",
+		"samples = 2000\nsettle = \"50 ms\"")
+	running := program(t, "run", plan, "--bench", emulated(t, "--bench", edited(t, "b.toml", linearBench)),
+		"--data", data)
 	Check(t, running.Start())
-	Eventually(t, "a third capture", func() bool { found, _ := filepath.Glob(data + "/*/captures/000002.npy"); return len(found) > 0 })
+	Eventually(t, "a third capture", func() bool {
+		found, _ := filepath.Glob(data + "/*/captures/000002.npy")
+		return len(found) > 0
+	})
 	Check(t, running.Process.Signal(os.Interrupt))
 	Fails(t, running.Wait(), "exit status 1")
 	before := document[record.Document](t, "show", "last", "--data", data)
@@ -122,7 +131,8 @@ func TestInterruptAndResume(t *testing.T) {
 	}
 	for range 2 { // the second finds nothing to do
 		after := document[record.Document](t, "resume", before.Run)
-		if after.State != record.Done || after.Starts != 2 || len(after.Points) != 20 || !reflect.DeepEqual(after.Points[:len(before.Points)], before.Points) {
+		if after.State != record.Done || after.Starts != 2 || len(after.Points) != 20 ||
+			!reflect.DeepEqual(after.Points[:len(before.Points)], before.Points) {
 			t.Fatalf("after resuming: %+v", after.Listing)
 		}
 	}
@@ -141,7 +151,9 @@ func TestMistakesAreReportedBeforeAnythingHappens(t *testing.T) {
 	} {
 		refuse(t, exitUsage, []string{"run", edited(t, "plan.toml", smallPlan, c.old, c.new), "--data", data}, c.want)
 	}
-	refuse(t, exitUsage, []string{"run", edited(t, "plan.toml", smallPlan, "points = 5", "points = 100000", "20000", "1e9"), "--data", data}, "the run needs 200 TB")
+	refuse(t, exitUsage, []string{
+		"run", edited(t, "plan.toml", smallPlan, "points = 5", "points = 100000", "20000", "1e9"), "--data", data,
+	}, "the run needs 200 TB")
 	refuse(t, exitUsage, []string{"run", "paper-swep", "--data", data}, `did you mean "paper-sweep"?`)
 	refuse(t, exitUsage, []string{"run"}, "usage: acqd run PLAN")
 	estimate := document[runner.Estimate](t, "run", edited(t, "plan.toml", smallPlan), "--dry-run", "--data", data)

@@ -29,7 +29,8 @@ func verifyCommand(a *app) *cobra.Command {
 					if result.Simulated {
 						origin = " (SIMULATED)"
 					}
-					fmt.Fprintf(w, "%s%s: %d points checked, %d problems\n", view.Plain(result.Run), origin, result.Points, len(result.Problems))
+					fmt.Fprintf(w, "%s%s: %d points checked, %d problems\n", view.Plain(result.Run), origin,
+						result.Points, len(result.Problems))
 				}), problemsError(result.Problems))
 			})
 		}),
@@ -39,7 +40,8 @@ func verifyCommand(a *app) *cobra.Command {
 func problemsError(problems []store.Problem) error {
 	errs := make([]error, len(problems))
 	for i, problem := range problems {
-		if errs[i] = errors.New(problem.Message); problem.Point != nil {
+		errs[i] = errors.New(problem.Message)
+		if problem.Point != nil {
 			errs[i] = fmt.Errorf("point %d: %s", *problem.Point, problem.Message)
 		}
 	}

@@ -63,7 +63,8 @@ func Fit(ctx context.Context, in Input) (Result, error) {
 	result, err := fitWithin(ctx, in, shapeTolerance)
 	if err == nil && slices.Contains(result.Flags, FlagNoCorner) {
 		// A corner beyond the Nyquist frequency tilts the spectrum by less than the tolerance.
-		if exact, err := fitWithin(ctx, in, 0); err == nil && slices.Contains(exact.Flags, FlagCornerHigh) && !slices.Contains(exact.Flags, FlagMisfit) {
+		if exact, err := fitWithin(ctx, in, 0); err == nil && slices.Contains(exact.Flags, FlagCornerHigh) &&
+			!slices.Contains(exact.Flags, FlagMisfit) {
 			return exact, nil
 		}
 	}
@@ -87,7 +88,8 @@ func fitWithin(ctx context.Context, in Input, tolerance float64) (Result, error)
 	result := c.describe(solution)
 
 	// The rival has no thermal noise, and a corner too high to bend its flicker.
-	problem.Lower, problem.Upper = []float64{-30, 30, 0, 0.5, 0}, []float64{-30, 30, math.Inf(1), 1.5, math.Inf(1)}
+	problem.Lower = []float64{-30, 30, 0, 0.5, 0}
+	problem.Upper = []float64{-30, 30, math.Inf(1), 1.5, math.Inf(1)}
 	problem.Tolerance = 0.1
 	rival, err := lsq.Minimize(ctx, problem, []float64{-30, 30, 0.5, 1, 1})
 	if err != nil {
@@ -113,25 +115,32 @@ func newCurve(in Input, tolerance float64) (*curve, error) {
 		return nil, ErrNoSpectrum
 	}
 	c := &curve{Input: in, density: b.Density[in.Signal][in.Signal]}
-	if c.least = slices.Min(c.density); !(c.least > 0) || math.IsInf(slices.Max(c.density), 1) {
+	c.least = slices.Min(c.density)
+	if !(c.least > 0) || math.IsInf(slices.Max(c.density), 1) {
 		return nil, ErrNoSpectrum
 	}
 	for band, centre := range b.Frequency {
 		// Where a density that falls as 1/f to 1/f² equals its mean over the band.
 		reach := welch.Reach(b.Width[band]) * b.Rate / float64(b.Window)
 		f := centre - 1.25*reach*reach/centre
-		c.frequency, c.sine = append(c.frequency, f), append(c.sine, math.Sin(math.Pi*f/b.Rate))
+		c.frequency = append(c.frequency, f)
+		c.sine = append(c.sine, math.Sin(math.Pi*f/b.Rate))
 		c.weight = append(c.weight, 1/(1/welch.Weight(b.Pieces, b.Width[band])+tolerance*tolerance))
 	}
-	c.pivot, c.level = c.frequency[len(c.frequency)/8], c.density[len(c.frequency)/8]
+	c.pivot = c.frequency[len(c.frequency)/8]
+	c.level = c.density[len(c.frequency)/8]
 	return c, nil
 }
 
 func (c *curve) model(x []float64) *Result {
 	return &Result{
-		Plateau: Estimate{Value: c.level * math.Exp(x[logPlateau])}, Corner: Estimate{Value: c.pivot * math.Exp(x[logCorner])},
-		Flicker: Estimate{Value: c.level * x[flicker] * math.Pow(c.pivot, x[exponent])}, Exponent: Estimate{Value: x[exponent]},
-		Floor: Estimate{Value: c.least * x[floor]}, Filtered: !c.Published, Rate: c.Bands.Rate, Bandwidth: c.Bandwidth, Flags: []string{},
+		Plateau:  Estimate{Value: c.level * math.Exp(x[logPlateau])},
+		Corner:   Estimate{Value: c.pivot * math.Exp(x[logCorner])},
+		Flicker:  Estimate{Value: c.level * x[flicker] * math.Pow(c.pivot, x[exponent])},
+		Exponent: Estimate{Value: x[exponent]},
+		Floor:    Estimate{Value: c.least * x[floor]}, Filtered: !c.Published, Rate: c.Bands.Rate,
+		Bandwidth: c.Bandwidth,
+		Flags:     []string{},
 	}
 }
 
@@ -143,7 +152,8 @@ func (c *curve) residuals(x, r []float64) {
 		m.Plateau.Value = 0
 	}
 	for band, f := range c.frequency {
-		excess := c.density[band]/(m.Plateau.Value*thermal(c.sine[band])+m.flickerAt(f)*lowpass(f, m.Bandwidth)+m.Floor.Value) - 1
+		excess := c.density[band]/(m.Plateau.Value*thermal(c.sine[band])+m.flickerAt(f)*lowpass(f,
+			m.Bandwidth)+m.Floor.Value) - 1
 		r[band] = math.Copysign(math.Sqrt(2*c.weight[band]*max(0, excess-math.Log1p(excess))), excess)
 	}
 	r[len(c.frequency)] = (x[exponent] - 1) / exponentSpread
@@ -152,7 +162,9 @@ func (c *curve) residuals(x, r []float64) {
 // start tries corners an octave apart. For each, the three heights follow from linear least squares.
 func (c *curve) start() []float64 {
 	best, bestCost := []float64{0, 0, 0, 1, 1}, math.Inf(1)
-	design, target, r := mat.NewDense(len(c.density), 3, nil), mat.NewVecDense(len(c.density), nil), make([]float64, len(c.density)+1)
+	design := mat.NewDense(len(c.density), 3, nil)
+	target := mat.NewVecDense(len(c.density), nil)
+	r := make([]float64, len(c.density)+1)
 	for corner := c.frequency[0] / 2; corner < c.Bands.Rate; corner *= 2 {
 		x := []float64{0, math.Log(corner / c.pivot), 1, 1, 1}
 		unit := c.model(x)
@@ -166,7 +178,9 @@ func (c *curve) start() []float64 {
 		if heights.SolveVec(design, target) != nil {
 			continue
 		}
-		x[logPlateau], x[flicker], x[floor] = math.Log(max(heights.AtVec(0), 1e-3)), max(heights.AtVec(1), 0), max(heights.AtVec(2), 0)
+		x[logPlateau] = math.Log(max(heights.AtVec(0), 1e-3))
+		x[flicker] = max(heights.AtVec(1), 0)
+		x[floor] = max(heights.AtVec(2), 0)
 		c.residuals(x, r)
 		if cost := mat.Norm(mat.NewVecDense(len(r), r), 2); cost < bestCost {
 			best, bestCost = x, cost
@@ -178,7 +192,8 @@ func (c *curve) start() []float64 {
 func (c *curve) describe(solution *lsq.Solution) Result {
 	result := *c.model(solution.X)
 	result.ReducedChiSquare = solution.Cost / float64(len(solution.Residuals)-parameters)
-	uncertainty, widen := solution.Uncertainty(), math.Sqrt(max(1, result.ReducedChiSquare))
+	uncertainty := solution.Uncertainty()
+	widen := math.Sqrt(max(1, result.ReducedChiSquare))
 	estimate := func(of func(*Result) float64) Estimate {
 		deviation, _ := uncertainty.Of(func(x []float64) float64 { return of(c.model(x)) }, 0)
 		if math.IsNaN(deviation) || math.IsInf(deviation, 0) {
@@ -214,7 +229,8 @@ func (c *curve) flickerVariance(r *Result, highest float64) float64 {
 func (c *curve) drifts(r *Result) bool {
 	const scatter, negligible = 6, 0.1
 	edge := 1.5 * r.Rate / float64(c.Bands.Window)
-	expected := c.flickerVariance(r, edge) + r.Plateau.Value*r.Corner.Value*math.Atan(edge/r.Corner.Value) + r.Floor.Value*edge
+	expected := c.flickerVariance(r, edge) + r.Plateau.Value*r.Corner.Value*math.Atan(edge/r.Corner.Value) +
+		r.Floor.Value*edge
 	inBand := 0.0
 	for band, density := range c.density {
 		inBand += density * float64(c.Bands.Width[band]) * r.Rate / float64(c.Bands.Window)

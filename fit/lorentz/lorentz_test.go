@@ -102,10 +102,15 @@ func TestAliasesAreSummedExactly(t *testing.T) {
 }
 
 func TestSpursAreMaskedAndReported(t *testing.T) {
-	lines := []Spur{{Frequency: 1.93e6, RMS: 1}, {Frequency: 1e7, RMS: 10}, {Frequency: 98.7e6, RMS: 0.02}, {Frequency: 5e8, RMS: 0.05}}
+	lines := []Spur{
+		{Frequency: 1.93e6, RMS: 1}, {Frequency: 1e7, RMS: 10}, {Frequency: 98.7e6, RMS: 0.02},
+		{Frequency: 5e8, RMS: 0.05},
+	}
 	volts := noise(3, 5e6, 0.1)
 	for _, line := range lines {
-		add(volts, func(s float64) float64 { return math.Sqrt2 * line.RMS * math.Cos(2*math.Pi*line.Frequency*s+math.Pi/4) })
+		add(volts, func(s float64) float64 {
+			return math.Sqrt2 * line.RMS * math.Cos(2*math.Pi*line.Frequency*s+math.Pi/4)
+		})
 	}
 	result, spurs := fitted(t, volts)
 	if len(spurs) != len(lines) || len(result.Flags) > 0 {

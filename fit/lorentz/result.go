@@ -14,9 +14,10 @@ type Estimate struct {
 const (
 	FlagCornerLow  = "corner_low"  // the corner lies below the measured band
 	FlagCornerHigh = "corner_high" // the corner lies above the Nyquist frequency
-	FlagNoCorner   = "no_corner"   // the spectrum shows no thermal noise that rolls off, so Corner and Plateau mean nothing
-	FlagDrift      = "drift"       // there is far more slow variance than the flicker explains
-	FlagMisfit     = "misfit"      // the model does not describe the spectrum
+	// The spectrum shows no thermal noise that rolls off, so Corner and Plateau mean nothing.
+	FlagNoCorner = "no_corner"
+	FlagDrift    = "drift"  // there is far more slow variance than the flicker explains
+	FlagMisfit   = "misfit" // the model does not describe the spectrum
 )
 
 // Result is the fit of one signal's spectrum. The readout's pole and the aliases are part of the
@@ -73,7 +74,8 @@ func (r *Result) Density(f float64) (thermal, flicker, floor float64) {
 		r.flickerAt(f) * lowpass(f, r.Bandwidth), r.Floor.Value
 }
 
-// sampledLorentzian returns 1/(1 + (f/corner)²) behind the readout's pole with all its aliases, as a function of sin(πf/rate).
+// sampledLorentzian returns 1/(1 + (f/corner)²) behind the readout's pole with all its aliases, as a function of
+// sin(πf/rate).
 func sampledLorentzian(corner, bandwidth, rate float64) func(sine float64) float64 {
 	pole := func(corner float64) (height, width float64) {
 		x := min(math.Pi*corner/rate, 20) // beyond that the samples are independent

@@ -30,7 +30,8 @@ func Mask(s *fit.Spectrum) (*fit.Bands, []Spur) {
 		above := func(bin int, limit float64) bool {
 			const medianEfficiency = 0.5
 			return density[bin] > 1.2*base[bin] && base[bin] > 0 &&
-				score(density[bin]/base[bin]*medianOfGamma(count), count, medianEfficiency*welch.Count(s.Pieces, 2*reachAt(bin)+1)) > limit
+				score(density[bin]/base[bin]*medianOfGamma(count), count,
+					medianEfficiency*welch.Count(s.Pieces, 2*reachAt(bin)+1)) > limit
 		}
 		for bin := 3; bin < len(density); bin++ {
 			if !above(bin, spurScore) {
@@ -51,10 +52,14 @@ func Mask(s *fit.Spectrum) (*fit.Bands, []Spur) {
 				}
 				power, moment = power+excess, moment+excess*s.Frequency(b)
 			}
-			spurs = append(spurs, Spur{Signal: signal, Frequency: moment / power, RMS: math.Sqrt(power * s.Frequency(1))})
+			spurs = append(spurs, Spur{
+				Signal: signal, Frequency: moment / power, RMS: math.Sqrt(power * s.Frequency(1)),
+			})
 			// The taper's leakage falls as the sixth power of the distance. Follow it to a hundredth of the noise.
-			centre, leak := moment/power/s.Frequency(1), max(2, math.Pow(10*power/base[bin], 1.0/6))
-			for b := max(0, min(low-1, int(centre-leak))); b < len(masked) && b <= max(high+1, int(centre+leak)+1); b++ {
+			centre := moment / power / s.Frequency(1)
+			leak := max(2, math.Pow(10*power/base[bin], 1.0/6))
+			for b := max(0, min(low-1, int(centre-leak))); b < len(masked) &&
+				b <= max(high+1, int(centre+leak)+1); b++ {
 				masked[b] = true
 			}
 			bin = high
@@ -67,8 +72,10 @@ func reachAt(bin int) int { return max(0, min(bin-1, baselineReach)) }
 
 // baseline is a running median. Its windows are symmetric, so a falling spectrum does not bias it.
 func baseline(density []float64) []float64 {
-	base, window := slices.Clone(density), make([]float64, 0, 2*baselineReach+1)
-	for previous, bin := 1, 2; previous < len(density)-1; previous, bin = bin, min(bin+1+min(bin/8, 2*baselineReach), len(density)-1) {
+	base := slices.Clone(density)
+	window := make([]float64, 0, 2*baselineReach+1)
+	for previous, bin := 1, 2; previous < len(density)-1; previous, bin = bin,
+		min(bin+1+min(bin/8, 2*baselineReach), len(density)-1) {
 		window = append(window[:0], density[bin-reachAt(bin):min(bin+reachAt(bin)+1, len(density))]...)
 		slices.Sort(window)
 		base[bin] = window[len(window)/2]
@@ -99,16 +106,22 @@ func MaskBands(b *fit.Bands) (*fit.Bands, []Spur) {
 			left, right := max(band-2, 0), min(band+2, len(density)-1)
 			base := density[left]
 			if right > band {
-				base *= math.Pow(density[right]/base, math.Log(b.Frequency[band]/b.Frequency[left])/math.Log(b.Frequency[right]/b.Frequency[left]))
+				base *= math.Pow(density[right]/base,
+					math.Log(b.Frequency[band]/b.Frequency[left])/math.Log(b.Frequency[right]/b.Frequency[left]))
 			}
 			const curvature = 1.1 // how far a corner bulges above that line
-			if score(density[band]/base/curvature, welch.Count(b.Pieces, b.Width[band]), welch.Count(b.Pieces, b.Width[left])) > spurScore {
+			if score(density[band]/base/curvature, welch.Count(b.Pieces, b.Width[band]),
+				welch.Count(b.Pieces, b.Width[left])) > spurScore {
 				power := (density[band] - base) * float64(b.Width[band]) * b.Rate / float64(b.Window)
-				masked[band], spurs = true, append(spurs, Spur{Signal: signal, Frequency: b.Frequency[band], RMS: math.Sqrt(power)})
+				masked[band] = true
+				spurs = append(spurs, Spur{Signal: signal, Frequency: b.Frequency[band], RMS: math.Sqrt(power)})
 			}
 		}
 	}
-	kept := &fit.Bands{Rate: b.Rate, Window: b.Window, Pieces: b.Pieces, Frequency: without(b.Frequency, masked), First: without(b.First, masked), Width: without(b.Width, masked)}
+	kept := &fit.Bands{
+		Rate: b.Rate, Window: b.Window, Pieces: b.Pieces, Frequency: without(b.Frequency, masked),
+		First: without(b.First, masked), Width: without(b.Width, masked),
+	}
 	for _, row := range b.Density {
 		var densities [][]float64
 		for _, density := range row {

@@ -22,7 +22,9 @@ func TestAccuracyOnStrangeChips(t *testing.T) {
 		chips = 40
 	}
 	for seed := range chips + 1 {
-		x := experiment{truth: Chip(t, "neat2"), engine: sim.MJP, controls: paperSweep(17), samples: 1 << 18, seed: 100 + seed}
+		x := experiment{
+			truth: Chip(t, "neat2"), engine: sim.MJP, controls: paperSweep(17), samples: 1 << 18, seed: 100 + seed,
+		}
 		if seed > 0 {
 			x.truth = strangeChip(t, x.seed)
 		}
@@ -31,7 +33,8 @@ func TestAccuracyOnStrangeChips(t *testing.T) {
 		m := x.judge(t, r.Chip)
 		c := capacitancesOf(x.truth)
 		t.Logf("%s, correlation %.2f, joint: %v", x.truth.Name, c[2]/math.Sqrt((c[0]+c[2])*(c[1]+c[2])), m)
-		if m.capacitance > 0.03 || m.conductance > 0.06 || m.temperature > 0.06 || m.covariance > 0.05 || !r.Goodness.Good {
+		if m.capacitance > 0.03 || m.conductance > 0.06 || m.temperature > 0.06 || m.covariance > 0.05 ||
+			!r.Goodness.Good {
 			t.Errorf("%s misses a target: %v, %+v", x.truth.Name, m, r.Goodness)
 		}
 		if !*full {
@@ -59,7 +62,8 @@ func TestCoverage(t *testing.T) {
 		in := x.input(t)
 		r := joint(t, in)
 		for i, want := range capacitancesOf(x.truth) {
-			scores["capacitances"] = append(scores["capacitances"], (r.Parameters[i].Value-want) / *r.Parameters[i].Error)
+			scores["capacitances"] = append(scores["capacitances"],
+				(r.Parameters[i].Value-want) / *r.Parameters[i].Error)
 		}
 		for i, p := range in.Points {
 			summaries[i] = append(summaries[i], p.Summary)
@@ -77,14 +81,16 @@ func TestCoverage(t *testing.T) {
 				values, deviations = append(values, *value), append(deviations, *deviation)
 			}
 			for i, value := range values {
-				scores[name] = append(scores[name], (value-stat.Mean(values, nil))/deviations[i]/math.Sqrt(1-1/float64(seeds)))
+				scores[name] = append(scores[name],
+					(value-stat.Mean(values, nil))/deviations[i]/math.Sqrt(1-1/float64(seeds)))
 			}
 		}
 	}
 	for name, all := range scores {
 		covered, squares := 0.0, 0.0
 		for _, score := range all {
-			if squares += score * score / float64(len(all)); math.Abs(score) <= 2 {
+			squares += score * score / float64(len(all))
+			if math.Abs(score) <= 2 {
 				covered += 1 / float64(len(all))
 			}
 		}

@@ -12,11 +12,14 @@ func (d *sweep) advise(p *parameter) (controls []string, advice string) {
 	}
 	switch {
 	case p.kind == flickerExponent:
-		return []string{gate, opposite}, fmt.Sprintf("little flicker shows: sweep %s or %s through the balance, where the gain is highest", gate, opposite)
+		return []string{gate, opposite},
+			fmt.Sprintf("little flicker shows: sweep %s or %s through the balance, where the gain is highest",
+				gate, opposite)
 	case p.kind == readoutBandwidth || p.kind == readoutSkew:
 		return nil, "it hardly acts within the measured band: sample faster"
 	case p.kind == meanOffset:
-		return []string{gate, opposite}, fmt.Sprintf("sweep %s or %s until %s reaches both rails", gate, opposite, node.Signal())
+		return []string{gate, opposite},
+			fmt.Sprintf("sweep %s or %s until %s reaches both rails", gate, opposite, node.Signal())
 	case (p.kind == groundCapacitance || p.kind == couplingCapacitance) && d.unscaledNeighbour(p) != "":
 		return nil, fmt.Sprintf("no sweep shows the scale of latent node %[1]s's voltage: fix c%[1]s, or one of its couplings", d.unscaledNeighbour(p))
 	case p.kind == groundCapacitance || p.kind == couplingCapacitance:
@@ -26,7 +29,8 @@ func (d *sweep) advise(p *parameter) (controls []string, advice string) {
 		}
 		return names[1:], fmt.Sprintf("sweep %s and %s, or change the sample rate, to bring the corner of node %s into the measured band", names[1], names[2], node.Name)
 	case p.kind == dibl:
-		return []string{supply, opposite}, fmt.Sprintf("sweep %s, or %s until %s reaches both rails", supply, opposite, node.Signal())
+		return []string{supply, opposite},
+			fmt.Sprintf("sweep %s, or %s until %s reaches both rails", supply, opposite, node.Signal())
 	case !d.moves(p):
 		return []string{gate}, fmt.Sprintf("%s hardly moves: sweep it", gate)
 	case p.kind == flickerAmplitude:
@@ -42,7 +46,8 @@ func (d *sweep) advise(p *parameter) (controls []string, advice string) {
 // Its voltage times s, its total capacitance and currents over s², and its couplings over s give the same signals.
 func (d *sweep) unscaledNeighbour(p *parameter) string {
 	touches := func(p *parameter, node int) bool {
-		return p.kind == groundCapacitance && p.node == node || p.kind == couplingCapacitance && (p.node == node || p.other == node)
+		return p.kind == groundCapacitance && p.node == node ||
+			p.kind == couplingCapacitance && (p.node == node || p.other == node)
 	}
 	for n, node := range d.topology.Nodes {
 		near, scaled := touches(p, n), false

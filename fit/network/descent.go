@@ -18,7 +18,8 @@ import (
 type regime int
 
 const (
-	// rough has wide valleys, for finding the right one: no band or mean counts as exact, and no weight follows the model.
+	// rough has wide valleys, for finding the right one: no band or mean counts as exact, and no weight follows the
+	// model.
 	rough regime = iota
 	linear
 	nonlinear // each inverter is averaged over its own noise, and slow flicker moves its conductance
@@ -94,7 +95,9 @@ func (e *descent) each(do func(i int, c *capture)) {
 }
 
 func setInverterLocals(local []float64, node *chip.Node, o operation) {
-	local[localMean], local[localConductance], local[localThermal] = o.mean/millivolt, math.Log(o.conductance), math.Log(o.noise)
+	local[localMean] = o.mean / millivolt
+	local[localConductance] = math.Log(o.conductance)
+	local[localThermal] = math.Log(o.noise)
 	local[localFlicker] = o.flicker(node) / (o.noise * flickerPivot)
 }
 
@@ -107,14 +110,17 @@ func (e *descent) localValues(at state, dst []float64) {
 	}
 	for j, readout := range at.readouts() {
 		if given, v := e.signals[j], shared[readout.Node*localsPerNode:]; given.Bandwidth > 0 {
-			v[localBandwidth], v[localSkew] = math.Log(readout.Bandwidth/given.Bandwidth), (readout.Skew-given.Skew)/e.skewUnit(readout.Node)
+			v[localBandwidth] = math.Log(readout.Bandwidth / given.Bandwidth)
+			v[localSkew] = (readout.Skew - given.Skew) / e.skewUnit(readout.Node)
 		}
 	}
 	for i, coupling := range c.Couplings {
 		p := &e.parameters[e.coupling(i)]
-		shared[len(c.Nodes)*localsPerNode+i] = coupling.Capacitance / math.Sqrt(maxwell.At(p.node, p.node)*maxwell.At(p.other, p.other))
+		shared[len(c.Nodes)*localsPerNode+i] = coupling.Capacitance /
+			math.Sqrt(maxwell.At(p.node, p.node)*maxwell.At(p.other, p.other))
 	}
-	shared[e.localFloor()], shared[size-1] = at.values[e.floor()], at.values[e.exponent()]
+	shared[e.localFloor()] = at.values[e.floor()]
+	shared[size-1] = at.values[e.exponent()]
 	for i := range e.captures {
 		copy(dst[i*size:], shared)
 	}
@@ -127,7 +133,8 @@ func (e *descent) localValues(at state, dst []float64) {
 	}
 }
 
-// refresh updates what is held during a step: the blur of each inverter, the effect of slow flicker, and the errors of the means.
+// refresh updates what is held during a step: the blur of each inverter, the effect of slow flicker, and the errors of
+// the means.
 func (e *descent) refresh() {
 	if e.regime == rough {
 		for _, c := range e.captures {
@@ -139,7 +146,8 @@ func (e *descent) refresh() {
 		return
 	}
 	twin := e.state.chip()
-	vt, effective := twin.ThermalVoltage(), EffectiveCapacitances(twin)
+	vt := twin.ThermalVoltage()
+	effective := EffectiveCapacitances(twin)
 	for i := 0; e.regime == nonlinear && i < len(e.captures); i++ {
 		model, err := twin.Linearize(e.captures[i].Controls)
 		if err != nil {
@@ -148,7 +156,9 @@ func (e *descent) refresh() {
 		covariance := model.TotalCovariance(1 / e.captures[i].Duration)
 		for node, track := range e.tracks {
 			// The caps keep a wild start, or a node of a few electrons, within the reach of a three-point average.
-			track.setBlur(i, blur{spread: min(math.Sqrt(covariance[node][node]), vt), jump: min(chip.Charge/effective[node], vt)})
+			track.setBlur(i, blur{
+				spread: min(math.Sqrt(covariance[node][node]), vt), jump: min(chip.Charge/effective[node], vt),
+			})
 		}
 	}
 	for node, track := range e.tracks {
@@ -167,12 +177,14 @@ func (e *descent) refresh() {
 				setInverterLocals(shift, &moved, operate(&moved, c.biases[node], vt, track.blurs[i], o.mean))
 				floats.Sub(shift, base)
 				floats.Scale(e.meanSlack*math.Sqrt(slowFlicker)*transistor.Flicker/h, shift)
-				if shift[localFlicker] = 0; e.regime == linear {
+				shift[localFlicker] = 0
+				if e.regime == linear {
 					shift[localConductance], shift[localThermal] = 0, 0
 				}
 			}
 			if signal >= 0 {
-				thermal := min(o.noise/(o.conductance*o.conductance)/(2*c.Duration), c.Summary.Covariance[signal][signal])
+				thermal := min(o.noise/(o.conductance*o.conductance)/(2*c.Duration),
+					c.Summary.Covariance[signal][signal])
 				thermal = max(thermal, c.Summary.Covariance[signal][signal]/(c.Duration*c.Bands.Rate))
 				c.meanError[signal] = e.meanSlack * math.Sqrt(thermal+meanTolerance*meanTolerance) / millivolt
 				if c.flagged(signal, lorentz.FlagDrift) {
@@ -238,12 +250,14 @@ func (e *descent) converge(ctx context.Context, tolerance float64, steps int) er
 				return nil
 			}
 			if e.accept(local) {
-				if damping /= 30; damping < 1e-7 {
+				damping /= 30
+				if damping < 1e-7 {
 					damping = 0
 				}
 				break
 			}
-			if damping = max(10*damping, 1e-5); expected < tolerance || damping > 1e4 {
+			damping = max(10*damping, 1e-5)
+			if expected < tolerance || damping > 1e4 {
 				// Where no shorter step helps either, only rounding and the expansion's own error are left.
 				if expected, err = e.propose(ctx, 0, tolerance); err != nil || expected < stallTolerance {
 					return err
@@ -256,7 +270,8 @@ func (e *descent) converge(ctx context.Context, tolerance float64, steps int) er
 	}
 }
 
-// stallTolerance is the expected fall of the deviance that a stalled fit may leave: a step of one or two standard errors in all parameters together.
+// stallTolerance is the expected fall of the deviance that a stalled fit may leave: a step of one or two standard
+// errors in all parameters together.
 const stallTolerance = 3
 
 // propose fits the chip to the expansions, and returns the fall of the deviance that they promise.
@@ -282,7 +297,8 @@ func (e *descent) propose(ctx context.Context, damping, tolerance float64) (expe
 func (e *descent) accept(local []float64) bool {
 	size, next := e.locals(), e.last.state
 	e.localValues(next, local)
-	owns, deviances := make([][]float64, len(e.captures)), make([]float64, len(e.captures))
+	owns := make([][]float64, len(e.captures))
+	deviances := make([]float64, len(e.captures))
 	e.each(func(i int, c *capture) {
 		owns[i] = c.follow(local[i*size:][:size])
 		deviances[i] = c.evaluate(e.sweep, local[i*size:][:size], owns[i]).deviance
@@ -305,8 +321,10 @@ func (e *descent) meanChiSquare() (chiSquare float64, count int) {
 				continue
 			}
 			at := signal.Node*localsPerNode + localMean
-			deviation := math.Hypot(c.meanError[j], math.Hypot(c.shifts[2*signal.Node][at], c.shifts[2*signal.Node+1][at]))
-			chiSquare, count = chiSquare+math.Pow((c.Summary.Mean[j]/millivolt-c.local[at])/deviation, 2), count+1
+			deviation := math.Hypot(c.meanError[j],
+				math.Hypot(c.shifts[2*signal.Node][at], c.shifts[2*signal.Node+1][at]))
+			chiSquare += math.Pow((c.Summary.Mean[j]/millivolt-c.local[at])/deviation, 2)
+			count++
 		}
 	}
 	return chiSquare, count
@@ -324,7 +342,8 @@ func (e *descent) goodness() Goodness {
 // freedom is the number of a capture's spectral residuals, less its floors.
 func (c *capture) freedom() int { return len(c.lowest) * (len(c.lowest)*len(c.Bands.First) - 1) }
 
-// evidence is the deviance with each capture's own unknowns integrated out, so that models with more of them can be compared.
+// evidence is the deviance with each capture's own unknowns integrated out, so that models with more of them can be
+// compared.
 func (e *descent) evidence() float64 {
 	sum := e.deviance()
 	for _, c := range e.captures {

@@ -48,7 +48,8 @@ func (x experiment) input(t testing.TB) Input {
 	in.Chip = Assume(names, x.truth.Temperature)
 	for i, controls := range x.controls {
 		all, err := sim.Record(t.Context(), sim.Spec{
-			Chip: x.truth, Controls: controls, Engine: x.engine, Rate: rate, Samples: x.samples, Seed: x.seed<<16 + uint64(i), NoFlicker: x.noFlicker,
+			Chip: x.truth, Controls: controls, Engine: x.engine, Rate: rate, Samples: x.samples,
+			Seed: x.seed<<16 + uint64(i), NoFlicker: x.noFlicker,
 		})
 		Check(t, err)
 		var volts [][]float64
@@ -74,7 +75,9 @@ func withLorentzians(t testing.TB, in Input, published bool) Input {
 		p := &in.Points[i]
 		p.Lorentzians = nil
 		for j := range in.Signals {
-			result, err := lorentz.Fit(t.Context(), lorentz.Input{Bands: p.Bands, Signal: j, Duration: p.Duration, Published: published})
+			result, err := lorentz.Fit(t.Context(), lorentz.Input{
+				Bands: p.Bands, Signal: j, Duration: p.Duration, Published: published,
+			})
 			Check(t, err)
 			p.Lorentzians = append(p.Lorentzians, result)
 		}
@@ -96,7 +99,8 @@ func strangeChip(t testing.TB, seed uint64) *chip.Chip {
 	}
 	// The root of correlation² = Cm²/((C1 + Cm)·(C2 + Cm)).
 	square, a, b := math.Pow(0.375+0.275*draw(), 2), c.Nodes[0].Capacitance, c.Nodes[1].Capacitance
-	c.Couplings[0].Capacitance = (square*(a+b) + math.Sqrt(square*square*(a+b)*(a+b)+4*(1-square)*square*a*b)) / (2 * (1 - square))
+	c.Couplings[0].Capacitance = (square*(a+b) + math.Sqrt(square*square*(a+b)*(a+b)+4*(1-square)*square*a*b)) /
+		(2 * (1 - square))
 	return c
 }
 
@@ -118,7 +122,8 @@ func (m misses) String() string {
 		100*m.capacitance, 100*m.conductance, 100*m.temperature, 100*m.covariance, 100*m.withFlicker)
 }
 
-// judge compares a twin with the truth along the sweep, and its covariance along another, on which the gates move together.
+// judge compares a twin with the truth along the sweep, and its covariance along another, on which the gates move
+// together.
 func (x experiment) judge(t testing.TB, twin *chip.Chip) (m misses) {
 	t.Helper()
 	for i, want := range capacitancesOf(x.truth) {

@@ -53,7 +53,8 @@ func operate(node *chip.Node, bias chip.Bias, vt float64, b blur, guess float64)
 			netAt, totalAt := flow(o.mean)
 			net, total = (net+2*netAt)/3, (total+2*totalAt)/3
 		}
-		o.conductance, o.noise = chip.Charge*(netBelow-netAbove)/(2*reach), 2*chip.Charge*chip.Charge*total
+		o.conductance = chip.Charge * (netBelow - netAbove) / (2 * reach)
+		o.noise = 2 * chip.Charge * chip.Charge * total
 		step := chip.Charge * net / o.conductance
 		if !(math.Abs(step) > 1e-13) {
 			break
@@ -63,7 +64,8 @@ func operate(node *chip.Node, bias chip.Bias, vt float64, b blur, guess float64)
 		} else {
 			high = o.mean
 		}
-		if o.mean += step; !(o.mean > low && o.mean < high) {
+		o.mean += step
+		if !(o.mean > low && o.mean < high) {
 			o.mean = (low + high) / 2
 		}
 	}
@@ -71,7 +73,8 @@ func operate(node *chip.Node, bias chip.Bias, vt float64, b blur, guess float64)
 		h := vt / 500
 		return (t.Current(gate+h, drop, vt) - t.Current(gate-h, drop, vt)) / (2 * h)
 	}
-	o.gmN, o.gmP = transconductance(node.NMOS, bias.Vn, o.mean), transconductance(node.PMOS, bias.Vdd-bias.Vp, bias.Vdd-o.mean)
+	o.gmN = transconductance(node.NMOS, bias.Vn, o.mean)
+	o.gmP = transconductance(node.PMOS, bias.Vdd-bias.Vp, bias.Vdd-o.mean)
 	return o
 }
 

@@ -24,7 +24,8 @@ const (
 	outlierFactor = 3
 	// linearEvidence is the deviance by which the linear model must win, since no real inverter is linear.
 	linearEvidence = 2
-	// exponentEvidence is how many standard errors the flicker's exponent must lie from 1, which is all that a twin can have.
+	// exponentEvidence is how many standard errors the flicker's exponent must lie from 1, which is all that a twin can
+	// have.
 	exponentEvidence = 3
 )
 
@@ -70,13 +71,16 @@ func (d *sweep) descend(ctx context.Context) (*descent, error) {
 }
 
 // preferCommonFloor tries one floor for all signals and captures where no readout is described, as for a simulator's
-// waveforms, and keeps it if the data agree. A node too quick for the sample rate can be told from a floor in no other way.
+// waveforms, and keeps it if the data agree. A node too quick for the sample rate can be told from a floor in no other
+// way.
 func (e *descent) preferCommonFloor(ctx context.Context) (*descent, error) {
 	if slices.ContainsFunc(e.signals, func(s Signal) bool { return s.Bandwidth > 0 }) {
 		return e, nil
 	}
 	rival := e.in(e.regime)
-	rival.state, rival.meanSlack, rival.free = e.state.clone(), e.meanSlack, append(slices.Clone(e.free), e.floor())
+	rival.state = e.state.clone()
+	rival.meanSlack = e.meanSlack
+	rival.free = append(slices.Clone(e.free), e.floor())
 	var floors []float64
 	for i, c := range rival.captures {
 		floors = append(floors, c.floors(c.own, 0)...)
@@ -103,7 +107,9 @@ func (e *descent) preferPlainFlicker() {
 	if e.parameters[i].constrained {
 		return
 	}
-	if exponent := e.last.estimate(func(at state) float64 { return at.values[i] }, e.goodness()); math.Abs(exponent.Value-1) < exponentEvidence*exponent.Error {
+	if exponent := e.last.estimate(func(at state) float64 {
+		return at.values[i]
+	}, e.goodness()); math.Abs(exponent.Value-1) < exponentEvidence*exponent.Error {
 		e.parameters[i].lower, e.parameters[i].upper = 1, 1
 		e.state.clamp()
 		e.free = slices.DeleteFunc(e.free, func(free int) bool { return free == i })
@@ -113,7 +119,8 @@ func (e *descent) preferPlainFlicker() {
 // approach comes near a minimum, leaving out the captures that would drag it away. It need not converge.
 func (e *descent) approach(ctx context.Context) error {
 	for round := 0; ; round++ {
-		if err := e.converge(ctx, searchTolerance, searchSteps); err != nil && (e.last == nil || !errors.Is(err, ErrNotConverged)) {
+		if err := e.converge(ctx, searchTolerance, searchSteps); err != nil &&
+			(e.last == nil || !errors.Is(err, ErrNotConverged)) {
 			return err
 		}
 		var reduced []float64
@@ -122,7 +129,9 @@ func (e *descent) approach(ctx context.Context) error {
 		}
 		// The worst go first, since they may be all that is wrong with the others.
 		limit := max(outlierFactor*max(1, median(reduced)), slices.Max(reduced)/outlierFactor)
-		kept := slices.DeleteFunc(slices.Clone(e.captures), func(c *capture) bool { return c.reducedChiSquare() > limit })
+		kept := slices.DeleteFunc(slices.Clone(e.captures), func(c *capture) bool {
+			return c.reducedChiSquare() > limit
+		})
 		if round == 3 || len(kept) == len(e.captures) || len(kept) < max(minSettings, len(e.points)*4/5) {
 			return nil
 		}
@@ -139,7 +148,9 @@ func (d *sweep) explore(ctx context.Context) (best *descent, err error) {
 		return nil, err
 	}
 	centre := d.stateOf(d.topology)
-	for _, i := range d.pick(func(p *parameter) bool { return p.kind == groundCapacitance || p.kind == couplingCapacitance }) {
+	for _, i := range d.pick(func(p *parameter) bool {
+		return p.kind == groundCapacitance || p.kind == couplingCapacitance
+	}) {
 		centre.values[i] = starts[0].values[i]
 	}
 	// badness counts a capture that was left out as one at the limit.
@@ -162,7 +173,8 @@ func (d *sweep) explore(ctx context.Context) (best *descent, err error) {
 		if best == nil || badness(e) < badness(best) {
 			best = e
 		}
-		if badness(best) < 1+3*math.Sqrt(3/float64(best.goodness().DegreesOfFreedom)) && len(d.signals) == len(d.topology.Nodes) {
+		if badness(best) < 1+3*math.Sqrt(3/float64(best.goodness().DegreesOfFreedom)) &&
+			len(d.signals) == len(d.topology.Nodes) {
 			break
 		}
 	}
@@ -189,7 +201,10 @@ func (e *descent) chooseDynamics(ctx context.Context) (*descent, error) {
 func (e *descent) result() *Result {
 	goodness := e.goodness()
 	at := e.last.state
-	r := &Result{Chip: at.chip(), Readouts: at.readouts(), Parameters: at.table(e.last.rows(goodness.ReducedChiSquare, e.sweep)), Goodness: goodness, Nonlinear: e.regime == nonlinear}
+	r := &Result{
+		Chip: at.chip(), Readouts: at.readouts(), Parameters: at.table(e.last.rows(goodness.ReducedChiSquare, e.sweep)),
+		Goodness: goodness, Nonlinear: e.regime == nonlinear,
+	}
 	kept, size := e.captures, e.locals()
 	deviations := e.last.solution.Uncertainty().OfEach(size*len(kept), func(x, local []float64) {
 		e.localValues(e.last.decode(x), local)
@@ -210,7 +225,10 @@ func (e *descent) result() *Result {
 		c := kept[0]
 		kept = kept[1:]
 		limit := misfitChiSquare + 4*math.Sqrt(2/float64(c.freedom()))
-		point := PointResult{Floor: c.floors(c.own, c.local[e.localFloor()]*e.floorUnit), ReducedChiSquare: c.reducedChiSquare(), Misfit: c.reducedChiSquare() > limit}
+		point := PointResult{
+			Floor: c.floors(c.own, c.local[e.localFloor()]*e.floorUnit), ReducedChiSquare: c.reducedChiSquare(),
+			Misfit: c.reducedChiSquare() > limit,
+		}
 		circuit := e.circuitOf(c.shifted(c.local, c.own))
 		for n := range r.Chip.Nodes {
 			node := &r.Chip.Nodes[n]
@@ -220,8 +238,10 @@ func (e *descent) result() *Result {
 				by.Flicker = circuit.flicker[n] / o.flicker(node)
 			}
 			point.Adjustments = append(point.Adjustments, by)
-			point.ConductanceError = append(point.ConductanceError, o.conductance*deviations[n*localsPerNode+localConductance])
-			point.TemperatureError = append(point.TemperatureError, o.noise/(4*chip.Boltzmann*o.conductance)*deviations[n*localsPerNode+localThermal])
+			point.ConductanceError = append(point.ConductanceError,
+				o.conductance*deviations[n*localsPerNode+localConductance])
+			point.TemperatureError = append(point.TemperatureError,
+				o.noise/(4*chip.Boltzmann*o.conductance)*deviations[n*localsPerNode+localThermal])
 		}
 		deviations = deviations[size:]
 		r.Points = append(r.Points, point)

@@ -54,7 +54,8 @@ func TestNamesWhatTheSweepCannotTell(t *testing.T) {
 	recovers(t, r, capacitancesOf(x.truth), 0.03)
 	Near(t, "reduced χ²", r.Goodness.ReducedChiSquare, 1, 4*math.Sqrt(3/float64(r.Goodness.DegreesOfFreedom)))
 	for name, control := range map[string]string{"nmos1.slope": "vn1", "nmos2.vth": "vn2", "pmos1.flicker": "vp1"} {
-		if p := row(t, r, name); p.Status != Undetermined || p.Error != nil || !slices.Equal(p.Sweep, []string{control}) {
+		if p := row(t, r, name); p.Status != Undetermined || p.Error != nil ||
+			!slices.Equal(p.Sweep, []string{control}) {
 			t.Errorf("%+v should be undetermined for want of %s", p, control)
 		}
 	}
@@ -64,7 +65,8 @@ func TestNamesWhatTheSweepCannotTell(t *testing.T) {
 	for i, controls := range x.controls {
 		controls["vn1"] += 0.02 * float64(i%3-1)
 	}
-	if slope = row(t, joint(t, x.input(t)), "nmos1.slope"); slope.Status != Fitted {
+	slope = row(t, joint(t, x.input(t)), "nmos1.slope")
+	if slope.Status != Fitted {
 		t.Fatalf("after following the advice: %+v", slope)
 	}
 	Near(t, "the slope after following the advice", slope.Value, 1.15, 4**slope.Error)
@@ -73,7 +75,10 @@ func TestNamesWhatTheSweepCannotTell(t *testing.T) {
 func TestConstraints(t *testing.T) {
 	Heavy(t)
 	in := quick(t, "neat2").input(t)
-	in.Constraints = []Constraint{{"nmos1.slope", 1.15, 1.15}, {"nmos1.i0", 1.7e-6, 1.7e-6}, {"c1", math.Inf(-1), 600e-18}, {"pmos2.i0", 1e-6, 2e-6}}
+	in.Constraints = []Constraint{
+		{"nmos1.slope", 1.15, 1.15}, {"nmos1.i0", 1.7e-6, 1.7e-6}, {"c1", math.Inf(-1), 600e-18},
+		{"pmos2.i0", 1e-6, 2e-6},
+	}
 	for name, method := range map[string]func(context.Context, Input) (*Result, error){"joint": Joint, "paper": Paper} {
 		r, err := method(t.Context(), in)
 		Check(t, err)
@@ -177,7 +182,8 @@ func TestAWrongModelIsNeverCalledGood(t *testing.T) {
 	Heavy(t)
 	x := quick(t, "neat2")
 	x.spoil = func(_ int, volts [][]float64) { copy(volts[1], volts[1][3:]) } // a skew that nobody declared
-	if r, err := Joint(t.Context(), x.input(t)); err == nil && r.Goodness.Good || err != nil && !errors.Is(err, ErrNotConverged) {
+	if r, err := Joint(t.Context(), x.input(t)); err == nil && r.Goodness.Good ||
+		err != nil && !errors.Is(err, ErrNotConverged) {
 		t.Errorf("%+v, %v", r, err)
 	}
 }
@@ -194,8 +200,10 @@ func TestRefusals(t *testing.T) {
 		}
 	}
 	for phrase, change := range map[string]func(*experiment){
-		"too few points":               func(x *experiment) { x.controls = x.controls[:4] },
-		"different settings":           func(x *experiment) { x.controls = slices.Repeat([]chip.Controls{PaperControls(0.1)}, 6) },
+		"too few points": func(x *experiment) { x.controls = x.controls[:4] },
+		"different settings": func(x *experiment) {
+			x.controls = slices.Repeat([]chip.Controls{PaperControls(0.1)}, 6)
+		},
 		"v2 looks like a dead channel": func(x *experiment) { x.spoil = white(1) },
 		"only white noise":             func(x *experiment) { x.spoil = white(0, 1) },
 	} {
@@ -205,7 +213,8 @@ func TestRefusals(t *testing.T) {
 		in := x.input(t)
 		for _, method := range []func(context.Context, Input) (*Result, error){Joint, Paper} {
 			_, err := method(t.Context(), in)
-			if Fails(t, err, phrase); !invalid.Is(err) {
+			Fails(t, err, phrase)
+			if !invalid.Is(err) {
 				t.Errorf("%v is not marked as bad input", err)
 			}
 		}
@@ -218,7 +227,8 @@ func TestSameFitOnAnyNumberOfCores(t *testing.T) {
 	in := x.input(t)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	one := joint(t, in)
-	if runtime.GOMAXPROCS(5); !reflect.DeepEqual(one, joint(t, in)) {
+	runtime.GOMAXPROCS(5)
+	if !reflect.DeepEqual(one, joint(t, in)) {
 		t.Error("the fits differ")
 	}
 	ctx, cancel := context.WithCancel(t.Context())

@@ -11,7 +11,8 @@ import (
 )
 
 // The likelihood of one capture depends on the chip only through a few local values, on which it is nearly quadratic.
-// Each node has these. After all nodes come each coupling over the root of its nodes' totals, the common floor and the flicker's exponent.
+// Each node has these. After all nodes come each coupling over the root of its nodes' totals, the common floor and the
+// flicker's exponent.
 const (
 	localMean        = iota // in mV, as measured
 	localConductance        // logarithm
@@ -24,7 +25,8 @@ const (
 )
 
 const (
-	// slowFlicker is the variance of a threshold's mean over a capture, in units of A², for flicker that reaches down to the capture's length.
+	// slowFlicker is the variance of a threshold's mean over a capture, in units of A², for flicker that reaches down
+	// to the capture's length.
 	slowFlicker = 0.5
 	// meanTolerance covers what the model neglects in a mean.
 	meanTolerance = 20e-6
@@ -45,12 +47,15 @@ func (l *layout) circuitOf(local []float64) *circuit {
 	for i := range nodes {
 		v := local[i*localsPerNode:]
 		thermal := math.Exp(v[localThermal])
-		c.conductance, c.thermal, c.flicker = append(c.conductance, math.Exp(v[localConductance])), append(c.thermal, thermal), append(c.flicker, thermal*v[localFlicker]*flickerPivot)
+		c.conductance = append(c.conductance, math.Exp(v[localConductance]))
+		c.thermal = append(c.thermal, thermal)
+		c.flicker = append(c.flicker, thermal*v[localFlicker]*flickerPivot)
 		c.maxwell.SetSym(i, i, math.Exp(v[localCapacitance]))
 	}
 	for i := range l.topology.Couplings {
 		p := &l.parameters[l.coupling(i)]
-		c.maxwell.SetSym(p.node, p.other, -local[nodes*localsPerNode+i]*math.Sqrt(c.maxwell.At(p.node, p.node)*c.maxwell.At(p.other, p.other)))
+		c.maxwell.SetSym(p.node, p.other,
+			-local[nodes*localsPerNode+i]*math.Sqrt(c.maxwell.At(p.node, p.node)*c.maxwell.At(p.other, p.other)))
 	}
 	return c
 }
@@ -59,7 +64,8 @@ func (l *layout) readoutsOf(local []float64) []Signal {
 	signals := slices.Clone(l.signals)
 	for j, signal := range signals {
 		v := local[signal.Node*localsPerNode:]
-		signals[j].Bandwidth, signals[j].Skew = signal.Bandwidth*math.Exp(v[localBandwidth]), signal.Skew+v[localSkew]*l.skewUnit(signal.Node)
+		signals[j].Bandwidth = signal.Bandwidth * math.Exp(v[localBandwidth])
+		signals[j].Skew = signal.Skew + v[localSkew]*l.skewUnit(signal.Node)
 	}
 	return signals
 }
@@ -107,7 +113,10 @@ type capture struct {
 }
 
 func newCapture(d *sweep, p *point) *capture {
-	c := &capture{point: p, own: make([]float64, len(d.signals)+2*len(d.topology.Nodes)), meanError: make([]float64, len(d.signals))}
+	c := &capture{
+		point: p, own: make([]float64, len(d.signals)+2*len(d.topology.Nodes)),
+		meanError: make([]float64, len(d.signals)),
+	}
 	for j := range d.signals {
 		c.lowest = append(c.lowest, slices.Min(p.Bands.Density[j][j]))
 		if !p.flagged(j, lorentz.FlagNoCorner) {
@@ -160,7 +169,8 @@ func (c *capture) evaluate(d *sweep, local, own []float64) *evaluation {
 	e := &evaluation{whittle: newWhittle(len(d.signals), c.Bands), shifted: c.shifted(local, own)}
 	e.spectra, e.residuals = make([]complex128, e.size()), make([]float64, e.size()+len(d.signals))
 	e.model(d.circuitOf(e.shifted), d.readoutsOf(e.shifted), e.spectra)
-	e.deviance, e.chiSquare = e.compare(e.spectra, c.floors(own, local[d.localFloor()]*d.floorUnit), c.tolerance, e.residuals)
+	e.deviance, e.chiSquare = e.compare(e.spectra, c.floors(own, local[d.localFloor()]*d.floorUnit),
+		c.tolerance, e.residuals)
 	for j, signal := range d.signals {
 		r := (c.Summary.Mean[j]/millivolt - e.shifted[signal.Node*localsPerNode+localMean]) / c.meanError[j]
 		e.residuals[e.size()+j], e.deviance = r, e.deviance+r*r
@@ -180,9 +190,12 @@ func (c *capture) expand(d *sweep, local []float64) {
 		}
 		e = c.evaluate(d, local, c.own)
 	}
-	c.local, c.deviance, c.chiSquare = slices.Clone(local), e.deviance, e.chiSquare
+	c.local = slices.Clone(local)
+	c.deviance = e.deviance
+	c.chiSquare = e.chiSquare
 	n, owns := len(d.signals), len(c.own)
-	jacobian, change := mat.NewDense(owns+len(local), len(e.residuals), nil), make([]complex128, e.size())
+	jacobian := mat.NewDense(owns+len(local), len(e.residuals), nil)
+	change := make([]complex128, e.size())
 	for i, value := range e.shifted {
 		if !d.shapesSpectrum(i) {
 			continue
@@ -212,7 +225,8 @@ func (c *capture) expand(d *sweep, local []float64) {
 			}
 		}
 	}
-	c.curvature, c.pull = mat.NewSymDense(owns+len(local), nil), make([]float64, owns+len(local))
+	c.curvature = mat.NewSymDense(owns+len(local), nil)
+	c.pull = make([]float64, owns+len(local))
 	for i := range c.pull {
 		row := jacobian.RawRowView(i)
 		c.pull[i] = floats.Dot(row, e.residuals)

@@ -27,7 +27,8 @@ func TestSpectrumAsMeasured(t *testing.T) {
 		{{Node: 0, Bandwidth: 1e8, Skew: -1e-8}, {Node: 1}},
 	} {
 		frequencies, floor := []float64{1e4, 3e6, rate / 2}, []float64{1e-17, 2e-17}
-		spectra, err := (&Result{Chip: c, Readouts: readouts}).Spectrum(controls, PointResult{Floor: floor}, rate, frequencies)
+		spectra, err := (&Result{Chip: c, Readouts: readouts}).Spectrum(controls, PointResult{Floor: floor},
+			rate, frequencies)
 		Check(t, err)
 		response := func(s Signal, f float64) complex128 {
 			if s.Bandwidth == 0 {
@@ -53,7 +54,8 @@ func TestSpectrumAsMeasured(t *testing.T) {
 			for j := range 2 {
 				for k := range 2 {
 					// The far aliases of flicker are taken as white.
-					Near(t, "difference", cmplx.Abs(spectra[i][j][k]-want[j][k])/math.Sqrt(real(want[j][j]*want[k][k])), 0, 2e-3)
+					Near(t, "difference", cmplx.Abs(spectra[i][j][k]-want[j][k])/math.Sqrt(real(want[j][j]*want[k][k])),
+						0, 2e-3)
 				}
 			}
 		}
@@ -62,8 +64,12 @@ func TestSpectrumAsMeasured(t *testing.T) {
 
 func TestUnblurredInverterIsTheChips(t *testing.T) {
 	c := Chip(t, "neat2")
-	for _, bias := range []chip.Bias{{Vdd: 0.137, Vn: 0.076, Vp: 0.1}, {Vdd: 0.137, Vn: 0.175, Vp: 0.175}, {Vdd: 0, Vn: 0.05, Vp: 0}, {Vdd: 0.5, Vn: 0.3, Vp: 0.1}} {
-		got, want := operate(&c.Nodes[0], bias, c.ThermalVoltage(), blur{}, math.NaN()), c.Nodes[0].Operate(bias, c.Temperature)
+	for _, bias := range []chip.Bias{
+		{Vdd: 0.137, Vn: 0.076, Vp: 0.1}, {Vdd: 0.137, Vn: 0.175, Vp: 0.175}, {Vdd: 0, Vn: 0.05, Vp: 0},
+		{Vdd: 0.5, Vn: 0.3, Vp: 0.1},
+	} {
+		got := operate(&c.Nodes[0], bias, c.ThermalVoltage(), blur{}, math.NaN())
+		want := c.Nodes[0].Operate(bias, c.Temperature)
 		Near(t, "mean", got.mean, want.Mean, 1e-7)
 		Close(t, "conductance", got.conductance, want.Conductance, 1e-5)
 		Close(t, "noise", got.noise, 4*chip.Boltzmann*want.Temperature*want.Conductance, 1e-5)
@@ -76,7 +82,8 @@ func TestBlurredInverterKeepsEquilibrium(t *testing.T) {
 	c := Chip(t, "neat2")
 	const capacitance = 200e-18
 	variance := chip.Boltzmann * c.Temperature / capacitance
-	o := operate(&c.Nodes[0], chip.Bias{Vn: 0.1, Vp: 0.1}, c.ThermalVoltage(), blur{math.Sqrt(variance), chip.Charge / capacitance}, 0.01)
+	o := operate(&c.Nodes[0], chip.Bias{Vn: 0.1, Vp: 0.1}, c.ThermalVoltage(),
+		blur{math.Sqrt(variance), chip.Charge / capacitance}, 0.01)
 	Near(t, "mean", o.mean, 0, 1e-5) // either alone would move it by 0.4 mV
 	Close(t, "variance", o.noise/(4*o.conductance*capacitance), variance, 1e-3)
 }

@@ -18,7 +18,10 @@ type modes struct {
 }
 
 func newModes(nodes int) *modes {
-	return &modes{conductance: make([]float64, nodes), rates: make([]float64, nodes), times: mat.NewSymDense(nodes, nil), shapes: *mat.NewDense(nodes, nodes, nil)}
+	return &modes{
+		conductance: make([]float64, nodes), rates: make([]float64, nodes), times: mat.NewSymDense(nodes, nil),
+		shapes: *mat.NewDense(nodes, nodes, nil),
+	}
 }
 
 // solve diagonalises G^-½·C·G^-½. For a network that is not physical, the rates are NaN.

@@ -22,7 +22,8 @@ func Paper(ctx context.Context, in Input) (*Result, error) {
 		return nil, invalid.Errorf("the paper's method needs a signal from every node, and chip %s has latent ones: use the joint method", d.topology.Name)
 	}
 	s := &stages{sweep: d, state: d.stateOf(d.topology), tolerance: 1e-3}
-	result, rows := &Result{Readouts: d.signals, Stages: &Stages{}, Points: make([]PointResult, len(d.points))}, map[int]Parameter{}
+	result := &Result{Readouts: d.signals, Stages: &Stages{}, Points: make([]PointResult, len(d.points))}
+	rows := map[int]Parameter{}
 	var chiSquare float64
 	var freedom int
 	// keep takes in the result of one stage.
@@ -31,7 +32,8 @@ func Paper(ctx context.Context, in Input) (*Result, error) {
 			err = ErrNotConverged
 		}
 		if err != nil {
-			return Goodness{}, fmt.Errorf("stage %d: %w: fix the parameters that you know, or use the joint method", stage, err)
+			return Goodness{}, fmt.Errorf("stage %d: %w: fix the parameters that you know, or use the joint method",
+				stage, err)
 		}
 		goodness := f.goodness()
 		maps.Copy(rows, f.rows(goodness.ReducedChiSquare, d))
@@ -45,16 +47,21 @@ func Paper(ctx context.Context, in Input) (*Result, error) {
 			return nil, err
 		}
 		delete(rows, signal.Node*placesPerNode+placeCapacitance) // that was C_eff
-		inverter.EffectiveCapacitance = first.estimate(func(at state) float64 { return at.of(signal.Node)[placeCapacitance] }, inverter.Transistors)
+		inverter.EffectiveCapacitance = first.estimate(func(at state) float64 {
+			return at.of(signal.Node)[placeCapacitance]
+		}, inverter.Transistors)
 		second, err := s.fitFlicker(ctx, j)
 		if inverter.Flicker, err = keep(2, second, err); err != nil {
 			return nil, err
 		}
 		variance := func(place int, band float64) lorentz.Estimate {
-			return second.estimate(func(at state) float64 { return band * math.Pow(at.of(signal.Node)[place], 2) }, inverter.Flicker)
+			return second.estimate(func(at state) float64 {
+				return band * math.Pow(at.of(signal.Node)[place], 2)
+			}, inverter.Flicker)
 		}
 		band := s.flickerBand(j)
-		inverter.Sn, inverter.Sp = variance(placeNMOS+int(flickerAmplitude), band), variance(placePMOS+int(flickerAmplitude), band)
+		inverter.Sn = variance(placeNMOS+int(flickerAmplitude), band)
+		inverter.Sp = variance(placePMOS+int(flickerAmplitude), band)
 		inverter.S0 = variance(placeBackground, 1)
 		result.Stages.Inverters = append(result.Stages.Inverters, inverter)
 	}
@@ -62,7 +69,9 @@ func Paper(ctx context.Context, in Input) (*Result, error) {
 	if result.Stages.Capacitances, err = keep(3, third, err); err != nil {
 		return nil, err
 	}
-	result.Chip, result.Parameters, result.Goodness = s.state.chip(), s.state.table(rows), newGoodness(chiSquare, freedom)
+	result.Chip = s.state.chip()
+	result.Parameters = s.state.table(rows)
+	result.Goodness = newGoodness(chiSquare, freedom)
 	return result, nil
 }
 
@@ -77,7 +86,8 @@ type stages struct {
 	state     state
 	effective []float64 // C_eff of each signal fitted so far
 	tolerance float64
-	// slack is a relative error added to every Lorentzian's, which also makes outliers count less. It is 0 in the paper's fit.
+	// slack is a relative error added to every Lorentzian's, which also makes outliers count less. It is 0 in the
+	// paper's fit.
 	slack float64
 }
 
@@ -93,26 +103,32 @@ func (s *stages) soften(residual float64) float64 {
 	return 2 * math.Asinh(residual/2)
 }
 
-// fitTransistors is stage 1. The measured T_eff is C_eff times the Lorentzian variance over k, so it compares that variance.
+// fitTransistors is stage 1. The measured T_eff is C_eff times the Lorentzian variance over k, so it compares that
+// variance.
 func (s *stages) fitTransistors(ctx context.Context, signal int) (*found, error) {
 	node, points := s.signals[signal].Node, s.withCorner(signal)
 	// Here the node's capacitance stands for C_eff, which the user's bounds are not about.
 	alone := &layout{topology: s.topology, signals: s.signals, parameters: append([]parameter{}, s.parameters...)}
 	capacitance := &alone.parameters[node*placesPerNode+placeCapacitance]
-	capacitance.lower, capacitance.upper = kinds[groundCapacitance].lower, kinds[groundCapacitance].upper
-	start, centre := state{alone, s.state.clone().values}, state{alone, s.stateOf(s.topology).values}
+	capacitance.lower = kinds[groundCapacitance].lower
+	capacitance.upper = kinds[groundCapacitance].upper
+	start := state{alone, s.state.clone().values}
+	centre := state{alone, s.stateOf(s.topology).values}
 	guessInverter(start, node, signal, points)
 	centre.of(node)[placeCapacitance] = start.of(node)[placeCapacitance]
 
 	track := newTrack(s.topology.ThermalVoltage(), node, points)
 	f, err := (&search{
 		start: start, centre: centre, size: 3 * len(points), tolerance: s.tolerance, iterations: 500,
-		free: alone.pick(func(p *parameter) bool { return p.node == node && (p.kind <= dibl || p.kind == groundCapacitance) }),
+		free: alone.pick(func(p *parameter) bool {
+			return p.node == node && (p.kind <= dibl || p.kind == groundCapacitance)
+		}),
 		residuals: func(at state, r []float64) {
 			inverter := at.node(node)
 			for i, o := range track.at(inverter) {
 				l := &points[i].Lorentzians[signal]
-				r[3*i] = s.soften((o.mean - points[i].Summary.Mean[signal]) / math.Hypot(points[i].meanError(signal), s.slack*5*millivolt))
+				r[3*i] = s.soften((o.mean - points[i].Summary.Mean[signal]) /
+					math.Hypot(points[i].meanError(signal), s.slack*5*millivolt))
 				r[3*i+1] = s.compare(o.conductance/(2*math.Pi*inverter.Capacitance), l.Corner)
 				r[3*i+2] = s.compare(o.noise/(4*o.conductance*inverter.Capacitance), l.ThermalVariance)
 			}
@@ -144,7 +160,9 @@ func (s *stages) flickerBand(signal int) float64 {
 
 // fitFlicker is stage 2.
 func (s *stages) fitFlicker(ctx context.Context, signal int) (*found, error) {
-	node, points, band := s.signals[signal].Node, s.withCorner(signal), s.flickerBand(signal)
+	node := s.signals[signal].Node
+	points := s.withCorner(signal)
+	band := s.flickerBand(signal)
 	operations := newTrack(s.topology.ThermalVoltage(), node, points).at(s.state.node(node))
 	f, err := (&search{
 		start: s.state, centre: s.state, size: len(points), tolerance: s.tolerance,
@@ -152,11 +170,13 @@ func (s *stages) fitFlicker(ctx context.Context, signal int) (*found, error) {
 			return p.node == node && (p.kind == flickerAmplitude || p.kind == flickerBackground)
 		}),
 		residuals: func(at state, r []float64) {
-			inverter, background := at.node(node), at.of(node)[placeBackground]
+			inverter := at.node(node)
+			background := at.of(node)[placeBackground]
 			for i, o := range operations {
 				measured := points[i].Lorentzians[signal].FlickerVariance
 				model := band*o.flicker(&inverter)/(o.conductance*o.conductance) + background*background
-				r[i] = s.soften((model - measured.Value) / max(measured.Error, 1e-6*points[i].Summary.Covariance[signal][signal]))
+				r[i] = s.soften((model - measured.Value) /
+					max(measured.Error, 1e-6*points[i].Summary.Covariance[signal][signal]))
 			}
 		},
 	}).run(ctx)
@@ -189,7 +209,8 @@ func (s *stages) fitCapacitances(ctx context.Context) (*found, error) {
 	for i := range operations {
 		operations[i] = newTrack(s.topology.ThermalVoltage(), i, points).at(s.state.node(i))
 	}
-	network, noise := newModes(len(operations)), make([]float64, len(operations))
+	network := newModes(len(operations))
+	noise := make([]float64, len(operations))
 	f, err := (&search{
 		start: s.state, centre: s.state, size: size, tolerance: s.tolerance,
 		free: s.pick(func(p *parameter) bool { return p.kind == groundCapacitance || p.kind == couplingCapacitance }),

@@ -77,7 +77,8 @@ type parameter struct {
 
 func (p *parameter) fixed() bool { return p.lower == p.upper }
 
-// layout lists a topology's parameters: those of each node, then the couplings, the common floor and the flicker's exponent.
+// layout lists a topology's parameters: those of each node, then the couplings, the common floor and the flicker's
+// exponent.
 type layout struct {
 	topology   *chip.Chip
 	signals    []Signal
@@ -125,7 +126,8 @@ func newLayout(topology *chip.Chip, signals []Signal, constraints []Constraint) 
 		}
 		addIf(!node.Latent, meanOffset, i, 0)
 		add(parameter{kind: flickerBackground, node: i})
-		// No amplifier is quite the pole and the delay that its data sheet says, and a spectrum is exact enough to notice.
+		// No amplifier is quite the pole and the delay that its data sheet says, and a spectrum is exact enough to
+		// notice.
 		readout := l.readout(i)
 		addIf(readout.Bandwidth > 0, readoutBandwidth, i, 0)
 		addIf(readout.Bandwidth > 0 && signals[0].Bandwidth > 0 && i != signals[0].Node, readoutSkew, i, readout.Skew)
@@ -134,7 +136,9 @@ func newLayout(topology *chip.Chip, signals []Signal, constraints []Constraint) 
 		index := func(end int) int {
 			return slices.IndexFunc(topology.Nodes, func(n chip.Node) bool { return n.Name == c.Between[end] })
 		}
-		add(parameter{name: "c" + c.Between[0] + "-" + c.Between[1], kind: couplingCapacitance, node: index(0), other: index(1)})
+		add(parameter{
+			name: "c" + c.Between[0] + "-" + c.Between[1], kind: couplingCapacitance, node: index(0), other: index(1),
+		})
 	}
 	add(parameter{kind: commonFloor})
 	add(parameter{name: kinds[flickerExponent].name, kind: flickerExponent})
@@ -153,7 +157,8 @@ func (l *layout) constrain(c Constraint) error {
 		if p.name == "" {
 			continue
 		}
-		if names = append(names, p.name); p.name != c.Name {
+		names = append(names, p.name)
+		if p.name != c.Name {
 			continue
 		}
 		format := func(value float64) string { return units.Format(value, kinds[p.kind].unit) }
@@ -162,9 +167,11 @@ func (l *layout) constrain(c Constraint) error {
 		case p.constrained:
 			return invalid.Errorf("%s is fixed or bounded twice: give it once", c.Name)
 		case c.Lower > c.Upper:
-			return invalid.Errorf("the bounds of %s are %s and %s: give the lower one first", c.Name, format(c.Lower), format(c.Upper))
+			return invalid.Errorf("the bounds of %s are %s and %s: give the lower one first", c.Name, format(c.Lower),
+				format(c.Upper))
 		case !(lower <= upper):
-			return invalid.Errorf("%s must lie between %s and %s: a bare number is in SI units, so write the unit", c.Name, format(p.lower), format(p.upper))
+			return invalid.Errorf("%s must lie between %s and %s: a bare number is in SI units, so write the unit",
+				c.Name, format(p.lower), format(p.upper))
 		}
 		p.lower, p.upper, p.constrained = lower, upper, true
 		return nil
@@ -193,7 +200,8 @@ func (l *layout) stateOf(c *chip.Chip) state {
 	s := state{layout: l}
 	for i, node := range c.Nodes {
 		n, p := node.NMOS, node.PMOS
-		s.values = append(s.values, node.Capacitance, n.I0, n.Vth, n.Slope, n.DIBL, n.Flicker, p.I0, p.Vth, p.Slope, p.DIBL, p.Flicker,
+		s.values = append(s.values, node.Capacitance, n.I0, n.Vth, n.Slope, n.DIBL, n.Flicker, p.I0, p.Vth, p.Slope,
+			p.DIBL, p.Flicker,
 			0, 0, l.readout(i).Bandwidth, l.readout(i).Skew)
 	}
 	for _, coupling := range c.Couplings {
@@ -218,14 +226,21 @@ func (s state) of(node int) []float64 { return s.values[node*placesPerNode:][:pl
 func (s state) node(i int) chip.Node {
 	node, v := s.topology.Nodes[i], s.of(i)
 	transistor := func(v []float64) chip.Transistor {
-		return chip.Transistor{I0: v[specificCurrent], Vth: v[threshold], Slope: v[slope], DIBL: v[dibl], Flicker: v[flickerAmplitude]}
+		return chip.Transistor{
+			I0: v[specificCurrent], Vth: v[threshold], Slope: v[slope], DIBL: v[dibl], Flicker: v[flickerAmplitude],
+		}
 	}
-	node.Capacitance, node.NMOS, node.PMOS = v[placeCapacitance], transistor(v[placeNMOS:]), transistor(v[placePMOS:])
+	node.Capacitance = v[placeCapacitance]
+	node.NMOS = transistor(v[placeNMOS:])
+	node.PMOS = transistor(v[placePMOS:])
 	return node
 }
 
 func (s state) chip() *chip.Chip {
-	c := &chip.Chip{Name: s.topology.Name, Temperature: s.topology.Temperature, Couplings: append([]chip.Coupling{}, s.topology.Couplings...)}
+	c := &chip.Chip{
+		Name: s.topology.Name, Temperature: s.topology.Temperature,
+		Couplings: append([]chip.Coupling{}, s.topology.Couplings...),
+	}
 	for i := range s.topology.Nodes {
 		c.Nodes = append(c.Nodes, s.node(i))
 	}
@@ -238,7 +253,8 @@ func (s state) chip() *chip.Chip {
 func (s state) readouts() []Signal {
 	signals := slices.Clone(s.signals)
 	for j, signal := range signals {
-		signals[j].Bandwidth, signals[j].Skew = s.of(signal.Node)[placeBandwidth], s.of(signal.Node)[placeSkew]
+		signals[j].Bandwidth = s.of(signal.Node)[placeBandwidth]
+		signals[j].Skew = s.of(signal.Node)[placeSkew]
 	}
 	return signals
 }
@@ -251,8 +267,10 @@ func (s state) couplingScale(i int) float64 {
 	return math.Sqrt(s.of(s.parameters[i].node)[placeCapacitance] * s.of(s.parameters[i].other)[placeCapacitance])
 }
 
-// logDrive returns the logarithm of a transistor's saturation current over i0 at its mean gate drive, given the index of its i0.
+// logDrive returns the logarithm of a transistor's saturation current over i0 at its mean gate drive, given the index
+// of its i0.
 func (s state) logDrive(i int) float64 {
-	a := (s.parameters[i].drive - s.values[i+int(threshold)]) / (2 * s.values[i+int(slope)] * s.topology.ThermalVoltage())
+	a := (s.parameters[i].drive - s.values[i+int(threshold)]) /
+		(2 * s.values[i+int(slope)] * s.topology.ThermalVoltage())
 	return 2 * math.Log(max(a, 0)+math.Log1p(math.Exp(-math.Abs(a))))
 }

@@ -75,9 +75,12 @@ func (s *search) decode(x []float64) state {
 
 // prior returns the residual of parameter i's prior.
 func (s *search) prior(at state, i int) float64 {
-	// Below threshold only the sum of an inverter's two flicker variances shows, so the second prior shares it out evenly.
-	if p, nmos := &at.parameters[i], i-placePMOS+placeNMOS; p.kind == flickerAmplitude && p.pmos && !p.constrained && !at.parameters[nmos].constrained {
-		a, b := s.scaled(i, at.values[i]), s.scaled(nmos, at.values[nmos])
+	// Below threshold only the sum of an inverter's two flicker variances shows, so the second prior shares it out
+	// evenly.
+	if p, nmos := &at.parameters[i], i-placePMOS+placeNMOS; p.kind == flickerAmplitude && p.pmos && !p.constrained &&
+		!at.parameters[nmos].constrained {
+		a := s.scaled(i, at.values[i])
+		b := s.scaled(nmos, at.values[nmos])
 		return 2 * (a - b) / (a + b + 10*kinds[flickerAmplitude].useful)
 	}
 	return (s.scaled(i, at.values[i]) - s.scaled(i, s.centre.values[i])) / kinds[at.parameters[i].kind].prior
@@ -102,11 +105,17 @@ func (s *search) run(ctx context.Context) (*found, error) {
 	var x []float64
 	for _, i := range s.free {
 		p := &s.start.parameters[i]
-		value, lower, upper := s.scaled(i, s.start.values[i]), s.scaled(i, p.lower), s.scaled(i, p.upper)
+		value := s.scaled(i, s.start.values[i])
+		lower := s.scaled(i, p.lower)
+		upper := s.scaled(i, p.upper)
 		if p.byDrive() {
-			value, lower, upper = value+s.start.logDrive(i), math.Inf(-1), math.Inf(1)
+			value += s.start.logDrive(i)
+			lower = math.Inf(-1)
+			upper = math.Inf(1)
 		}
-		x, problem.Lower, problem.Upper = append(x, value), append(problem.Lower, lower), append(problem.Upper, upper)
+		x = append(x, value)
+		problem.Lower = append(problem.Lower, lower)
+		problem.Upper = append(problem.Upper, upper)
 	}
 	solution, err := lsq.Minimize(ctx, problem, x)
 	if err != nil {
@@ -136,11 +145,14 @@ func newGoodness(chiSquare float64, freedom int) Goodness {
 
 // rows describes the free parameters, by their index in the layout. Errors are widened by a reduced χ² above 1.
 func (f *found) rows(reducedChiSquare float64, d *sweep) map[int]Parameter {
-	rows, uncertainty := map[int]Parameter{}, f.solution.Uncertainty()
+	rows := map[int]Parameter{}
+	uncertainty := f.solution.Uncertainty()
 	for _, i := range f.free {
 		p, value := &f.state.parameters[i], f.state.values[i]
 		x := f.scaled(i, value)
-		deviation, priorShare := uncertainty.Of(func(x []float64) float64 { return f.scaled(i, f.decode(x).values[i]) }, len(f.free))
+		deviation, priorShare := uncertainty.Of(func(x []float64) float64 {
+			return f.scaled(i, f.decode(x).values[i])
+		}, len(f.free))
 		deviation *= math.Sqrt(max(1, reducedChiSquare))
 		useful := kinds[p.kind].useful
 		if p.kind == flickerAmplitude || p.kind == couplingCapacitance {
@@ -172,7 +184,8 @@ func (s state) table(rows map[int]Parameter) []Parameter {
 	for i, p := range s.parameters {
 		row, ok := rows[i]
 		if p.fixed() {
-			row, ok = Parameter{Name: p.name, Unit: kinds[p.kind].unit.Symbol(), Value: s.values[i], Status: Fixed}, true
+			row = Parameter{Name: p.name, Unit: kinds[p.kind].unit.Symbol(), Value: s.values[i], Status: Fixed}
+			ok = true
 		}
 		switch {
 		case !ok || p.name == "":

@@ -65,7 +65,8 @@ func newSampler(signals []Signal, nodes int, rate float64, frequencies []float64
 		s.poles = append(s.poles, pole)
 	}
 	for _, f := range frequencies {
-		s.turns, s.omegas = append(s.turns, cmplx.Rect(1, -2*math.Pi*f/rate)), append(s.omegas, 2*math.Pi*f, 2*math.Pi*(f-rate))
+		s.turns = append(s.turns, cmplx.Rect(1, -2*math.Pi*f/rate))
+		s.omegas = append(s.omegas, 2*math.Pi*f, 2*math.Pi*(f-rate))
 	}
 	for octave := range farAliases {
 		s.omegas = append(s.omegas, 2*math.Pi*rate*math.Exp2(float64(octave)+0.5))
@@ -83,10 +84,13 @@ func (s *sampler) newPair(j, k int) pair {
 	samples := math.Ceil(delay / s.period)
 	p := pair{lead: max(0, samples*s.period-delay)}
 	own, other := s.poles[j], s.poles[k]
-	ownFirst, ownDecay := math.Exp(-own*p.lead), math.Exp(-own*s.period)
-	otherFirst, otherDecay := math.Exp(-other*max(0, s.period-p.lead)), math.Exp(-other*s.period)
+	ownFirst := math.Exp(-own * p.lead)
+	ownDecay := math.Exp(-own * s.period)
+	otherFirst := math.Exp(-other * max(0, s.period-p.lead))
+	otherDecay := math.Exp(-other * s.period)
 	for i, turn := range s.turns {
-		phase, back := cmplx.Rect(s.period, -2*math.Pi*s.frequencies[i]*s.period*samples), cmplx.Conj(turn)
+		phase := cmplx.Rect(s.period, -2*math.Pi*s.frequencies[i]*s.period*samples)
+		back := cmplx.Conj(turn)
 		p.phase = append(p.phase, phase)
 		p.own = append(p.own, scale(ownFirst, phase)*reciprocal(1-scale(ownDecay, turn)))
 		p.other = append(p.other, scale(otherFirst, phase)*back*reciprocal(1-scale(otherDecay, back)))
@@ -113,11 +117,13 @@ func (s *sampler) measure(c *circuit, dst []complex128) {
 	n := len(s.signals)
 	copy(s.modes.conductance, c.conductance)
 	s.modes.solve(c.maxwell)
-	s.thermal, s.flicker = s.modes.residues(c.thermal, s.signals, s.thermal), s.modes.residues(c.flicker, s.signals, s.flicker)
+	s.thermal = s.modes.residues(c.thermal, s.signals, s.thermal)
+	s.flicker = s.modes.residues(c.flicker, s.signals, s.flicker)
 	if c.exponent != s.exponent {
 		s.exponent, s.powers = c.exponent, s.powers[:0]
 		for _, omega := range s.omegas {
-			s.powers = append(s.powers, math.Exp(-c.exponent*math.Log(math.Abs(omega)/(2*math.Pi*flickerPivot)))/flickerPivot)
+			s.powers = append(s.powers,
+				math.Exp(-c.exponent*math.Log(math.Abs(omega)/(2*math.Pi*flickerPivot)))/flickerPivot)
 		}
 	}
 	clear(dst)
@@ -145,7 +151,9 @@ func (s *sampler) addPole(rate, thermal, flicker float64, at int, dst []complex1
 		p = rate * (1 + 1e-4)
 	}
 	thermal *= p * q
-	node, own, other := thermal*math.Exp(-rate*pair.lead)/((p-rate)*(q+rate)), thermal/((rate-p)*(p+q)), thermal/((rate+q)*(p+q))
+	node := thermal * math.Exp(-rate*pair.lead) / ((p - rate) * (q + rate))
+	own := thermal / ((rate - p) * (p + q))
+	other := thermal / ((rate + q) * (p + q))
 	decay := math.Exp(-rate * s.period)
 	slow := func(i int) complex128 {
 		return scale(flicker*s.powers[i], pair.response[i]) * reciprocal(complex(rate, s.omegas[i]))
@@ -155,7 +163,8 @@ func (s *sampler) addPole(rate, thermal, flicker float64, at int, dst []complex1
 		white += real(slow(i)) * s.omegas[i] * s.period * math.Ln2 / math.Pi
 	}
 	for i, turn := range s.turns {
-		dst[i*n*n+at] += scale(node, pair.phase[i])*reciprocal(1-scale(decay, turn)) + scale(own, pair.own[i]) + scale(other, pair.other[i]) +
+		dst[i*n*n+at] += scale(node, pair.phase[i])*reciprocal(1-scale(decay, turn)) + scale(own, pair.own[i]) +
+			scale(other, pair.other[i]) +
 			slow(2*i) + slow(2*i+1) + complex(white, 0)
 	}
 }
@@ -163,7 +172,9 @@ func (s *sampler) addPole(rate, thermal, flicker float64, at int, dst []complex1
 // Spectrum returns the fitted cross-spectral matrix ⟨V_j·V_k*⟩ at each frequency as it is measured, indexed
 // [frequency][j][k]: with the readout, the aliases and the floor. Frequencies lie above 0 and up to half the rate.
 // Of the point it needs the Floor. Without the rest, it gives the twin's linear model.
-func (r *Result) Spectrum(controls chip.Controls, p PointResult, rate float64, frequencies []float64) ([][][]complex128, error) {
+func (r *Result) Spectrum(
+	controls chip.Controls, p PointResult, rate float64, frequencies []float64,
+) ([][][]complex128, error) {
 	biases, err := r.Chip.Biases(controls)
 	if err != nil {
 		return nil, err
@@ -185,7 +196,9 @@ func (r *Result) Spectrum(controls chip.Controls, p PointResult, rate float64, f
 			by = p.Adjustments[i]
 		}
 		o := operate(node, biases[i], r.Chip.ThermalVoltage(), blur{}, math.NaN())
-		c.conductance, c.thermal, c.flicker = append(c.conductance, o.conductance*by.Conductance), append(c.thermal, o.noise*by.Thermal), append(c.flicker, o.flicker(node)*by.Flicker)
+		c.conductance = append(c.conductance, o.conductance*by.Conductance)
+		c.thermal = append(c.thermal, o.noise*by.Thermal)
+		c.flicker = append(c.flicker, o.flicker(node)*by.Flicker)
 	}
 	cells := make([]complex128, len(frequencies)*n*n)
 	newSampler(r.Readouts, nodes, rate, frequencies).measure(c, cells)

@@ -49,7 +49,8 @@ func guessInverter(s state, node, signal int, points []*point) {
 		variance := min(l.ThermalVariance.Value, 2*p.Summary.Covariance[signal][signal])
 		capacitances = append(capacitances, chip.Charge*vt*heat/variance)
 		current := 2 * math.Pi * l.Corner.Value * vt / conductance
-		currents[placeNMOS], currents[placePMOS] = append(currents[placeNMOS], ratio*current), append(currents[placePMOS], current)
+		currents[placeNMOS], currents[placePMOS] = append(currents[placeNMOS], ratio*current),
+			append(currents[placePMOS], current)
 	}
 	values[placeCapacitance] = median(capacitances)
 	for place, current := range currents {
@@ -84,7 +85,9 @@ func (s *stages) guessCapacitances() {
 		for j, signal := range s.signals {
 			scale *= math.Pow(s.effective[j]/given[signal.Node], 1/float64(n))
 		}
-		for _, i := range s.pick(func(p *parameter) bool { return p.kind == groundCapacitance || p.kind == couplingCapacitance }) {
+		for _, i := range s.pick(func(p *parameter) bool {
+			return p.kind == groundCapacitance || p.kind == couplingCapacitance
+		}) {
 			s.state.values[i] *= scale
 		}
 		return
@@ -108,7 +111,8 @@ func (s *stages) guessCapacitances() {
 		p := &s.parameters[s.coupling(c)]
 		s.state.values[s.coupling(c)] = max(0, -maxwell.At(p.node, p.other))
 		for _, i := range []int{p.node, p.other} {
-			s.state.of(i)[placeCapacitance] = max(s.state.of(i)[placeCapacitance]-s.state.values[s.coupling(c)], maxwell.At(i, i)/20)
+			s.state.of(i)[placeCapacitance] = max(s.state.of(i)[placeCapacitance]-s.state.values[s.coupling(c)],
+				maxwell.At(i, i)/20)
 		}
 	}
 }

@@ -47,7 +47,8 @@ type Constraint struct {
 // ErrNotConverged is wrapped by the error of a fit that found no minimum.
 var ErrNotConverged = errors.New("the fit did not converge")
 
-// minSettings is the fewest distinct settings that are fitted. Each gives three numbers for an inverter's nine or more unknowns.
+// minSettings is the fewest distinct settings that are fitted. Each gives three numbers for an inverter's nine or more
+// unknowns.
 const minSettings = 5
 
 // minCorners is the fewest captures in which each signal must show thermal noise.
@@ -93,7 +94,8 @@ func newSweep(in Input) (*sweep, error) {
 	settings := map[string]bool{}
 	d.floorUnit = math.Inf(1)
 	for i, p := range in.Points {
-		if n := len(in.Signals); p.Bands == nil || len(p.Bands.First) == 0 || len(p.Bands.Density) != n || len(p.Lorentzians) != n || len(p.Summary.Mean) != n || !(p.Duration > 0) {
+		if n := len(in.Signals); p.Bands == nil || len(p.Bands.First) == 0 || len(p.Bands.Density) != n ||
+			len(p.Lorentzians) != n || len(p.Summary.Mean) != n || !(p.Duration > 0) {
 			return nil, fmt.Errorf("point %d needs a duration, and a mean, a spectrum and a Lorentzian for each of the %d signals", i, n)
 		}
 		biases, err := topology.Biases(p.Controls)
@@ -103,7 +105,8 @@ func newSweep(in Input) (*sweep, error) {
 		for j := range in.Signals {
 			d.floorUnit = min(d.floorUnit, slices.Min(p.Bands.Density[j][j]))
 		}
-		d.points, settings[fmt.Sprint(biases)] = append(d.points, point{p, biases}), true
+		d.points = append(d.points, point{p, biases})
+		settings[fmt.Sprint(biases)] = true
 	}
 	if len(settings) < minSettings {
 		return nil, invalid.Errorf("too few points: a fit needs usable captures at %d or more different settings, and has %d: sweep a gate over more points", minSettings, len(settings))
@@ -127,7 +130,8 @@ func (in *Input) topology() (*chip.Chip, error) {
 		c.Nodes[i].Latent = true
 	}
 	for j, signal := range in.Signals {
-		if !(signal.Bandwidth >= 0) || math.IsInf(signal.Bandwidth, 0) || !(math.Abs(signal.Skew) <= kinds[readoutSkew].upper) {
+		if !(signal.Bandwidth >= 0) || math.IsInf(signal.Bandwidth, 0) ||
+			!(math.Abs(signal.Skew) <= kinds[readoutSkew].upper) {
 			return nil, invalid.Errorf("signal %d needs a finite bandwidth of zero or more, and a skew within 1 ms", j)
 		}
 		if signal.Node < 0 || signal.Node >= len(c.Nodes) || !c.Nodes[signal.Node].Latent {

@@ -30,7 +30,8 @@ func newWhittle(n int, b *fit.Bands) *whittle {
 	}
 	return &whittle{
 		n: n, bands: b, frequencies: frequencies,
-		sides: make([]complex128, len(frequencies)*n*n), whiteners: make([]complex128, len(b.First)*n*n), scratch: make([]complex128, n*n),
+		sides: make([]complex128, len(frequencies)*n*n), whiteners: make([]complex128, len(b.First)*n*n),
+		scratch: make([]complex128, n*n),
 	}
 }
 
@@ -53,9 +54,12 @@ func (w *whittle) model(c *circuit, readouts []Signal, dst []complex128) {
 
 // compare fills r with the residuals and prepares whiten. It returns −2 ln(likelihood) less a constant,
 // which is NaN for a model that is not positive, and the χ² of the bands taken one at a time.
-func (w *whittle) compare(model []complex128, floor []float64, tolerance float64, r []float64) (deviance, chiSquare float64) {
+func (w *whittle) compare(
+	model []complex128, floor []float64, tolerance float64, r []float64,
+) (deviance, chiSquare float64) {
 	n, b := w.n, w.bands
-	difference, weights := make([]complex128, len(model)), make([]float64, len(b.First))
+	difference := make([]complex128, len(model))
+	weights := make([]float64, len(b.First))
 	for band := range b.First {
 		m, factor := difference[band*n*n:][:n*n], w.scratch
 		copy(m, model[band*n*n:])
@@ -106,7 +110,8 @@ func (w *whittle) whiten(change []complex128, r []float64) {
 				if j == k {
 					out[j*n+j] = real(sum)
 				} else {
-					out[j*n+k], out[k*n+j] = math.Sqrt2*real(sum), math.Sqrt2*imag(sum)
+					out[j*n+k] = math.Sqrt2 * real(sum)
+					out[k*n+j] = math.Sqrt2 * imag(sum)
 				}
 			}
 		}

@@ -59,7 +59,8 @@ func TestABusPirate5DrivesOnlyMode0(t *testing.T) {
 func TestAFaultGivesOneErrorAndNothingMoreIsSent(t *testing.T) {
 	for _, bridge := range bridges {
 		for fault, want := range map[dacemu.Fault]string{
-			dacemu.Silent: "no answer within", dacemu.Gone: "connection was closed", dacemu.NAK: "answered", dacemu.Garbage: "answered",
+			dacemu.Silent: "no answer within", dacemu.Gone: "connection was closed", dacemu.NAK: "answered",
+			dacemu.Garbage: "answered",
 		} {
 			r := newRig(t, "ltc1665", bridge, dac.Config{})
 			r.connect(t, nil)
@@ -84,7 +85,8 @@ func TestAFaultGivesOneErrorAndNothingMoreIsSent(t *testing.T) {
 // A link that broke at any byte of a write leaves the bridge waiting for the rest.
 func TestAResyncNeverClocksOutAFrameUnnoticed(t *testing.T) {
 	for bridge, write := range map[string]string{
-		"serprog": "\x13\x04\x00\x00\x00\x00\x00\x3A\x50\x00\x00", "buspirate": "\x04\x00\x04\x00\x00\x3A\x50\x00\x00", "text": "SPI 3A500000\n",
+		"serprog": "\x13\x04\x00\x00\x00\x00\x00\x3A\x50\x00\x00", "buspirate": "\x04\x00\x04\x00\x00\x3A\x50\x00\x00",
+		"text": "SPI 3A500000\n",
 	} {
 		strays := 0
 		for cut := 1; cut < len(write); cut++ {
@@ -97,7 +99,8 @@ func TestAResyncNeverClocksOutAFrameUnnoticed(t *testing.T) {
 				greeting, err := r.Connect(t.Context(), map[int]dac.Code{0: 0})
 				_, known := r.Code(0)
 				if frames := r.frames.take(); frames != "" {
-					if strays++; !greeting.Stray || known {
+					strays++
+					if !greeting.Stray || known {
 						t.Errorf("%s cut at %d: the frame %s went unnoticed (%v)", bridge, cut, frames, err)
 					}
 				}
@@ -119,7 +122,8 @@ func TestARebootingBoardIsWaitedFor(t *testing.T) {
 			var held []byte
 			messages := 0
 			return dialWire(func(p []byte) ([]byte, error) {
-				if messages++; messages > 3 {
+				messages++
+				if messages > 3 {
 					defer func() { held = nil }()
 					return bridge.Feed(append(held, p...))
 				} else if late {
@@ -148,8 +152,12 @@ func serialBuses(t testing.TB, dial instrument.Dialer, config dac.Config) []dac.
 
 func TestTheWrongDeviceOnAPortIsAClearError(t *testing.T) {
 	config := dac.Config{Layout: preset(t, "ltc1665")}
-	for answer, want := range map[string]string{"": "no answer", strings.Repeat("$GPGGA,0\r\n", 1000): "keeps sending"} {
-		for _, bus := range serialBuses(t, dialWire(func([]byte) ([]byte, error) { return []byte(answer), nil }), config) {
+	for answer, want := range map[string]string{
+		"": "no answer", strings.Repeat("$GPGGA,0\r\n", 1000): "keeps sending",
+	} {
+		for _, bus := range serialBuses(t, dialWire(func([]byte) ([]byte, error) {
+			return []byte(answer), nil
+		}), config) {
 			_, err := bus.Connect(t.Context(), dac.Signal{Clock: 1e6})
 			Fails(t, err, want, "check the port")
 		}
@@ -160,17 +168,24 @@ func TestAPortThatDoesNotOpenLeavesTheOutputsKnown(t *testing.T) {
 	dial := func(context.Context) (instrument.Link, error) { return nil, errors.New("unplugged") }
 	for _, bus := range serialBuses(t, dial, dac.Config{Layout: preset(t, "ltc1665")}) {
 		greeting, err := bus.Connect(t.Context(), dac.Signal{Clock: 1e6})
-		if Fails(t, err, "unplugged"); greeting.Stray {
+		Fails(t, err, "unplugged")
+		if greeting.Stray {
 			t.Error("a stray frame without a port")
 		}
 	}
 }
 
 func TestSerprogIsSentOnlyWhatItKnows(t *testing.T) {
-	for opcodes, want := range map[string]string{"\x07\x00\x09": "", "\x07\x00\x01": "no SPI", "\x07\x00\x19": "slowest clock is 2000000 Hz"} {
-		answers := map[byte]string{0x10: "\x15\x06", 0x01: "\x06\x01\x00", 0x02: "\x06" + opcodes + strings.Repeat("\x00", 29), 0x14: "\x06\x80\x84\x1E\x00"}
+	for opcodes, want := range map[string]string{
+		"\x07\x00\x09": "", "\x07\x00\x01": "no SPI", "\x07\x00\x19": "slowest clock is 2000000 Hz",
+	} {
+		answers := map[byte]string{
+			0x10: "\x15\x06", 0x01: "\x06\x01\x00", 0x02: "\x06" + opcodes + strings.Repeat("\x00", 29),
+			0x14: "\x06\x80\x84\x1E\x00",
+		}
 		bus := dac.NewSerprog(dialWire(func(p []byte) ([]byte, error) { return []byte(answers[p[0]]), nil }), patience)
-		if _, err := bus.Connect(t.Context(), dac.Signal{Clock: 1e6}); want == "" {
+		_, err := bus.Connect(t.Context(), dac.Signal{Clock: 1e6})
+		if want == "" {
 			Check(t, err)
 		} else {
 			Fails(t, err, want)
@@ -180,8 +195,10 @@ func TestSerprogIsSentOnlyWhatItKnows(t *testing.T) {
 
 // Whatever a bridge answers, the driver ends, and gives no code out of range. In the answers, | ends one.
 func FuzzBridgeReplies(f *testing.F) {
-	f.Add([]byte("\x15\x06|\x06\x01\x00|\x06\x07\x00\x09"+strings.Repeat("\x00", 29)+strings.Repeat("|\x06\x00\x00", 5)+"|\x06|\x06\x00\x01"), uint8(0))
-	f.Add([]byte("SPI1|BBIO1|\x01Bus Pirate v4\r\nHiZ>|BBIO1|SPI1|\x01|\x01|\x01|\x01"+strings.Repeat("|\x01\x00\x00", 5)), uint8(1))
+	f.Add([]byte("\x15\x06|\x06\x01\x00|\x06\x07\x00\x09"+strings.Repeat("\x00", 29)+strings.Repeat("|\x06\x00\x00",
+		5)+"|\x06|\x06\x00\x01"), uint8(0))
+	f.Add([]byte("SPI1|BBIO1|\x01Bus Pirate v4\r\nHiZ>|BBIO1|SPI1|\x01|\x01|\x01|\x01"+strings.Repeat("|\x01\x00\x00",
+		5)), uint8(1))
 	f.Add([]byte("board 1\r\n|0 is 7\n|0 is 7\n|OK\n|0 is 1\n"), uint8(2))
 	f.Add([]byte("\x00\x01+x|\x00\x03+\xFF\x00\x01|\x00\x02-no"), uint8(3))
 	f.Fuzz(func(t *testing.T, script []byte, kind uint8) {
@@ -189,14 +206,20 @@ func FuzzBridgeReplies(f *testing.F) {
 			answer, script, _ = bytes.Cut(script, []byte("|"))
 			return answer, nil
 		})
-		p := dac.Protocol{Write: "{channel} {code}", Reply: "OK", Read: "{channel}?", ReadReply: "{channel} is {code}", Hello: "hi", HelloReply: "board {any}", LineEnd: "\n"}
+		p := dac.Protocol{
+			Write: "{channel} {code}", Reply: "OK", Read: "{channel}?", ReadReply: "{channel} is {code}", Hello: "hi",
+			HelloReply: "board {any}", LineEnd: "\n",
+		}
 		config := dac.Config{Layout: preset(t, "mcp48fvb08"), Wired: []int{0}, LatchPin: kind%2 == 1}
 		lines := dac.Config{Layout: p.Layout(2, 8), Wired: []int{0}}
 		text, err := dac.NewText(dial, patience, p, lines)
-		if Check(t, err); kind%4 == 2 {
+		Check(t, err)
+		if kind%4 == 2 {
 			config = lines
 		}
-		device, err := dac.New(config, []dac.Bus{dac.NewSerprog(dial, patience), dac.NewBusPirate(dial, patience), text, dac.NewSPI(dial, patience)}[kind%4])
+		device, err := dac.New(config, []dac.Bus{
+			dac.NewSerprog(dial, patience), dac.NewBusPirate(dial, patience), text, dac.NewSPI(dial, patience),
+		}[kind%4])
 		Check(t, err)
 		_, err = device.Connect(t.Context(), nil)
 		if code, known := device.Code(0); known != (err == nil) || code < 0 || code > 255 {

@@ -101,7 +101,8 @@ func (p *port) listen(ctx context.Context, heard []byte, wait time.Duration, eno
 		if err != nil {
 			return heard, err
 		}
-		if heard = append(heard, next...); enough(heard) {
+		heard = append(heard, next...)
+		if enough(heard) {
 			return heard, nil
 		}
 	}
@@ -134,7 +135,8 @@ func (p *port) command(ctx context.Context, ack byte, length int, message ...byt
 // Close disconnects. A bridge goes on driving its pins, as a floating chip select could clock in noise.
 func (p *port) Close() error {
 	link := p.link
-	if p.link = nil; link == nil {
+	p.link = nil
+	if link == nil {
 		return nil
 	}
 	return link.Close()

@@ -48,8 +48,8 @@ type busPirate struct {
 	heard []byte // during a handshake
 }
 
-// NewBusPirate returns a Bus Pirate in its binary SPI mode, whose AUX pin is the latch. The timeout applies to each answer.
-// Its supplies stay off: they drop out whenever it leaves SPI mode, which would reset a DAC that they powered.
+// NewBusPirate returns a Bus Pirate in its binary SPI mode, whose AUX pin is the latch. The timeout applies to each
+// answer. Its supplies stay off: they drop out whenever it leaves SPI mode, which would reset a DAC that they powered.
 func NewBusPirate(dial instrument.Dialer, timeout time.Duration) Bus {
 	return &busPirate{port: port{dial: dial, timeout: timeout}}
 }
@@ -68,7 +68,9 @@ func (p *busPirate) Connect(ctx context.Context, signal Signal) (Greeting, error
 	}
 	err := p.synchronise(ctx)
 	// A frame that the handshake completed is acknowledged in binary, and all else that it may say is text.
-	greeting.Stray = err != nil || slices.ContainsFunc(p.heard, func(b byte) bool { return b > '~' || b < ' ' && b != bell && b != '\r' && b != '\n' })
+	greeting.Stray = err != nil || slices.ContainsFunc(p.heard, func(b byte) bool {
+		return b > '~' || b < ' ' && b != bell && b != '\r' && b != '\n'
+	})
 	if err == nil && (signal.Mode != 0 || signal.Latch) {
 		var version string
 		if version, err = p.version(ctx); err == nil && version[1] != '3' && version[1] != '4' {
@@ -80,7 +82,8 @@ func (p *busPirate) Connect(ctx context.Context, signal Signal) (Greeting, error
 		err = p.setUp(ctx, signal)
 	}
 	if err != nil {
-		err = fmt.Errorf("handshake with the Bus Pirate: %w: check the port and its baud rate, and plug it in anew", err)
+		err = fmt.Errorf("handshake with the Bus Pirate: %w: check the port and its baud rate, and plug it in anew",
+			err)
 	}
 	return greeting, err
 }

@@ -44,19 +44,24 @@ func (c Config) signal(bus Abilities) (Signal, error) {
 	var err error
 	switch {
 	case shared < 0:
-		err = fmt.Errorf("%s needs SPI mode %d and %s drives only %v, so its frames would set the wrong channels: use another bus, such as a Bus Pirate v3 or v4", l.Name, l.Modes[0], bus.Name, bus.Modes)
+		err = fmt.Errorf("%s needs SPI mode %d and %s drives only %v, so its frames would set the wrong channels: use another bus, such as a Bus Pirate v3 or v4",
+			l.Name, l.Modes[0], bus.Name, bus.Modes)
 	case c.Chain < 0 || c.Chain > MaxChain:
 		err = fmt.Errorf("a chain has 1 to %d parts", MaxChain)
 	case c.Chain > 1 && l.Pad == nil:
-		err = fmt.Errorf("%s has no pad word that leaves it alone, so it cannot be chained: give each part its own bus", l.Name)
+		err = fmt.Errorf("%s has no pad word that leaves it alone, so it cannot be chained: give each part its own bus",
+			l.Name)
 	case c.Chain > 1 && l.Read != nil:
 		err = errors.New("a chain cannot be read back: remove read, or give each part its own bus")
 	case c.Clock < 0 || c.Clock > limit:
 		err = fmt.Errorf("%s takes a clock of up to %g MHz", l.Name, limit/1e6)
 	case c.LatchPin && !bus.Latch:
 		err = fmt.Errorf("%s has no pin for a latch: tie the part's latch low, and remove latch_pin", bus.Name)
-	case l.Read != nil && !bus.Reads && slices.ContainsFunc(l.Read.Settings, func(s Setting) bool { return s.Value != 0 }):
-		err = fmt.Errorf("%s cannot read %s, so it cannot change its reference safely: use another bus", bus.Name, l.Name)
+	case l.Read != nil && !bus.Reads && slices.ContainsFunc(l.Read.Settings, func(s Setting) bool {
+		return s.Value != 0
+	}):
+		err = fmt.Errorf("%s cannot read %s, so it cannot change its reference safely: use another bus",
+			bus.Name, l.Name)
 	default:
 		return Signal{l.Modes[shared], cmp.Or(c.Clock, min(defaultClock, limit)), c.LatchPin}, nil
 	}
@@ -88,7 +93,8 @@ func New(config Config, bus Bus) (*Device, error) {
 }
 
 // Connect connects, or connects anew, and writes nothing to the part. The Greeting counts even if there is an error.
-// known holds the codes that the caller is sure of: a part with a latch needs those of all wired channels, unless it is Readable.
+// known holds the codes that the caller is sure of: a part with a latch needs those of all wired channels, unless it is
+// Readable.
 func (d *Device) Connect(ctx context.Context, known map[int]Code) (Greeting, error) {
 	_ = d.Close() // a link that has failed may fail to close
 	greeting, err := d.bus.Connect(ctx, d.signal)
@@ -112,7 +118,8 @@ func (d *Device) dropOn(err error) error {
 	return err
 }
 
-// Write sets one output at once. After an error that is not ErrNotSent any output may have moved, and the Device is disconnected.
+// Write sets one output at once. After an error that is not ErrNotSent any output may have moved, and the Device is
+// disconnected.
 func (d *Device) Write(ctx context.Context, channel int, code Code) error {
 	frame, err := d.frame(channel, code)
 	if err = cmp.Or(err, d.ready()); err != nil {
@@ -152,7 +159,8 @@ func (d *Device) ready() error {
 	}
 	for _, channel := range d.config.Wired {
 		if _, known := d.codes[channel]; !known && d.latchesAll() {
-			return fmt.Errorf("%s latches all its channels together, and channel %d is not known, so it could jump: state that one too", d.config.Layout.Name, channel)
+			return fmt.Errorf("%s latches all its channels together, and channel %d is not known, so it could jump: state that one too",
+				d.config.Layout.Name, channel)
 		}
 	}
 	return nil
@@ -202,7 +210,8 @@ func (d *Device) latch(ctx context.Context) error {
 // broadcast sends each word to every part of the chain.
 func (d *Device) broadcast(ctx context.Context, words []uint64) error {
 	for _, word := range words {
-		if _, err := d.bus.Transfer(ctx, slices.Repeat(d.config.Layout.appendWord(nil, word), d.config.parts()), 0); err != nil {
+		if _, err := d.bus.Transfer(ctx, slices.Repeat(d.config.Layout.appendWord(nil, word), d.config.parts()),
+			0); err != nil {
 			return err
 		}
 	}

@@ -49,7 +49,8 @@ type Layout struct {
 	InitLatches bool
 	// Latch is sent after each write, and copies every input register to its output.
 	Latch []uint64
-	// Pad is a word that changes nothing, for the other parts of a daisy chain. It is nil if the part cannot be chained.
+	// Pad is a word that changes nothing, for the other parts of a daisy chain. It is nil if the part cannot be
+	// chained.
 	Pad *uint64
 	// Read is nil for a part that cannot be read.
 	Read *ReadBack
@@ -100,7 +101,8 @@ func (l Layout) validateAddresses() error {
 	}
 	for channel, address := range l.Addresses {
 		if address>>l.Address.Width != 0 {
-			return fmt.Errorf("channel %d has address %d, which does not fit in %d address bits: give more bits or fewer channels", channel, address, l.Address.Width)
+			return fmt.Errorf("channel %d has address %d, which does not fit in %d address bits: give more bits or fewer channels",
+				channel, address, l.Address.Width)
 		}
 		if first := slices.Index(l.Addresses, address); first < channel {
 			return fmt.Errorf("channels %d and %d both have address %d: give each its own", first, channel, address)
@@ -129,7 +131,8 @@ func (l Layout) validateCommands() error {
 		}
 		channel := slices.Index(l.Addresses, l.Address.of(word))
 		if channel >= 0 && word&^(l.Address.mask()|l.Data.mask()|spare) == l.Constant {
-			return fmt.Errorf("the word 0x%X would set channel %d to code %d with no ramp: remove it, and use park or a plan to set voltages", word, channel, l.Data.of(word))
+			return fmt.Errorf("the word 0x%X would set channel %d to code %d with no ramp: remove it, and use park or a plan to set voltages",
+				word, channel, l.Data.of(word))
 		}
 	}
 	return nil

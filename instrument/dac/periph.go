@@ -73,7 +73,8 @@ func (p *periphPort) serve(link net.Conn) {
 		if err != nil {
 			status, answer = spiFailed, fmt.Appendf(nil, "%.1000s", err)
 		}
-		if _, err := link.Write(append([]byte{byte(len(answer) >> 8), byte(len(answer)), status}, answer...)); err != nil {
+		if _, err := link.Write(append([]byte{byte(len(answer) >> 8), byte(len(answer)), status},
+			answer...)); err != nil {
 			break
 		}
 	}
@@ -85,7 +86,8 @@ func (p *periphPort) serve(link net.Conn) {
 func (p *periphPort) answer(request []byte) ([]byte, error) {
 	switch {
 	case len(request) == 6 && request[0] == spiConnect && p.port == nil:
-		return []byte(p.name), p.connect(spi.Mode(request[1]), physic.Frequency(binary.BigEndian.Uint32(request[2:]))*physic.Hertz)
+		return []byte(p.name), p.connect(spi.Mode(request[1]),
+			physic.Frequency(binary.BigEndian.Uint32(request[2:]))*physic.Hertz)
 	case len(request) > 1 && request[0] == spiTransfer && p.conn != nil:
 		in := make([]byte, len(request)-1)
 		return in, p.conn.Tx(request[1:], in)
@@ -127,7 +129,8 @@ func (p *periphPort) find() error {
 	}
 	advice := "enable SPI on this computer, which must run Linux"
 	if strings.HasPrefix(p.name, "FT232H") {
-		if advice = "plug it in, and unload the ftdi_sio driver"; !withFT232H {
+		advice = "plug it in, and unload the ftdi_sio driver"
+		if !withFT232H {
 			return errors.New("this acqd was built without the FT232H, which needs FTDI's library: build it with CGO_ENABLED=1 and -tags ft232h")
 		}
 	}

@@ -18,16 +18,19 @@ func presets() map[string]Layout {
 		},
 		"dac088s085": {
 			Name: "DAC088S085", Bits: 16, Address: Field{12, 3}, Addresses: eight(), Data: Field{4, 8},
-			Modes: []int{1, 2}, MaxClock: 40e6, PowerOn: new(Code), Init: []uint64{writeThrough}, Pad: new(uint64(writeThrough)),
+			Modes: []int{1, 2}, MaxClock: 40e6, PowerOn: new(Code), Init: []uint64{writeThrough},
+			Pad: new(uint64(writeThrough)),
 		},
 		"ltc1665": {
-			Name: "LTC1665", Bits: 16, Address: Field{12, 4}, Addresses: []uint64{1, 2, 3, 4, 5, 6, 7, 8}, Data: Field{4, 8},
+			Name: "LTC1665", Bits: 16, Address: Field{12, 4}, Addresses: []uint64{1, 2, 3, 4, 5, 6, 7, 8},
+			Data:  Field{4, 8},
 			Modes: []int{0}, MaxClock: 5e6, PowerOn: new(Code), Pad: new(uint64),
 		},
 		// The constant asks for a gain of 1, with the output on.
 		"mcp4802": {
-			Name: "MCP4802", Bits: 16, Address: Field{15, 1}, Addresses: []uint64{0, 1}, Data: Field{4, 8}, Constant: 0x3000,
-			Modes: []int{0, 3}, MaxClock: 20e6, PowerOn: new(Code),
+			Name: "MCP4802", Bits: 16, Address: Field{15, 1}, Addresses: []uint64{0, 1}, Data: Field{4, 8},
+			Constant: 0x3000,
+			Modes:    []int{0, 3}, MaxClock: 20e6, PowerOn: new(Code),
 		},
 		"mcp48fvb08": mcp48,
 	}
@@ -43,10 +46,12 @@ func MCP48FVB08(reference string) (Layout, error) {
 		return Layout{}, fmt.Errorf("an MCP48FVB08 has no reference %.40q: choose from %v", reference, References())
 	}
 	return Layout{
-		Name: "MCP48FVB08", Bits: 24, Address: Field{19, 5}, Addresses: []uint64{0, 1, 2, 3, 4, 5, 6, 7}, Data: Field{0, 8},
+		Name: "MCP48FVB08", Bits: 24, Address: Field{19, 5}, Addresses: []uint64{0, 1, 2, 3, 4, 5, 6, 7},
+		Data:  Field{0, 8},
 		Modes: []int{0, 3}, MaxClock: 10e6, PowerOn: new(Code(0x7F)),
 		Read: &ReadBack{Constant: 0x060000, Bytes: 2, Data: Field{0, 8}, Zero: 0xFF00, Settings: []Setting{
-			{"reference", 0x08, 0xFFFF, 0x5555 * uint64(choice)}, {"gain", 0x0A, 0xFF00, 0}, {"power-down", 0x09, 0xFFFF, 0},
+			{"reference", 0x08, 0xFFFF, 0x5555 * uint64(choice)}, {"gain", 0x0A, 0xFF00, 0},
+			{"power-down", 0x09, 0xFFFF, 0},
 		}},
 	}, nil
 }

@@ -29,7 +29,9 @@ func (p Protocol) SendsFrames() bool { return strings.Contains(p.Write, "{frame}
 // Layout returns what a Device needs to send channels and codes by this protocol.
 // Its words never leave the process: the bus turns each into a line.
 func (p Protocol) Layout(channels, bits int) Layout {
-	l := Layout{Name: fmt.Sprintf("%d-bit DAC", bits), Bits: 32, Address: Field{16, 8}, Data: Field{0, bits}, Modes: []int{0}}
+	l := Layout{
+		Name: fmt.Sprintf("%d-bit DAC", bits), Bits: 32, Address: Field{16, 8}, Data: Field{0, bits}, Modes: []int{0},
+	}
 	for channel := range min(channels, MaxChannels+1) {
 		l.Addresses = append(l.Addresses, uint64(channel))
 	}
@@ -45,7 +47,10 @@ type templates struct {
 }
 
 func (p Protocol) compile(config Config) (t templates, err error) {
-	largest := values{channel: p.FirstChannel + config.Channels() - 1, code: 1<<min(max(config.Layout.Data.Width, 0), MaxDataBits) - 1}
+	largest := values{
+		channel: p.FirstChannel + config.Channels() - 1,
+		code:    1<<min(max(config.Layout.Data.Width, 0), MaxDataBits) - 1,
+	}
 	parse := func(key, source string, allowed ...string) *template {
 		parsed, failure := parseTemplate(source, allowed...)
 		if failure == nil {
@@ -83,11 +88,14 @@ func (p Protocol) check(t templates, channels int) error {
 		return errors.New("reply must say what the firmware answers to a write, or a failed one would go unnoticed")
 	case p.SendsFrames() && p.Read != "":
 		return errors.New("read needs a write with {channel} and {code}: remove it")
-	case (p.Read != "") != t.readReply.has(holeCode) || p.Read != "" && (t.read.source == "" || channels > 1 && !t.read.has(holeChannel)):
+	case (p.Read != "") != t.readReply.has(holeCode) ||
+		p.Read != "" && (t.read.source == "" || channels > 1 && !t.read.has(holeChannel)):
 		return errors.New("give both a read with {channel} and a read_reply with {code}, or neither")
 	case (t.hello.source == "") != (t.helloReply.source == ""):
 		return errors.New("give both hello and hello_reply, or neither")
-	case t.hello.source != "" && (t.helloReply.pattern.MatchString(t.reply.fill(values{frame: []byte{0}})) || t.reply.pattern.MatchString(t.helloReply.fill(values{}))):
+	case t.hello.source != "" &&
+		(t.helloReply.pattern.MatchString(t.reply.fill(values{frame: []byte{0}})) ||
+			t.reply.pattern.MatchString(t.helloReply.fill(values{}))):
 		return errors.New("hello_reply must differ from reply, or a half-sent write that hello completes would go unnoticed")
 	case t.hello.source != "" && t.write.pattern.MatchString(t.hello.source):
 		return errors.New("hello would move an output: give a line that only asks")

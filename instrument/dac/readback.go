@@ -28,7 +28,8 @@ func (d *Device) readCode(ctx context.Context, channel int) (Code, error) {
 	l := d.config.Layout
 	answer, err := d.readRegister(ctx, l.Addresses[channel])
 	if err == nil && answer&l.Read.Zero != 0 {
-		err = fmt.Errorf("channel %d answered %04X, which no %s would: check the preset, the part's power and its data output", channel, answer, l.Name)
+		err = fmt.Errorf("channel %d answered %04X, which no %s would: check the preset, the part's power and its data output",
+			channel, answer, l.Name)
 	}
 	return Code(l.Read.Data.of(answer)), err
 }
@@ -76,7 +77,8 @@ func (d *Device) survey(ctx context.Context) error {
 		if value&setting.Mask == setting.Value {
 			continue
 		}
-		if d.unset = true; !atZero {
+		d.unset = true
+		if !atZero {
 			return fmt.Errorf("the %s register of %s holds %04X, not %04X, and changing it would make the outputs jump: "+
 				"first ramp them to code 0 with a bench file that has the part's present reference and full scale (after power-on, that is the supply)",
 				setting.Name, l.Name, value&setting.Mask, setting.Value)
@@ -87,7 +89,8 @@ func (d *Device) survey(ctx context.Context) error {
 
 // settingWords returns the writes that bring the settings into line, if they are not.
 func (d *Device) settingWords() (words []uint64) {
-	if l := d.config.Layout; d.unset {
+	l := d.config.Layout
+	if d.unset {
 		for _, setting := range l.Read.Settings {
 			words = append(words, l.Constant|setting.Address<<l.Address.Shift|setting.Value)
 		}

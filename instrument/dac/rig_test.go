@@ -104,7 +104,9 @@ func preset(t testing.TB, name string) dac.Layout {
 	return layout
 }
 
-var frameProtocol = dac.Protocol{Write: "SPI {frame}", Reply: "OK", Hello: "ID?", HelloReply: "relay {any}", LineEnd: "\n"}
+var frameProtocol = dac.Protocol{
+	Write: "SPI {frame}", Reply: "OK", Hello: "ID?", HelloReply: "relay {any}", LineEnd: "\n",
+}
 
 // newParts emulates the named part, and uses its preset unless config has a layout.
 func newParts(t testing.TB, name string, config dac.Config) *rig {
@@ -114,7 +116,9 @@ func newParts(t testing.TB, name string, config dac.Config) *rig {
 	r := &rig{config: config}
 	var chain dacemu.Chain
 	for first := 0; first < config.Channels(); first += len(config.Layout.Addresses) {
-		part, err := dacemu.NewPart(name, func(channel int, fraction float64) { r.pins.add("%d=%02X", first+channel, int(fraction*256)) })
+		part, err := dacemu.NewPart(name, func(channel int, fraction float64) {
+			r.pins.add("%d=%02X", first+channel, int(fraction*256))
+		})
 		Check(t, err)
 		chain = append(chain, part)
 	}
@@ -137,7 +141,8 @@ func newRig(t testing.TB, name, bridge string, config dac.Config) *rig {
 		r.bridge, bus = dacemu.NewBusPirate(r.part, config.LatchPin), dac.NewBusPirate(dial, patience)
 	case "text":
 		p := frameProtocol
-		r.bridge = dacemu.NewTextRelay(dacemu.Script{Write: p.Write, Reply: p.Reply, Hello: p.Hello, HelloReply: p.HelloReply}, r.part, r.config.Layout.Modes[0])
+		r.bridge = dacemu.NewTextRelay(dacemu.Script{Write: p.Write, Reply: p.Reply, Hello: p.Hello,
+			HelloReply: p.HelloReply}, r.part, r.config.Layout.Modes[0])
 		bus, err = dac.NewText(dial, patience, p, r.config)
 		Check(t, err)
 	}
@@ -153,7 +158,8 @@ func (r *rig) connect(t testing.TB, known map[int]dac.Code) dac.Greeting {
 	t.Helper()
 	r.pins.take()
 	greeting, err := r.Connect(t.Context(), known)
-	if Check(t, err); greeting.Stray {
+	Check(t, err)
+	if greeting.Stray {
 		t.Error("a clean connection reports a stray frame")
 	}
 	r.pins.expect(t, "pins on connecting", "")

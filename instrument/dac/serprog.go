@@ -109,7 +109,9 @@ func (s *serprog) setUp(ctx context.Context, clock float64) (identity string, er
 
 func (s *serprog) Transfer(ctx context.Context, frame []byte, read int) ([]byte, error) {
 	n := len(frame)
-	header := []byte{serprogTransfer, byte(n), byte(n >> 8), byte(n >> 16), byte(read), byte(read >> 8), byte(read >> 16)}
+	header := []byte{
+		serprogTransfer, byte(n), byte(n >> 8), byte(n >> 16), byte(read), byte(read >> 8), byte(read >> 16),
+	}
 	answer, err := s.command(ctx, serprogACK, read, append(header, frame...)...)
 	return answer, lostBridge("serprog", err)
 }

@@ -28,7 +28,8 @@ type nativeSPI struct {
 	modes []int
 }
 
-// NewSPI returns one of this computer's own SPI ports, which dial reaches through Periph. The timeout applies to each transfer.
+// NewSPI returns one of this computer's own SPI ports, which dial reaches through Periph. The timeout applies to each
+// transfer.
 func NewSPI(dial instrument.Dialer, timeout time.Duration) Bus {
 	return &nativeSPI{port{dial: dial, timeout: timeout}, "native SPI", []int{0, 1, 2, 3}}
 }
@@ -46,7 +47,8 @@ func (s *nativeSPI) Connect(ctx context.Context, signal Signal) (Greeting, error
 	if err := s.open(ctx); err != nil {
 		return Greeting{}, err
 	}
-	name, err := s.call(ctx, binary.BigEndian.AppendUint32([]byte{spiConnect, byte(signal.Mode)}, uint32(signal.Clock))...)
+	name, err := s.call(ctx,
+		binary.BigEndian.AppendUint32([]byte{spiConnect, byte(signal.Mode)}, uint32(signal.Clock))...)
 	return Greeting{Identity: string(name)}, err
 }
 

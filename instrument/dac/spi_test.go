@@ -78,7 +78,8 @@ func nativeRig(t *testing.T, part string, config dac.Config, bus dac.Bus) (*rig,
 }
 
 func TestNativeSPIPulsesItsLatchOnlyAfterAWrite(t *testing.T) {
-	r, _ := nativeRig(t, "mcp4802", dac.Config{LatchPin: true, Wired: []int{1}, Clock: 2e6}, dac.NewSPI(dac.Periph(fakePortName, fakePinName), patience))
+	r, _ := nativeRig(t, "mcp4802", dac.Config{LatchPin: true, Wired: []int{1}, Clock: 2e6},
+		dac.NewSPI(dac.Periph(fakePortName, fakePinName), patience))
 	r.connect(t, map[int]dac.Code{1: 0})
 	r.sent.expect(t, "connecting", "2MHz mode 0, 8 bits")
 	Check(t, r.Write(t.Context(), 1, 0xA5))
@@ -109,7 +110,8 @@ func TestAnFT232HDrivesAFallingEdgePartInMode2(t *testing.T) {
 
 func TestNativeSPIFailuresAreClear(t *testing.T) {
 	t.Run("no such pin", func(t *testing.T) {
-		r, _ := nativeRig(t, "mcp4802", dac.Config{LatchPin: true}, dac.NewSPI(dac.Periph(fakePortName, "NOPIN"), patience))
+		r, _ := nativeRig(t, "mcp4802", dac.Config{LatchPin: true},
+			dac.NewSPI(dac.Periph(fakePortName, "NOPIN"), patience))
 		_, err := r.Connect(t.Context(), nil)
 		Fails(t, err, `there is no pin "NOPIN"`)
 	})

@@ -45,7 +45,9 @@ type values struct {
 }
 
 func parseTemplate(source string, allowed ...string) (*template, error) {
-	if len(source) > maxLine || strings.ContainsFunc(source, func(r rune) bool { return r > '~' || r < ' ' && r != '\t' }) {
+	if len(source) > maxLine || strings.ContainsFunc(source, func(r rune) bool {
+		return r > '~' || r < ' ' && r != '\t'
+	}) {
 		return nil, fmt.Errorf("give one line of up to %d printable ASCII characters, without its line end", maxLine)
 	}
 	source = strings.TrimSpace(source)
@@ -64,11 +66,13 @@ func parseTemplate(source string, allowed ...string) (*template, error) {
 			return nil, fmt.Errorf("%.40s has no meaning here: use {%s}", text, strings.Join(allowed, "} or {"))
 		}
 		h := hole{name: match[1] + match[4], verb: "d"}
-		if h.width, _ = strconv.Atoi(match[2]); match[3] != "" {
+		h.width, _ = strconv.Atoi(match[2])
+		if match[3] != "" {
 			h.verb = match[3]
 		}
 		after := t.literals[i+1]
-		runsOn := after == "" && i+1 < len(texts) && texts[i+1] != "{any}" || h.name != holeAny && after != "" && strings.Contains(h.digits(), after[:1])
+		runsOn := after == "" && i+1 < len(texts) && texts[i+1] != "{any}" ||
+			h.name != holeAny && after != "" && strings.Contains(h.digits(), after[:1])
 		if h.width == 0 && runsOn {
 			return nil, fmt.Errorf("nothing shows where %s ends: follow it with a separator, or give it a width, as in {code:3}", text)
 		}

@@ -27,7 +27,8 @@ type text struct {
 // config must have the protocol's own Layout. The timeout applies to each answer.
 func NewText(dial instrument.Dialer, timeout time.Duration, protocol Protocol, config Config) (Bus, error) {
 	l := config.Layout
-	if !protocol.SendsFrames() && (l.Bits != 32 || l.Address != Field{16, 8} || l.Data.Shift != 0 || config.parts() > 1) {
+	if !protocol.SendsFrames() &&
+		(l.Bits != 32 || l.Address != Field{16, 8} || l.Data.Shift != 0 || config.parts() > 1) {
 		return nil, errors.New("a protocol of channels and codes needs its own layout, and no chain")
 	}
 	compiled, err := protocol.compile(config)
@@ -68,7 +69,8 @@ func (t *text) Connect(ctx context.Context, _ Signal) (Greeting, error) {
 		err = fmt.Errorf("%w like %q within %v", instrument.ErrSilent, t.helloReply.source, t.timeout)
 	}
 	if err != nil {
-		greeting.Stray, err = true, fmt.Errorf("sending %q: %w: check the port, its baud rate and the protocol", t.hello.source, err)
+		greeting.Stray = true
+		err = fmt.Errorf("sending %q: %w: check the port, its baud rate and the protocol", t.hello.source, err)
 	}
 	return greeting, err
 }
@@ -104,7 +106,8 @@ func (t *text) line(ctx context.Context, wait time.Duration) (line string, err e
 func (t *text) Transfer(ctx context.Context, frame []byte, read int) ([]byte, error) {
 	request, reply, v := t.write, t.reply, values{frame: frame}
 	if !t.protocol.SendsFrames() {
-		if v.channel = int(frame[1]) + t.protocol.FirstChannel; read == 0 {
+		v.channel = int(frame[1]) + t.protocol.FirstChannel
+		if read == 0 {
 			v.code = int(binary.BigEndian.Uint16(frame[2:]))
 		} else {
 			request, reply, v.code = t.read, t.readReply, -1

@@ -28,23 +28,29 @@ func TestTemplatesGiveLiteralLinesAndCheckTheReply(t *testing.T) {
 		{write: "v({channel})={code:04x};", reply: "ok.{any}", line: "v(2)=00a5;", answer: "ok. 12 ms\n"},
 		{write: "SET {channel} {code}", reply: "OK", line: "SET 2 165", answer: "SET 2 165\r\nOK\r\n"},
 		{write: "SET {channel} {code}", reply: "SET {channel} {code}", line: "SET 2 165", answer: "SET 2 165\n"},
-		{write: "SET {channel} {code}", reply: "OK", line: "SET 2 165", answer: "NOT OK\n", failure: `answered "NOT OK", not "OK"`},
+		{write: "SET {channel} {code}", reply: "OK", line: "SET 2 165", answer: "NOT OK\n",
+			failure: `answered "NOT OK", not "OK"`},
 		{write: "SET {channel} {code}", reply: "OK", line: "SET 2 165", answer: "OK", failure: "no answer"},
 		{write: "SET {channel} {code}", reply: "o.", line: "SET 2 165", answer: "ok\n", failure: "answered"},
-		{write: "SET {channel} {code}", reply: "{channel}={code}", line: "SET 2 165", answer: "2=16\n", failure: "answered"},
-		{write: "SET {channel} {code}", reply: "{channel}={code}", line: "SET 2 165", answer: "3=165\n", failure: "answered"},
+		{write: "SET {channel} {code}", reply: "{channel}={code}", line: "SET 2 165", answer: "2=16\n",
+			failure: "answered"},
+		{write: "SET {channel} {code}", reply: "{channel}={code}", line: "SET 2 165", answer: "3=165\n",
+			failure: "answered"},
 	} {
 		var sent log
-		device, err := textDevice(dac.Protocol{Write: c.write, Reply: c.reply, LineEnd: "\r\n", FirstChannel: c.first}, func(p []byte) ([]byte, error) {
-			if sent.add("%s", p); len(p) == 2 {
-				return nil, nil
-			}
-			return []byte(c.answer), nil
-		})
+		device, err := textDevice(dac.Protocol{Write: c.write, Reply: c.reply, LineEnd: "\r\n", FirstChannel: c.first},
+			func(p []byte) ([]byte, error) {
+				sent.add("%s", p)
+				if len(p) == 2 {
+					return nil, nil
+				}
+				return []byte(c.answer), nil
+			})
 		Check(t, err)
 		_, err = device.Connect(t.Context(), nil)
 		Check(t, err)
-		if err := device.Write(t.Context(), 2, 165); c.failure == "" {
+		err = device.Write(t.Context(), 2, 165)
+		if c.failure == "" {
 			Check(t, err)
 		} else {
 			Fails(t, err, c.failure, c.line)
@@ -81,13 +87,15 @@ func TestAHalfSentLineThatConnectingCompletesIsNoticed(t *testing.T) {
 	for begun, want := range map[string]string{"": "", "SET 3": "", "SET 3 1": "3=01"} {
 		var pins log
 		p := dac.DefaultProtocol()
-		board := dacemu.NewTextDAC(dacemu.Script{Write: p.Write, Reply: p.Reply}, 9, 8, 0, func(channel int, level float64) { pins.add("%d=%02X", channel, int(level*256)) })
+		board := dacemu.NewTextDAC(dacemu.Script{Write: p.Write, Reply: p.Reply}, 9, 8, 0,
+			func(channel int, level float64) { pins.add("%d=%02X", channel, int(level*256)) })
 		_, err := board.Feed([]byte(begun))
 		Check(t, err)
 		device, err := textDevice(p, board.Feed)
 		Check(t, err)
 		greeting, err := device.Connect(t.Context(), nil)
-		if pins.expect(t, begun, want); err != nil || greeting.Stray != (want != "") {
+		pins.expect(t, begun, want)
+		if err != nil || greeting.Stray != (want != "") {
 			t.Errorf("after %q: stray %v, %v", begun, greeting.Stray, err)
 		}
 		Check(t, device.Write(t.Context(), 8, 2))
@@ -122,7 +130,8 @@ func FuzzTemplates(f *testing.F) {
 	f.Fuzz(func(t *testing.T, write, reply string, channel, code uint8) {
 		var pins log
 		channel, code = channel%9, max(code, 1)
-		board := dacemu.NewTextDAC(dacemu.Script{Write: write, Reply: reply}, 9, 8, 0, func(channel int, level float64) { pins.add("%d=%v", channel, level*256) })
+		board := dacemu.NewTextDAC(dacemu.Script{Write: write, Reply: reply}, 9, 8, 0,
+			func(channel int, level float64) { pins.add("%d=%v", channel, level*256) })
 		device, err := textDevice(dac.Protocol{Write: write, Reply: reply, LineEnd: "\n"}, board.Feed)
 		if err != nil {
 			return

@@ -53,7 +53,8 @@ func readBlockHeader(r *bufio.Reader) (int64, error) {
 	return int64(length), nil
 }
 
-// copyBlock streams a block of up to size bytes, and returns how many it held. A block that states no length holds size.
+// copyBlock streams a block of up to size bytes, and returns how many it held. A block that states no length holds
+// size.
 func copyBlock(w io.Writer, r *bufio.Reader, size int64, whole bool) (int64, error) {
 	length, err := readBlockHeader(r)
 	switch {

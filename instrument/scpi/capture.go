@@ -75,7 +75,9 @@ func (s *Scope) take(ctx context.Context, want request, sink Sink) (record Recor
 	if record.Timing, err = s.applyTiming(ctx, want); err != nil {
 		return record, nil, err
 	}
-	if err := s.ranger.apply(func(windows []*window) error { return s.driver.setRanges(ctx, s.dialect, windows) }); err != nil {
+	if err := s.ranger.apply(func(windows []*window) error {
+		return s.driver.setRanges(ctx, s.dialect, windows)
+	}); err != nil {
 		return record, nil, err
 	}
 	if err := s.dialect.acquire(ctx, s.driver.patience(s.grants[want].Timing)); err != nil {
@@ -105,7 +107,9 @@ func (s *Scope) fetch(ctx context.Context, index int, timing Timing, sink Sink) 
 		return nil, err
 	}
 	seen := newSurvey(wave.scale(s.config.Bits, window.granted), s.config.Bits)
-	if err := wave.send(&recoder{waveform: wave, out: io.MultiWriter(sink, seen), bits: s.config.Bits, left: timing.Samples}); err != nil {
+	if err := wave.send(&recoder{
+		waveform: wave, out: io.MultiWriter(sink, seen), bits: s.config.Bits, left: timing.Samples,
+	}); err != nil {
 		return nil, err
 	}
 	seen.finish()

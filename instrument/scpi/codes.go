@@ -40,7 +40,9 @@ func (r *recoder) Write(p []byte) (int, error) {
 	width, rest := int(r.width), p
 	if len(r.partial) > 0 {
 		more := min(width-len(r.partial), len(rest))
-		if r.partial, rest = append(r.partial, rest[:more]...), rest[more:]; len(r.partial) < width {
+		r.partial = append(r.partial, rest[:more]...)
+		rest = rest[more:]
+		if len(r.partial) < width {
 			return len(p), nil
 		}
 		if err := r.pass(r.partial); err != nil {
@@ -57,7 +59,8 @@ func (r *recoder) pass(raw []byte) error {
 	if samples == 0 {
 		return nil
 	}
-	if raw, r.left = raw[:samples*r.width], r.left-samples; r.unsigned || int(8*r.width) != r.bits {
+	raw, r.left = raw[:samples*r.width], r.left-samples
+	if r.unsigned || int(8*r.width) != r.bits {
 		raw = r.convert(raw)
 	}
 	if _, err := r.out.Write(raw); err != nil {

@@ -9,7 +9,8 @@ import (
 	"acqd/sim/scopeemu"
 )
 
-// Every emulated model, on each transport and at each width, starts from its reset state and follows the chip to two points.
+// Every emulated model, on each transport and at each width, starts from its reset state and follows the chip to two
+// points.
 func TestConformance(t *testing.T) {
 	if !slices.Equal(Dialects(), scopeemu.Dialects()) {
 		t.Fatalf("the drivers are %v, and the emulators %v", Dialects(), scopeemu.Dialects())
@@ -19,7 +20,8 @@ func TestConformance(t *testing.T) {
 			for _, bits := range []int{8, 16} {
 				t.Run(fmt.Sprint(transport, "/", bits), func(t *testing.T) {
 					// The race detector sees each dialect, and each transport.
-					if bits == 16 || emulated.Model != scopeemu.Models(emulated.Dialect)[0] || i > 0 && emulated.Dialect != "lecroy" {
+					if bits == 16 || emulated.Model != scopeemu.Models(emulated.Dialect)[0] ||
+						i > 0 && emulated.Dialect != "lecroy" {
 						Heavy(t)
 					}
 					r := newRig(t, emulated)
@@ -31,7 +33,8 @@ func TestConformance(t *testing.T) {
 					for _, vp1 := range []float64{0.1, 0.07} {
 						r.move(vp1)
 						// Where the rate follows from a time scale of 1, 2 or 5, it can be that much lower.
-						if record := r.capture(t, scope); record.Takes != 1 && vp1 == 0.1 || record.Rate > 50e6 || record.Rate < 20e6 {
+						if record := r.capture(t, scope); record.Takes != 1 && vp1 == 0.1 || record.Rate > 50e6 ||
+							record.Rate < 20e6 {
 							t.Errorf("at %g V: %+v", vp1, record)
 						}
 					}
@@ -52,7 +55,8 @@ func TestShortestRecordsAndChangesOfTiming(t *testing.T) {
 			Check(t, err)
 			var sink memory
 			record, err := scope.Capture(t.Context(), &sink)
-			if Check(t, err); record.Timing != granted || granted.Samples != want.Samples {
+			Check(t, err)
+			if record.Timing != granted || granted.Samples != want.Samples {
 				t.Errorf("asked for %v, was granted %v, and got %v", want, granted, record.Timing)
 			}
 			if want.Samples > 1 {
@@ -77,7 +81,8 @@ func TestLongestRecordsAreGrantedOrRefused(t *testing.T) {
 		r := newRig(t, emulated)
 		r.config.Retries = 2
 		scope := r.open(t, r.pipe(t), Timing{1e9, 1000})
-		if granted, err := scope.SetTiming(t.Context(), Timing{1e9, 1e9}); !slices.Contains(deep, emulated.Model) {
+		granted, err := scope.SetTiming(t.Context(), Timing{1e9, 1e9})
+		if !slices.Contains(deep, emulated.Model) {
 			Fails(t, err, "1000000000 were asked for", "lower samples")
 		} else if granted != (Timing{1e9, 1e9}) {
 			t.Errorf("granted %v, %v", granted, err)
@@ -104,11 +109,14 @@ func TestImpedance(t *testing.T) {
 		}
 		// With none named, the 50 ohms from before are still there.
 		query := map[string][2]string{
-			"infiniium": {":CHAN2:INP?", "DC50"}, "tektronix": {"CH2:TER?", "50"}, "lecroy": {"C2:CPL?", "D50"}, "rohde": {"CHAN2:COUP?", "DC"},
-			"infiniivision": {":CHAN2:IMP?", "FIFT"}, "rigol": {":CHAN2:IMP?", "FIFT"}, "siglent": {":CHAN2:IMP?", "FIFTy"},
+			"infiniium": {":CHAN2:INP?", "DC50"}, "tektronix": {"CH2:TER?", "50"}, "lecroy": {"C2:CPL?", "D50"},
+			"rohde":         {"CHAN2:COUP?", "DC"},
+			"infiniivision": {":CHAN2:IMP?", "FIFT"}, "rigol": {":CHAN2:IMP?", "FIFT"},
+			"siglent": {":CHAN2:IMP?", "FIFTy"},
 		}[emulated.Dialect]
 		var answer memory
-		if Check(t, r.emulator.Execute(query[0], &answer)); string(answer.raw) != query[1]+"\n" {
+		Check(t, r.emulator.Execute(query[0], &answer))
+		if string(answer.raw) != query[1]+"\n" {
 			t.Errorf("%s gives %q", query[0], answer.raw)
 		}
 	})

@@ -78,7 +78,8 @@ func (c *conn) query(ctx context.Context, query string) (answer string, err erro
 				return errors.New("the answer has no line end in 64 KiB: check that this is the instrument's SCPI port")
 			}
 			// On a serial line, the identity can come again in answer to an earlier try at connecting.
-			if answer = strings.TrimSpace(string(line)); answer != "" && answer != c.session.identity || err != nil {
+			answer = strings.TrimSpace(string(line))
+			if answer != "" && answer != c.session.identity || err != nil {
 				return err
 			}
 		}

@@ -37,8 +37,9 @@ func parseDescriptor(raw []byte) (descriptor, error) {
 	long := func(at int) int64 { return int64(int32(binary.LittleEndian.Uint32(raw[at:]))) }
 	float := func(at int) float64 { return float64(math.Float32frombits(binary.LittleEndian.Uint32(raw[at:]))) }
 	d := descriptor{
-		width: int64(short(32)) + 1, order: short(34), points: long(116), firstValid: long(124), lastValid: long(128), stride: long(136),
-		gain: float(156), offset: float(160), codesPerDivision: float(164), bits: short(172), interval: float(176),
+		width: int64(short(32)) + 1, order: short(34), points: long(116), firstValid: long(124), lastValid: long(128),
+		stride: long(136),
+		gain:   float(156), offset: float(160), codesPerDivision: float(164), bits: short(172), interval: float(176),
 		triggered: [16]byte(raw[296:]), kind: short(316), processing: short(318), probe: float(328),
 	}
 	switch {

@@ -41,7 +41,8 @@ type family struct {
 var (
 	keysight = regexp.MustCompile(`KEYSIGHT|AGILENT`)
 	families = []family{
-		{"infiniivision", keysight, regexp.MustCompile(`^((DSO|MSO|EDU)(-?X ?[1-6]|[567])\d{3}(\D|$)|HD3|[MP]924)`), newInfiniiVision},
+		{"infiniivision", keysight, regexp.MustCompile(`^((DSO|MSO|EDU)(-?X ?[1-6]|[567])\d{3}(\D|$)|HD3|[MP]924)`),
+			newInfiniiVision},
 		{"infiniium", keysight, regexp.MustCompile(`^(DS[OA]|MSO|[EMU]XR)`), newInfiniium},
 		{"tektronix", regexp.MustCompile(`TEKTRONIX`), regexp.MustCompile(`^(MSO|MDO|DPO|LPD|DSA)`), newTektronix},
 		{"rigol", regexp.MustCompile(`RIGOL`), regexp.MustCompile(`^(DS\d|MSO|DHO|MHO|HDO)`), newRigol},
@@ -79,5 +80,6 @@ func chooseFamily(name, identity string) (family, error) {
 	case name != "":
 		return family{}, fmt.Errorf("there is no dialect %q: %s", name, suggest.Hint(name, Dialects()))
 	}
-	return family{}, fmt.Errorf("%.80q is not a known oscilloscope: set dialect in [scope] to one of %s", identity, strings.Join(Dialects(), ", "))
+	return family{}, fmt.Errorf("%.80q is not a known oscilloscope: set dialect in [scope] to one of %s", identity,
+		strings.Join(Dialects(), ", "))
 }

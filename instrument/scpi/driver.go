@@ -33,7 +33,8 @@ type driver struct {
 type refusal struct{ units, reason string }
 
 func (r refusal) Error() string {
-	return fmt.Sprintf("it reports %.300q after %.200q: check the dialect, and the channels in the bench file", r.reason, r.units)
+	return fmt.Sprintf("it reports %.300q after %.200q: check the dialect, and the channels in the bench file",
+		r.reason, r.units)
 }
 
 func isQuery(unit string) bool {
@@ -60,9 +61,11 @@ func (d *driver) converse(ctx context.Context, units []string) (answers []string
 		line, message := "", strings.Join(part, ";")
 		if countQueries(part) == 0 {
 			err = d.send(ctx, message)
-		} else if line, err = d.query(ctx, message); len(part) > 1 {
+		} else if len(part) > 1 {
+			line, err = d.query(ctx, message)
 			answers = append(answers, splitAnswers(line)...)
 		} else {
+			line, err = d.query(ctx, message)
 			answers = append(answers, line)
 		}
 		if err != nil {
@@ -76,7 +79,8 @@ func (d *driver) converse(ctx context.Context, units []string) (answers []string
 func splitAnswers(line string) (answers []string) {
 	start, quoted := 0, false
 	for i, c := range line {
-		if quoted = quoted != (c == '"'); c == ';' && !quoted {
+		quoted = quoted != (c == '"')
+		if c == ';' && !quoted {
 			answers, start = append(answers, line[start:i]), i+1
 		}
 	}
@@ -112,7 +116,8 @@ func (d *driver) checked(ctx context.Context, fatal int, units []string) ([]stri
 	}
 	last := len(answers) - 1
 	status, err := parseNumber(answers[last])
-	if d.events = int(status); err != nil {
+	d.events = int(status)
+	if err != nil {
 		return nil, fmt.Errorf("*ESR?: %w", err)
 	}
 	if d.events&fatal != 0 || last != countQueries(units) {
@@ -154,7 +159,11 @@ type setting struct {
 
 // set returns the setting of a header to a value that is written as in a manual, with its short form in capitals.
 func set(header, value string) setting {
-	return setting{command: header + " " + value, query: header + "?", agrees: func(answer string) bool { return means(answer, value) }}
+	return setting{
+		command: header + " " + value, query: header + "?", agrees: func(answer string) bool {
+			return means(answer, value)
+		},
+	}
 }
 
 // unread returns a setting whose query does not answer in the words of its command.
@@ -215,7 +224,8 @@ func (d *driver) confirm(ctx context.Context, s setting, units ...string) error 
 			return err
 		}
 		if try == tries {
-			return fmt.Errorf("%s gives %.60q after %q: check that the model has this setting", s.query, answers[0], s.command)
+			return fmt.Errorf("%s gives %.60q after %q: check that the model has this setting", s.query,
+				answers[0], s.command)
 		}
 		units = []string{s.command, s.query}
 	}
@@ -249,7 +259,8 @@ func (d *driver) setRanges(ctx context.Context, of dialect, windows []*window) e
 	for _, w := range windows {
 		v := of.vertical(w.Number)
 		// The scale goes first, since it limits the offset.
-		commands = append(commands, fmt.Sprintf("%s %.2E", v.scale, w.trial.Span/v.divisions), fmt.Sprintf("%s %.6E", v.offset, v.sign*w.trial.Centre))
+		commands = append(commands, fmt.Sprintf("%s %.2E", v.scale, w.trial.Span/v.divisions),
+			fmt.Sprintf("%s %.6E", v.offset, v.sign*w.trial.Centre))
 		queries = append(queries, v.scale+"?", v.offset+"?")
 	}
 	granted, err := numeric(d.propose(ctx, append(commands, queries...)...))
@@ -258,7 +269,8 @@ func (d *driver) setRanges(ctx context.Context, of dialect, windows []*window) e
 	}
 	for i, w := range windows {
 		v := of.vertical(w.Number)
-		if w.granted = (Range{Centre: v.sign * granted[2*i+1], Span: v.divisions * granted[2*i]}); !(w.granted.Span > 0) {
+		w.granted = (Range{Centre: v.sign * granted[2*i+1], Span: v.divisions * granted[2*i]})
+		if !(w.granted.Span > 0) {
 			return fmt.Errorf("%s? gives %g, which cannot be right", v.scale, granted[2*i])
 		}
 	}

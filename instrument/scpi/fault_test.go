@@ -50,16 +50,19 @@ var (
 	rigols   = []string{"DHO4804", "MSO5074", "DS1104Z"}
 	chunked  = append([]string{"SDS5104X", "SDS2354X HD"}, rigols...)
 	outcomes = map[string]outcome{
-		"end-on-full-piece": {}, "trickle": {}, "lf-in-samples": {}, "stale-window": {}, "wrong-points": {}, "short-chunks": {}, "dropped-setting": {},
-		"late-reply":     {retried: "no answer within 1s"},
-		"thinned":        {retried: "thinned", but: []string{"DSO-X 2024A", "SDS2354X HD"}}, // these strike in a trial of the time base
-		"interpolated":   {retried: "interpolated", but: []string{"DSO-X 2024A", "SDS2354X HD"}},
-		"empty-preamble": {retried: "channel 2", but: append([]string{"DSO-X 3104T", "DSO-X 2024A", "MXR208A"}, rigols...)},
-		"early-read":     {retried: "the record is empty"},
-		"cut-transfer":   {retried: "were expected", but: chunked},
-		"cable-pulled":   {retried: "broke off"},
-		"wrong-scale":    {fails: "the volts scale cannot be trusted", but: []string{"RTO", "MXO4"}},
-		"silent":         {fails: "no answer within 1s"},
+		"end-on-full-piece": {}, "trickle": {}, "lf-in-samples": {}, "stale-window": {}, "wrong-points": {},
+		"short-chunks": {}, "dropped-setting": {},
+		"late-reply": {retried: "no answer within 1s"},
+		// These strike in a trial of the time base.
+		"thinned":      {retried: "thinned", but: []string{"DSO-X 2024A", "SDS2354X HD"}},
+		"interpolated": {retried: "interpolated", but: []string{"DSO-X 2024A", "SDS2354X HD"}},
+		"empty-preamble": {retried: "channel 2",
+			but: append([]string{"DSO-X 3104T", "DSO-X 2024A", "MXR208A"}, rigols...)},
+		"early-read":   {retried: "the record is empty"},
+		"cut-transfer": {retried: "were expected", but: chunked},
+		"cable-pulled": {retried: "broke off"},
+		"wrong-scale":  {fails: "the volts scale cannot be trusted", but: []string{"RTO", "MXO4"}},
+		"silent":       {fails: "no answer within 1s"},
 	}
 )
 
@@ -97,7 +100,8 @@ func (want outcome) hold(t *testing.T, r *rig, err error, exempt bool) {
 	case want.fails != "":
 		Fails(t, err, want.fails, "tried 3 times")
 	case want.retried != "":
-		if Check(t, err); len(r.faults) != 1 {
+		Check(t, err)
+		if len(r.faults) != 1 {
 			t.Fatalf("faults: %v", r.faults)
 		}
 		Fails(t, r.faults[0], want.retried)
@@ -137,7 +141,8 @@ func TestAnInstrumentThatRestartedIsSetUpAfresh(t *testing.T) {
 			scope := r.open(t, r.pipe(t), Timing{50e6, 2000})
 			r.capture(t, scope)
 			Check(t, r.emulator.Execute("*RST", io.Discard))
-			if r.capture(t, scope); len(r.faults) != 1 {
+			r.capture(t, scope)
+			if len(r.faults) != 1 {
 				t.Errorf("faults: %v", r.faults)
 			}
 		})

@@ -86,7 +86,9 @@ func (c hislipChannel) await(wanted func(hislipHeader) bool) (hislipHeader, erro
 }
 
 // exchange sends a message, and returns the one of the given type that answers it.
-func (c hislipChannel) exchange(kind byte, parameter uint32, payload []byte, answer byte) (hislipHeader, []byte, error) {
+func (c hislipChannel) exchange(
+	kind byte, parameter uint32, payload []byte, answer byte,
+) (hislipHeader, []byte, error) {
 	if err := c.put(kind, 0, parameter, payload); err != nil {
 		return hislipHeader{}, nil, err
 	}
@@ -138,7 +140,8 @@ func (h *hislip) join(async hislipChannel, session uint32) error {
 	if _, _, err := async.exchange(hsAsyncInitialize, session, nil, hsAsyncInitializeResponse); err != nil {
 		return err
 	}
-	_, size, err := async.exchange(hsMaximumSize, 0, binary.BigEndian.AppendUint64(nil, hsLargest), hsMaximumSizeResponse)
+	_, size, err := async.exchange(hsMaximumSize, 0, binary.BigEndian.AppendUint64(nil, hsLargest),
+		hsMaximumSizeResponse)
 	if err != nil {
 		return err
 	}

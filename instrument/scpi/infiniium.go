@@ -36,8 +36,10 @@ func (f *infiniium) setUp(ctx context.Context) error {
 		f.polling = []string{":TRIGger:FORCe", ":ADER?"}
 	}
 	settings := []setting{
-		set(":ACQuire:MODE", "RTIMe"), set(":ACQuire:AVERage", "OFF"), set(":ACQuire:INTerpolate", "OFF"), unread(":ACQuire:BANDwidth AUTO").ifPresent(),
-		set(":TRIGger:SWEep", "AUTO"), set(":WAVeform:FORMat", pick(f.Bits == 8, "BYTE", "WORD")), set(":WAVeform:BYTeorder", "LSBFirst"),
+		set(":ACQuire:MODE", "RTIMe"), set(":ACQuire:AVERage", "OFF"), set(":ACQuire:INTerpolate", "OFF"),
+		unread(":ACQuire:BANDwidth AUTO").ifPresent(),
+		set(":TRIGger:SWEep", "AUTO"), set(":WAVeform:FORMat", pick(f.Bits == 8, "BYTE", "WORD")),
+		set(":WAVeform:BYTeorder", "LSBFirst"),
 		set(":WAVeform:STReaming", "OFF").ifPresent(), set(":WAVeform:VIEW", "ALL").ifPresent(),
 	}
 	for _, c := range f.Channels {
@@ -46,7 +48,8 @@ func (f *infiniium) setUp(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		settings = append(settings, set(name+":DISPlay", "ON"), input, set(name+":BWLimit", "OFF").ifPresent(), set(name+":INVert", "OFF").ifPresent())
+		settings = append(settings, set(name+":DISPlay", "ON"), input, set(name+":BWLimit", "OFF").ifPresent(),
+			set(name+":INVert", "OFF").ifPresent())
 	}
 	return f.apply(ctx, settings...)
 }
@@ -59,7 +62,8 @@ func (f *infiniium) setTiming(ctx context.Context, want request) (grant, error) 
 		return grant{}, err
 	}
 	// Some models deliver only what is on the screen.
-	commands = append(commands, fmt.Sprintf("%s %d", length, want.Samples), fmt.Sprintf(":TIMebase:RANGe %.12G", seconds))
+	commands = append(commands, fmt.Sprintf("%s %d", length, want.Samples),
+		fmt.Sprintf(":TIMebase:RANGe %.12G", seconds))
 	return f.granted(ctx, commands, rate+"?", length+"?")
 }
 
@@ -67,7 +71,9 @@ func (f *infiniium) vertical(channel int) vertical { return keysightVertical(cha
 
 func (f *infiniium) acquire(ctx context.Context, limit time.Duration) error {
 	// ADER latches the end of an acquisition, and clears when read.
-	return f.await(ctx, limit, []string{":ADER?", ":SINGle"}, f.polling, func(done []float64) bool { return done[0] != 0 })
+	return f.await(ctx, limit, []string{":ADER?", ":SINGle"}, f.polling, func(done []float64) bool {
+		return done[0] != 0
+	})
 }
 
 func (f *infiniium) fetch(ctx context.Context, channel int, samples int64) (waveform, error) {
@@ -85,7 +91,8 @@ func (f *infiniium) fetch(ctx context.Context, channel int, samples int64) (wave
 	}
 	w.send = func(out io.Writer) error {
 		return inChunks(samples, infiniiumChunk, w.width, func(first, count int64) (int64, error) {
-			return count * w.width, f.block(ctx, fmt.Sprintf(":WAVeform:DATA? %d,%d", first+1, count), out, count*w.width)
+			return count * w.width, f.block(ctx, fmt.Sprintf(":WAVeform:DATA? %d,%d", first+1, count), out,
+				count*w.width)
 		})
 	}
 	return w, nil

@@ -24,11 +24,13 @@ func (v *infiniiVision) setUp(ctx context.Context) (err error) {
 	}
 	settings := []setting{
 		set(":ACQuire:TYPE", "NORMal"), set(":ACQuire:MODE", "RTIMe"), set(":TIMebase:MODE", "MAIN"),
-		set(":WAVeform:FORMat", pick(v.Bits == 8, "BYTE", "WORD")), set(":WAVeform:UNSigned", "ON"), set(":WAVeform:BYTeorder", "LSBFirst"),
+		set(":WAVeform:FORMat", pick(v.Bits == 8, "BYTE", "WORD")), set(":WAVeform:UNSigned", "ON"),
+		set(":WAVeform:BYTeorder", "LSBFirst"),
 	}
 	for _, c := range v.Channels {
 		name := fmt.Sprint(":CHANnel", c.Number)
-		settings = append(settings, set(name+":DISPlay", "ON"), set(name+":COUPling", "DC"), set(name+":BWLimit", "OFF"),
+		settings = append(settings, set(name+":DISPlay", "ON"), set(name+":COUPling", "DC"),
+			set(name+":BWLimit", "OFF"),
 			set(name+":INVert", "OFF"), set(name+":PROBe", "1").ifPresent())
 		if c.Impedance != 0 {
 			settings = append(settings, set(name+":IMPedance", pick(c.Impedance == 50, "FIFTy", "ONEMeg")))
@@ -51,13 +53,15 @@ func (v *infiniiVision) setTiming(ctx context.Context, want request) (grant, err
 		if err != nil {
 			return grant{}, err
 		}
-		commands = append(commands, fmt.Sprintf("%s %d", length, want.Samples), fmt.Sprintf(":TIMebase:RANGe %.12G", seconds))
+		commands = append(commands, fmt.Sprintf("%s %d", length, want.Samples),
+			fmt.Sprintf(":TIMebase:RANGe %.12G", seconds))
 		return v.granted(ctx, commands, rate+"?", length+"?")
 	}
 	// The instrument samples the screen as fast as its memory allows, so only a longer screen lowers the rate.
 	const tries = 8
 	for try, seconds := 1, want.duration(); ; try++ {
-		g, err := v.tried(ctx, v, []string{fmt.Sprintf(":TIMebase:RANGe %.12G", seconds)}, seconds, rate+"?", length+"?")
+		g, err := v.tried(ctx, v, []string{fmt.Sprintf(":TIMebase:RANGe %.12G", seconds)}, seconds,
+			rate+"?", length+"?")
 		switch {
 		case err != nil || try == tries || !(g.Rate > 0):
 			return g, err
@@ -82,16 +86,18 @@ func (v *infiniiVision) acquire(ctx context.Context, limit time.Duration) error 
 	const running = 8
 	// AER latches the arming, and clears when read. Until then, "not running" is the last acquisition's.
 	armed := false
-	return v.await(ctx, limit, []string{":AER?", ":SINGle"}, []string{":AER?", ":TRIGger:FORCe", ":OPERegister:CONDition?"}, func(state []float64) bool {
-		armed = armed || state[0] != 0
-		return armed && int(state[1])&running == 0
-	})
+	return v.await(ctx, limit, []string{":AER?", ":SINGle"},
+		[]string{":AER?", ":TRIGger:FORCe", ":OPERegister:CONDition?"}, func(state []float64) bool {
+			armed = armed || state[0] != 0
+			return armed && int(state[1])&running == 0
+		})
 }
 
 // fetch reads the whole record, since asking for fewer points would thin it.
 func (v *infiniiVision) fetch(ctx context.Context, channel int, _ int64) (waveform, error) {
 	const normal, largest = 0, 1e9
-	p, err := v.preamble(ctx, set(":WAVeform:SOURce", fmt.Sprint("CHANnel", channel)), ":WAVeform:POINts:MODE RAW", ":WAVeform:POINts MAXimum")
+	p, err := v.preamble(ctx, set(":WAVeform:SOURce", fmt.Sprint("CHANnel", channel)), ":WAVeform:POINts:MODE RAW",
+		":WAVeform:POINts MAXimum")
 	if err != nil {
 		return waveform{}, err
 	}

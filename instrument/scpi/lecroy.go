@@ -30,11 +30,13 @@ func vbsQuery(property string) string {
 	return fmt.Sprintf("VBS? 'return = app.Acquisition.%s'", property)
 }
 
-// automation returns the setting of a property. A model that lacks it, and so the feature, says "Object doesn't support" when asked.
+// automation returns the setting of a property. A model that lacks it, and so the feature, says "Object doesn't
+// support" when asked.
 func automation(property, value string) setting {
-	return setting{command: vbs(property, value), query: vbsQuery(property), optional: true, agrees: func(answer string) bool {
-		return strings.EqualFold(answer, strings.Trim(value, `"`)) || strings.Contains(answer, "support")
-	}}
+	return setting{command: vbs(property, value), query: vbsQuery(property), optional: true,
+		agrees: func(answer string) bool {
+			return strings.EqualFold(answer, strings.Trim(value, `"`)) || strings.Contains(answer, "support")
+		}}
 }
 
 func (l *leCroy) setUp(ctx context.Context) error {
@@ -51,8 +53,10 @@ func (l *leCroy) setUp(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		settings = append(settings, set(name+":TRACE", "ON"), input, unread("BWL "+name+",OFF"), automation(name+".Invert", "0"),
-			automation(name+".AverageSweeps", "1"), automation(name+".InterpolateType", `"Linear"`), automation(name+".EnhanceResType", `"None"`))
+		settings = append(settings, set(name+":TRACE", "ON"), input, unread("BWL "+name+",OFF"),
+			automation(name+".Invert", "0"),
+			automation(name+".AverageSweeps", "1"), automation(name+".InterpolateType", `"Linear"`),
+			automation(name+".EnhanceResType", `"None"`))
 	}
 	return l.apply(ctx, settings...)
 }
@@ -72,7 +76,8 @@ func (l *leCroy) try(ctx context.Context, want Timing) (grant, error) {
 		vbs("Horizontal.HorScale", fmt.Sprintf("%.6G", timeScale(want.duration(), leCroyDivisions))),
 		vbs("Horizontal.SampleRate", fmt.Sprintf("%G", want.Rate)),
 	}
-	v, err := numeric(l.propose(ctx, commands[0], commands[1], vbsQuery("Horizontal.SamplingRate"), vbsQuery("Horizontal.AcquisitionDuration")))
+	v, err := numeric(l.propose(ctx, commands[0], commands[1], vbsQuery("Horizontal.SamplingRate"),
+		vbsQuery("Horizontal.AcquisitionDuration")))
 	if err != nil {
 		return grant{}, err
 	}
@@ -87,7 +92,9 @@ func (l *leCroy) vertical(channel int) vertical {
 func (l *leCroy) acquire(ctx context.Context, limit time.Duration) error {
 	l.triggered = nil
 	// Bit 0 of INR latches a new record, and clears when read.
-	return l.await(ctx, limit, []string{"INR?", "TRMD SINGLE"}, []string{"FRTR", "INR?"}, func(state []float64) bool { return int(state[0])&1 != 0 })
+	return l.await(ctx, limit, []string{"INR?", "TRMD SINGLE"}, []string{"FRTR", "INR?"}, func(state []float64) bool {
+		return int(state[0])&1 != 0
+	})
 }
 
 func (l *leCroy) fetch(ctx context.Context, channel int, samples int64) (waveform, error) {
@@ -101,13 +108,17 @@ func (l *leCroy) fetch(ctx context.Context, channel int, samples int64) (wavefor
 	case d.order != 1 || d.width != int64(l.Bits/8):
 		return waveform{}, errors.New("the descriptor has another width or byte order than was set")
 	case d.kind != 0 || d.processing != 0:
-		return waveform{}, fmt.Errorf("the record is of type %d with processing %d, not one plain sweep", d.kind, d.processing)
+		return waveform{}, fmt.Errorf("the record is of type %d with processing %d, not one plain sweep", d.kind,
+			d.processing)
 	case d.firstValid > 0:
 		return waveform{}, fmt.Errorf("the first %d samples of the record are not valid", d.firstValid)
 	case d.triggered != *l.triggered:
 		return waveform{}, errors.New("it is from another acquisition than the first channel")
 	}
-	w := waveform{format: format{width: d.width}, points: min(d.points, d.lastValid+1), interval: d.interval, step: d.gain, zero: -d.offset}
+	w := waveform{
+		format: format{width: d.width}, points: min(d.points, d.lastValid+1), interval: d.interval, step: d.gain,
+		zero: -d.offset,
+	}
 	w.send = func(out io.Writer) error {
 		return l.block(ctx, fmt.Sprintf("C%d:WF? DAT1", channel), out, samples*d.width)
 	}

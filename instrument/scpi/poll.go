@@ -13,7 +13,8 @@ import (
 // The calls come a hundredth of the time waited apart, which bounds the time lost.
 func poll(ctx context.Context, limit time.Duration, done func() (bool, error)) error {
 	const shortest, longest = 200 * time.Microsecond, 50 * time.Millisecond // a shorter sleep overshoots many times
-	const mostAtOnce = 1000                                                 // calls with no pause, however quick the link
+	// Calls with no pause, however quick the link.
+	const mostAtOnce = 1000
 	for start, calls := time.Now(), 1; ; calls++ {
 		asked := time.Now()
 		if finished, err := done(); finished || err != nil {
@@ -46,7 +47,8 @@ func (d *driver) await(ctx context.Context, limit time.Duration, arm, again []st
 }
 
 // awaitStop follows a trigger status that was just armed to its stop, and forces the trigger when the status is ready.
-// At first the status may still show the last stop. So a stop counts once another state has been seen, or once it has lasted.
+// At first the status may still show the last stop. So a stop counts once another state has been seen, or once it has
+// lasted.
 func (d *driver) awaitStop(ctx context.Context, limit time.Duration, query, ready, force string) error {
 	const doubt = 20 * time.Millisecond
 	doubts := 15
@@ -58,7 +60,8 @@ func (d *driver) awaitStop(ctx context.Context, limit time.Duration, query, read
 		case strings.EqualFold(status, ready):
 			err = d.send(ctx, force)
 		case strings.EqualFold(status, "STOP"):
-			if doubts--; doubts < 0 {
+			doubts--
+			if doubts < 0 {
 				return true, nil
 			}
 			return false, clock.Real{}.Sleep(ctx, doubt)

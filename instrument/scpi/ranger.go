@@ -51,10 +51,12 @@ func (r *ranger) trusted() bool { return r.streak >= r.proof }
 // score notes whether a capture fitted at once. Each long record that is wasted for want of a probe
 // asks for more proof, so a plan whose signals jump now and then wastes only a few.
 func (r *ranger) score(fitted, blind bool) {
-	if r.streak++; fitted {
+	r.streak++
+	if fitted {
 		return
 	}
-	if r.streak = 0; blind {
+	r.streak = 0
+	if blind {
 		r.proof = min(8*r.proof, 1<<20)
 	}
 }
@@ -105,7 +107,8 @@ func (w *window) adjust(s *survey, keepWide bool) (good bool) {
 		// A signal that hides within one 8-bit code may lie anywhere in it.
 		span := max(spanInDeviations*s.deviation, 2.6*max(s.most-s.mean, s.mean-s.least), w.granted.Span/32)
 		// An instrument that gave far more than it was asked for has no finer window to give.
-		good = w.granted.Span <= tolerableExcess*span || w.granted.Span > tolerableExcess*w.asked.Span || w.asked.Span <= 2*span
+		good = w.granted.Span <= tolerableExcess*span || w.granted.Span > tolerableExcess*w.asked.Span ||
+			w.asked.Span <= 2*span
 		if good && keepWide {
 			span = max(span, w.asked.Span)
 		}

@@ -50,14 +50,15 @@ var resourceForms = []struct {
 	{form(`TCPIP\d*::` + hostPattern + `::(hislip\d+)(?:,(\d+))?` + instrSuffix), func(g []string) (resource, error) {
 		return networked("hislip", g[1], g[3], hislipPort, strings.ToLower(g[2]))
 	}},
-	{form(`TCPIP\d*::` + hostPattern + `(?:,(\d+))?(?:::([a-z][\w,]*))??` + instrSuffix), func(g []string) (resource, error) {
-		if device := strings.ToLower(g[3]); device == "socket" || strings.HasPrefix(device, "hislip") {
-			return resource{}, errors.New("write TCPIP::host::port::SOCKET, or TCPIP::host::hislip0,port::INSTR")
-		}
-		r, err := networked("vxi11", g[1], g[2], portmapperPort, cmp.Or(g[3], "inst0"))
-		r.mapped = g[2] == ""
-		return r, err
-	}},
+	{form(`TCPIP\d*::` + hostPattern + `(?:,(\d+))?(?:::([a-z][\w,]*))??` + instrSuffix),
+		func(g []string) (resource, error) {
+			if device := strings.ToLower(g[3]); device == "socket" || strings.HasPrefix(device, "hislip") {
+				return resource{}, errors.New("write TCPIP::host::port::SOCKET, or TCPIP::host::hislip0,port::INSTR")
+			}
+			r, err := networked("vxi11", g[1], g[2], portmapperPort, cmp.Or(g[3], "inst0"))
+			r.mapped = g[2] == ""
+			return r, err
+		}},
 	{form(`VICP\d*::` + hostPattern + `(?:(?:,|::)(\d+))?` + instrSuffix), func(g []string) (resource, error) {
 		return networked("vicp", g[1], g[2], vicpPort, "")
 	}},
@@ -180,7 +181,9 @@ func (r resource) connect(ctx context.Context, timeout time.Duration) (net.Conn,
 }
 
 // handshake connects and runs a protocol's opening exchange within the timeout. On failure it disconnects.
-func (r resource) handshake(ctx context.Context, timeout time.Duration, protocol string, exchange func(net.Conn) error) (net.Conn, error) {
+func (r resource) handshake(
+	ctx context.Context, timeout time.Duration, protocol string, exchange func(net.Conn) error,
+) (net.Conn, error) {
 	conn, err := r.connect(ctx, timeout)
 	if err != nil {
 		return nil, err
@@ -191,7 +194,8 @@ func (r resource) handshake(ctx context.Context, timeout time.Duration, protocol
 	}
 	if err = cmp.Or(context.Cause(ctx), err); err != nil {
 		conn.Close()
-		return nil, fmt.Errorf("opening %s on port %d: %w: check that the instrument serves it there", protocol, r.port, err)
+		return nil, fmt.Errorf("opening %s on port %d: %w: check that the instrument serves it there",
+			protocol, r.port, err)
 	}
 	return conn, nil
 }

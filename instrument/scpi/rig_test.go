@@ -47,7 +47,8 @@ func newRig(t testing.TB, emulated scopeemu.Config) *rig {
 		r.probes = append(r.probes, probes[i+2])
 		r.config.Channels = append(r.config.Channels, Channel{Number: i + 2, Wide: Range{offsets[i] + 1, 3}})
 	}
-	if emulated.Board = r.board; emulated.Probes == nil {
+	emulated.Board = r.board
+	if emulated.Probes == nil {
 		emulated.Probes = probes
 	}
 	var err error
@@ -147,11 +148,13 @@ func (m *memory) volts(t testing.TB, record Record) [][]float64 {
 	return volts
 }
 
-// sigmas is the tolerance in standard errors. Among the few thousand comparisons here, one beyond it has a chance of 1%.
+// sigmas is the tolerance in standard errors. Among the few thousand comparisons here, one beyond it has a chance of
+// 1%.
 const sigmas = 4.8
 
 // agree holds a record to the linear model at the board's pins: the means, the covariance, and the
-// covariance one sample apart. The last shows a wrong rate or order, and the cross terms show channels of different acquisitions.
+// covariance one sample apart. The last shows a wrong rate or order, and the cross terms show channels of different
+// acquisitions.
 func (r *rig) agree(t testing.TB, record Record, sink *memory) {
 	t.Helper()
 	model, err := r.board.Chip.Linearize(r.board.Pins())
@@ -197,7 +200,8 @@ func (r *rig) match(t testing.TB, record Record, sink *memory) {
 			for _, v := range truth {
 				// The ADC rounds by half an 8-bit code at most, and a fault may plant a line feed in a lower byte.
 				miss := (volts[c][int(seen[c])] - v) / code
-				if seen[c], bias[c] = seen[c]+1, bias[c]+miss; math.Abs(miss) > 1.5 {
+				seen[c], bias[c] = seen[c]+1, bias[c]+miss
+				if math.Abs(miss) > 1.5 {
 					return other
 				}
 			}

@@ -36,7 +36,10 @@ func (r *rigol) setUp(ctx context.Context) error {
 	if err := r.send(ctx, "*CLS"); err != nil {
 		return err
 	}
-	settings := []setting{set(":ACQuire:TYPE", "NORMal"), set(":TIMebase:MODE", "MAIN"), set(":WAVeform:FORMat", pick(r.width == 1, "BYTE", "WORD"))}
+	settings := []setting{
+		set(":ACQuire:TYPE", "NORMal"), set(":TIMebase:MODE", "MAIN"),
+		set(":WAVeform:FORMat", pick(r.width == 1, "BYTE", "WORD")),
+	}
 	for _, c := range r.Channels {
 		name := fmt.Sprint(":CHANnel", c.Number)
 		settings = append(settings, set(name+":DISPlay", "ON"), set(name+":COUPling", "DC"), set(name+":PROBe", "1"),
@@ -100,7 +103,10 @@ func (r *rigol) fetch(ctx context.Context, channel int, samples int64) (waveform
 		p.interval = 1 / rate
 	}
 	// The preamble's points cannot be trusted. The depth was read back, and a short record ends in an empty chunk.
-	w := waveform{format: r.format, points: samples, interval: p.interval, step: p.increment, zero: (r.middle() - p.origin - p.reference) * p.increment}
+	w := waveform{
+		format: r.format, points: samples, interval: p.interval, step: p.increment,
+		zero: (r.middle() - p.origin - p.reference) * p.increment,
+	}
 	w.send = func(out io.Writer) error {
 		return inChunks(samples, r.chunkSize, r.width, func(first, count int64) (int64, error) {
 			if err := r.window(ctx, first+1, first+count); err != nil {
@@ -112,9 +118,11 @@ func (r *rigol) fetch(ctx context.Context, channel int, samples int64) (waveform
 	return w, nil
 }
 
-// window keeps the start from passing the stop at any time. It reads the start back, as a wrong one would not show in the data.
+// window keeps the start from passing the stop at any time. It reads the start back, as a wrong one would not show in
+// the data.
 func (r *rigol) window(ctx context.Context, first, last int64) error {
-	start, stop := set(":WAVeform:STARt", strconv.FormatInt(first, 10)), fmt.Sprint(":WAVeform:STOP ", last)
+	start := set(":WAVeform:STARt", strconv.FormatInt(first, 10))
+	stop := fmt.Sprint(":WAVeform:STOP ", last)
 	if first == 1 {
 		return r.confirm(ctx, start, start.command, stop, start.query)
 	}

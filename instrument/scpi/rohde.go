@@ -24,8 +24,10 @@ const (
 func newRohde(d *driver) dialect {
 	d.explain = []string{":SYSTem:ERRor?"}
 	r := &rohde{driver: d, format: format{width: int64(d.Bits / 8)}, mxo: strings.HasPrefix(d.model, "MXO")}
-	r.compact = strings.HasPrefix(d.model, "RTB") || strings.HasPrefix(d.model, "RTM") || strings.HasPrefix(d.model, "RTA")
-	if r.unsigned = r.compact; r.mxo {
+	r.compact = strings.HasPrefix(d.model, "RTB") || strings.HasPrefix(d.model, "RTM") ||
+		strings.HasPrefix(d.model, "RTA")
+	r.unsigned = r.compact
+	if r.mxo {
 		r.width = floatWidth // the levels of its codes are not documented
 	}
 	return r
@@ -43,8 +45,10 @@ func (r *rohde) setUp(ctx context.Context) error {
 			return err
 		}
 		// An MXO gives its bandwidth in hertz.
-		settings = append(settings, set(name+":STATe", "ON"), input, set(name+":POSition", "0"), unread(name+":BANDwidth FULL"),
-			set(name+":TYPE", "SAMPle").ifPresent(), set(name+":ARIThmetics", "OFF").ifPresent(), set(name+":INVert", "OFF").ifPresent())
+		settings = append(settings, set(name+":STATe", "ON"), input, set(name+":POSition", "0"),
+			unread(name+":BANDwidth FULL"),
+			set(name+":TYPE", "SAMPle").ifPresent(), set(name+":ARIThmetics", "OFF").ifPresent(),
+			set(name+":INVert", "OFF").ifPresent())
 	}
 	return r.apply(ctx, settings...)
 }
@@ -53,14 +57,19 @@ func (r *rohde) acquisitionSettings() []setting {
 	form := fmt.Sprintf("%s,%d", pick(r.mxo, "REAL", pick(r.compact, "UINT", "INT")), 8*r.width)
 	settings := []setting{set(":FORMat", form), set(":FORMat:BORDer", "LSBFirst")}
 	if r.compact {
-		return append(settings, set(":ACQuire:TYPE", "REFResh").ifPresent(), set(":TRIGger:A:MODE", "AUTO"), set(":ACQuire:NSINgle:COUNt", "1").ifPresent())
+		return append(settings, set(":ACQuire:TYPE", "REFResh").ifPresent(), set(":TRIGger:A:MODE", "AUTO"),
+			set(":ACQuire:NSINgle:COUNt", "1").ifPresent())
 	}
-	settings = append(settings, set(":ACQuire:COUNt", "1"), set(":TRIGger:MODE", "FREerun"), set(":HDEFinition:STATe", "OFF").ifPresent(),
-		set(":TIMebase:ROLL:ENABle", "OFF").ifPresent(), set(":EXPort:WAVeform:INCXvalues", "OFF").ifPresent(), set(":EXPort:WAVeform:MULTichannel", "OFF").ifPresent())
+	settings = append(settings, set(":ACQuire:COUNt", "1"), set(":TRIGger:MODE", "FREerun"),
+		set(":HDEFinition:STATe", "OFF").ifPresent(),
+		set(":TIMebase:ROLL:ENABle", "OFF").ifPresent(), set(":EXPort:WAVeform:INCXvalues", "OFF").ifPresent(),
+		set(":EXPort:WAVeform:MULTichannel", "OFF").ifPresent())
 	if r.mxo {
-		return append(settings, set(":ACQuire:TYPE", "SAMPle"), set(":ACQuire:SRATe:MODE", "MANual"), set(":ACQuire:POINts:MODE", "MANual"))
+		return append(settings, set(":ACQuire:TYPE", "SAMPle"), set(":ACQuire:SRATe:MODE", "MANual"),
+			set(":ACQuire:POINts:MODE", "MANual"))
 	}
-	return append(settings, set(":ACQuire:MODE", "RTIMe").ifPresent(), set(":ACQuire:POINts:AUTO", "RESolution").ifPresent())
+	return append(settings, set(":ACQuire:MODE", "RTIMe").ifPresent(),
+		set(":ACQuire:POINts:AUTO", "RESolution").ifPresent())
 }
 
 func (r *rohde) setTiming(ctx context.Context, want request) (grant, error) {
@@ -78,7 +87,8 @@ func (r *rohde) setTiming(ctx context.Context, want request) (grant, error) {
 	}
 	g, err := r.granted(ctx, commands, ":ACQuire:SRATe?", ":ACQuire:POINts?")
 	if err == nil && g.Rate > highest[0]*(1+1e-6) {
-		return g, lastingf("it would interpolate %g S/s from its ADC's %g: lower the rate in the plan", g.Rate, highest[0])
+		return g, lastingf("it would interpolate %g S/s from its ADC's %g: lower the rate in the plan",
+			g.Rate, highest[0])
 	}
 	return g, err
 }
@@ -89,7 +99,8 @@ func (r *rohde) timingCommands(ctx context.Context, want Timing) ([]string, erro
 		return []string{command, fmt.Sprintf(":TIMebase:SCALe %.6G", float64(depth)/want.Rate/compactAcross)}, err
 	}
 	const shortest = 1000
-	samples, commands := max(want.Samples, shortest), []string{fmt.Sprintf(":ACQuire:SRATe %G", want.Rate)}
+	samples := max(want.Samples, shortest)
+	commands := []string{fmt.Sprintf(":ACQuire:SRATe %G", want.Rate)}
 	seconds, err := r.setRate(ctx, commands, ":ACQuire:SRATe?", samples)
 	if r.mxo {
 		commands = append(commands, fmt.Sprint(":ACQuire:POINts ", samples))
@@ -104,7 +115,9 @@ func (r *rohde) vertical(channel int) vertical {
 
 func (r *rohde) acquire(ctx context.Context, limit time.Duration) error {
 	// *OPC sets a bit of the status register, which every poll reads, once the acquisition is complete.
-	return r.await(ctx, limit, []string{":SINGle", "*OPC"}, nil, func([]float64) bool { return r.events&eventComplete != 0 })
+	return r.await(ctx, limit, []string{":SINGle", "*OPC"}, nil, func([]float64) bool {
+		return r.events&eventComplete != 0
+	})
 }
 
 // rohdeHeader is the answer to DATA:HEADer?.
@@ -128,7 +141,10 @@ func (r *rohde) fetch(ctx context.Context, channel int, samples int64) (waveform
 	name := fmt.Sprint(":CHANnel", channel)
 	units := []string{name + ":DATA:HEADer?", name + ":SCALe?", name + ":OFFSet?", name + ":POSition?"}
 	if r.compact {
-		units = []string{name + ":DATA:POINts MAXimum", units[0], name + ":DATA:XINCrement?", name + ":DATA:YINCrement?", name + ":DATA:YORigin?"}
+		units = []string{
+			name + ":DATA:POINts MAXimum", units[0], name + ":DATA:XINCrement?", name + ":DATA:YINCrement?",
+			name + ":DATA:YORigin?",
+		}
 	}
 	answers, err := r.ask(ctx, units...)
 	if err != nil {
@@ -139,12 +155,16 @@ func (r *rohde) fetch(ctx context.Context, channel int, samples int64) (waveform
 	if err != nil {
 		return waveform{}, err
 	}
-	w, query, fetched := waveform{format: r.format, points: header.points}, fmt.Sprintf("%s:DATA? 0,%d", name, samples), samples
+	w := waveform{format: r.format, points: header.points}
+	query := fmt.Sprintf("%s:DATA? 0,%d", name, samples)
+	fetched := samples
 	if r.compact {
 		w.interval, w.step, w.zero = v[0], v[1], v[2]+r.middle()*v[1]
 		query, fetched = name+":DATA?", header.points
 	} else {
-		w.interval, w.step, w.zero = header.seconds/float64(header.points), v[0]*rohdeDivisions/rohdeLevels*256/r.levels(), v[1]-v[2]*v[0]
+		w.interval = header.seconds / float64(header.points)
+		w.step = v[0] * rohdeDivisions / rohdeLevels * 256 / r.levels()
+		w.zero = v[1] - v[2]*v[0]
 	}
 	w.send = func(out io.Writer) error { return r.block(ctx, query, out, fetched*r.width) }
 	return w, nil

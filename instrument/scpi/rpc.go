@@ -39,7 +39,8 @@ func (c *rpcClient) readRecord(p []byte) (int, error) {
 			return 0, err
 		}
 		word := binary.BigEndian.Uint32(mark[:])
-		c.left, c.more = uint64(word&^lastFragment), word&lastFragment == 0
+		c.left = uint64(word &^ lastFragment)
+		c.more = word&lastFragment == 0
 	}
 	return readPayload(c.in, p, &c.left)
 }

@@ -112,7 +112,8 @@ func (c Config) check() error {
 
 // Open connects, identifies the instrument and sets up its channels.
 func Open(ctx context.Context, dial instrument.Dialer, config Config) (*Scope, error) {
-	config.Bits, config.Timeout = cmp.Or(config.Bits, 8), cmp.Or(config.Timeout, DefaultTimeout)
+	config.Bits = cmp.Or(config.Bits, 8)
+	config.Timeout = cmp.Or(config.Timeout, DefaultTimeout)
 	config.AcquireTimeout = cmp.Or(config.AcquireTimeout, 4*config.Timeout)
 	if err := config.check(); err != nil {
 		return nil, err
@@ -190,7 +191,8 @@ func (s *Scope) Close() error { return s.session.disconnect() }
 // The rate may differ from the one asked for. The length does not: too short a memory is an error.
 func (s *Scope) SetTiming(ctx context.Context, want Timing) (granted Timing, err error) {
 	if want.Samples < 1 || want.Samples > maxSamples || !(want.Rate > 0) || math.IsInf(want.Rate, 0) {
-		return Timing{}, fmt.Errorf("%d samples at %g S/s cannot be taken: give 1 to 1e9 samples and a positive rate", want.Samples, want.Rate)
+		return Timing{}, fmt.Errorf("%d samples at %g S/s cannot be taken: give 1 to 1e9 samples and a positive rate",
+			want.Samples, want.Rate)
 	}
 	err = s.persist(ctx, func() (err error) {
 		granted, err = s.applyTiming(ctx, request{Timing: want})

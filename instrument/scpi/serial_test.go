@@ -47,8 +47,11 @@ func TestSilentSerialPort(t *testing.T) {
 	resource, _ := openPty(t)
 	dial, err := Dial(resource, 0)
 	Check(t, err)
-	_, err = Open(t.Context(), dial, Config{Channels: []Channel{{Number: 1}}, Timeout: 50 * time.Millisecond, Retries: 2})
-	if Fails(t, err, "*IDN?", "no answer within 50ms", "check its cable"); !errors.Is(err, instrument.ErrSilent) {
+	_, err = Open(t.Context(), dial, Config{
+		Channels: []Channel{{Number: 1}}, Timeout: 50 * time.Millisecond, Retries: 2,
+	})
+	Fails(t, err, "*IDN?", "no answer within 50ms", "check its cable")
+	if !errors.Is(err, instrument.ErrSilent) {
 		t.Errorf("%v is not ErrSilent", err)
 	}
 }
@@ -75,7 +78,8 @@ func TestSerialPortThatGoesAwayInMidBlock(t *testing.T) {
 	r.config.Retries = 1
 	scope := r.open(t, dial, Timing{50e6, 1 << 18})
 	_, err = scope.Capture(t.Context(), &onWrite{act: func() { far.Close() }})
-	if Fails(t, err, "tried 2 times"); len(r.faults) != 1 {
+	Fails(t, err, "tried 2 times")
+	if len(r.faults) != 1 {
 		t.Fatalf("faults: %v", r.faults)
 	}
 	Fails(t, r.faults[0], "channel 2", "broke off")

@@ -12,7 +12,8 @@ import (
 	"time"
 )
 
-// siglent drives the SDS models of the newer command set. Their guide documents no status register, so every setting is read back.
+// siglent drives the SDS models of the newer command set. Their guide documents no status register, so every setting is
+// read back.
 type siglent struct {
 	*driver
 	width     int64
@@ -35,7 +36,8 @@ func (s *siglent) setUp(ctx context.Context) error {
 	}
 	settings := []setting{
 		set(":ACQuire:TYPE", "NORMal"), unread(":ACQuire:INTerpolation OFF"), unread(":ACQuire:SEQuence OFF"),
-		set(":WAVeform:WIDTh", "BYTE"), unread(":WAVeform:BYTeorder LSB"), set(":WAVeform:INTerval", "1"), // the descriptor shows the byte order
+		// The descriptor shows the byte order.
+		set(":WAVeform:WIDTh", "BYTE"), unread(":WAVeform:BYTeorder LSB"), set(":WAVeform:INTerval", "1"),
 	}
 	if strings.HasSuffix(s.model, "PLUS") {
 		settings = append(settings, set(":ACQuire:RESolution", "8Bits")) // its 10 bits come from a filter
@@ -44,7 +46,8 @@ func (s *siglent) setUp(ctx context.Context) error {
 		name := fmt.Sprint(":CHANnel", c.Number)
 		probe := set(name+":PROBe", "1")
 		probe.command = name + ":PROBe VALue,1"
-		settings = append(settings, set(name+":SWITch", "ON"), set(name+":COUPling", "DC"), probe, set(name+":BWLimit", "FULL"), set(name+":INVert", "OFF"))
+		settings = append(settings, set(name+":SWITch", "ON"), set(name+":COUPling", "DC"), probe,
+			set(name+":BWLimit", "FULL"), set(name+":INVert", "OFF"))
 		if c.Impedance != 0 {
 			settings = append(settings, set(name+":IMPedance", pick(c.Impedance == 50, "FIFTy", "ONEMeg")))
 		}
@@ -60,7 +63,8 @@ func (s *siglent) setUp(ctx context.Context) error {
 func (s *siglent) setTiming(ctx context.Context, want request) (grant, error) {
 	g, err := s.try(ctx, want.duration(), ":ACQuire:MMANagement FSRate", fmt.Sprintf(":ACQuire:SRATe %G", want.Rate))
 	// Not every model can fix its rate. Then it follows from the depth, of which the screen may hold only a part.
-	for need := want.Samples; err == nil && (g.Samples < want.Samples || need == want.Samples && math.Abs(g.Rate/want.Rate-1) > 1e-4); {
+	for need := want.Samples; err == nil &&
+		(g.Samples < want.Samples || need == want.Samples && math.Abs(g.Rate/want.Rate-1) > 1e-4); {
 		const fixedDepth = ":ACQuire:MMANagement FMDepth"
 		if err := s.send(ctx, append(slices.Clip(siglentRun), fixedDepth)...); err != nil {
 			return grant{}, err
@@ -69,7 +73,8 @@ func (s *siglent) setTiming(ctx context.Context, want request) (grant, error) {
 		if failure != nil {
 			return grant{}, failure
 		}
-		if g, err = s.try(ctx, float64(depth)/want.Rate, fixedDepth, command); depth < need {
+		g, err = s.try(ctx, float64(depth)/want.Rate, fixedDepth, command)
+		if depth < need {
 			break
 		}
 		need = depth + 1
@@ -128,11 +133,15 @@ func (s *siglent) fetch(ctx context.Context, channel int, samples int64) (wavefo
 		return waveform{}, errors.New("the descriptor has another width or byte order than was set")
 	}
 	// The length was read back, and a short record ends in an empty chunk.
-	w := waveform{format: format{width: s.width}, points: samples, interval: d.interval, step: d.gain * d.probe / d.codesPerDivision, zero: -d.offset * d.probe}
+	w := waveform{
+		format: format{width: s.width}, points: samples, interval: d.interval,
+		step: d.gain * d.probe / d.codesPerDivision, zero: -d.offset * d.probe,
+	}
 	w.send = func(out io.Writer) error {
 		return inChunks(samples, s.chunkSize, s.width, func(first, count int64) (int64, error) {
 			start := set(":WAVeform:STARt", strconv.FormatInt(first, 10))
-			if err := s.confirm(ctx, start, start.command, fmt.Sprint(":WAVeform:POINt ", count), start.query); err != nil {
+			if err := s.confirm(ctx, start, start.command, fmt.Sprint(":WAVeform:POINt ", count),
+				start.query); err != nil {
 				return 0, err
 			}
 			return s.data(ctx, out, count*s.width)

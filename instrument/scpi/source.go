@@ -36,13 +36,17 @@ func (c SourceConfig) Check() error {
 	}
 	before, after, found := strings.Cut(c.Set, voltsField)
 	if !found || strings.TrimSpace(before) == "" || strings.ContainsAny(before+after, "{}?") {
-		return fmt.Errorf("%.60q does not set a voltage: write a command that holds %s once, such as \"SOUR:VOLT %[2]s\"", c.Set, voltsField)
+		return fmt.Errorf("%.60q does not set a voltage: write a command that holds %s once, such as \"SOUR:VOLT %[2]s\"",
+			c.Set, voltsField)
 	}
 	// Text that touches the number would change its value, as a digit or a unit does.
-	if !strings.ContainsAny(before[len(before)-1:], " ,=(") || !strings.ContainsAny((after + ",")[:1], ",)") && !strings.HasPrefix(after, " (") {
-		return fmt.Errorf("%.60q could change the number: put a space or comma before %s, and no unit after it", c.Set, voltsField)
+	if !strings.ContainsAny(before[len(before)-1:], " ,=(") ||
+		!strings.ContainsAny((after + ",")[:1], ",)") && !strings.HasPrefix(after, " (") {
+		return fmt.Errorf("%.60q could change the number: put a space or comma before %s, and no unit after it",
+			c.Set, voltsField)
 	}
-	if header, _, _ := strings.Cut(strings.TrimSpace(c.Query), " "); c.Query != "" && (!strings.HasSuffix(header, "?") || strings.ContainsAny(c.Query, "{}")) {
+	if header, _, _ := strings.Cut(strings.TrimSpace(c.Query), " "); c.Query != "" &&
+		(!strings.HasSuffix(header, "?") || strings.ContainsAny(c.Query, "{}")) {
 		return fmt.Errorf("%.60q is not a query: write one such as \"SOUR:VOLT?\"", c.Query)
 	}
 	if !(c.Tolerance >= 0) {
@@ -102,7 +106,8 @@ func (s *Source) Set(ctx context.Context, volts float64) error {
 		}
 		status, err := c.number(ctx, "*ESR?")
 		if err == nil && int(status)&eventErrors != 0 {
-			return fmt.Errorf("it refuses %q (event status %.0f): check the command and the source's range", command, status)
+			return fmt.Errorf("it refuses %q (event status %.0f): check the command and the source's range",
+				command, status)
 		}
 		return err
 	})

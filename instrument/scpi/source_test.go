@@ -10,7 +10,9 @@ import (
 
 func TestASourceMovesOnlyWhenSet(t *testing.T) {
 	moves := make(chan float64, 9)
-	resource, server, err := scopeemu.NewSource(func(output int, volts float64) { moves <- float64(output) + volts }).Listen(t.Context())
+	resource, server, err := scopeemu.NewSource(func(output int, volts float64) {
+		moves <- float64(output) + volts
+	}).Listen(t.Context())
 	Check(t, err)
 	defer server.Close()
 	dial, err := Dial(resource, 0)

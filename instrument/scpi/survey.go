@@ -63,8 +63,11 @@ func (s *survey) finish() {
 		}
 	}
 	volts := func(code float64) float64 { return s.scale.Zero + code*s.scale.Step }
-	mean, varying := float64(s.sum)/float64(s.samples), s.ones&s.zeros
-	s.mean, s.least, s.most = volts(mean), volts(float64(s.lowest)), volts(float64(s.highest))
+	mean := float64(s.sum) / float64(s.samples)
+	varying := s.ones & s.zeros
+	s.mean = volts(mean)
+	s.least = volts(float64(s.lowest))
+	s.most = volts(float64(s.highest))
 	s.deviation = math.Sqrt(max(0, float64(s.squares)/float64(s.samples)-mean*mean)) * s.scale.Step
 	s.quantum = float64(max(varying&-varying, 1)) * s.scale.Step
 }

@@ -30,7 +30,8 @@ func (t *tektronix) setUp(ctx context.Context) (err error) {
 	}
 	settings := []setting{
 		unread(":ACQuire:STATE OFF"), set(":ACQuire:MODe", "SAMple"), set(":ACQuire:FASTAcq:STATE", "OFF").ifPresent(),
-		set(":HORizontal:FASTframe:STATE", "OFF").ifPresent(), set(":ACQuire:STOPAfter", "SEQuence"), set(":TRIGger:A:MODe", "AUTO"),
+		set(":HORizontal:FASTframe:STATE", "OFF").ifPresent(), set(":ACQuire:STOPAfter", "SEQuence"),
+		set(":TRIGger:A:MODe", "AUTO"),
 		set(":DATa:RESample", "1").ifPresent(), set(":DATa:RESOlution", "FULL").ifPresent(),
 		set(":DATa:ENCdg", "SRIbinary"), set(":DATa:WIDth", strconv.Itoa(t.Bits/8)),
 	}
@@ -54,7 +55,9 @@ func (t *tektronix) setUp(ctx context.Context) (err error) {
 func (t *tektronix) setTiming(ctx context.Context, want request) (grant, error) {
 	if t.manual {
 		const rate, length = ":HORizontal:MODe:SAMPLERate", ":HORizontal:MODe:RECOrdlength"
-		return t.granted(ctx, []string{fmt.Sprintf("%s %G", rate, want.Rate), fmt.Sprintf("%s %d", length, want.Samples)}, rate+"?", length+"?")
+		return t.granted(ctx, []string{
+			fmt.Sprintf("%s %G", rate, want.Rate), fmt.Sprintf("%s %d", length, want.Samples),
+		}, rate+"?", length+"?")
 	}
 	const length = ":HORizontal:RECOrdlength"
 	depth, command, err := t.chooseDepth(ctx, length, want.Samples, plainDepth)
@@ -72,17 +75,23 @@ func (t *tektronix) vertical(channel int) vertical {
 
 func (t *tektronix) acquire(ctx context.Context, limit time.Duration) error {
 	// A force is ignored unless the trigger is ready. It spares the wait for the automatic trigger.
-	return t.await(ctx, limit, []string{":ACQuire:STATE ON"}, []string{":TRIGger FORCe", ":ACQuire:STATE?"}, func(running []float64) bool { return running[0] == 0 })
+	return t.await(ctx, limit, []string{":ACQuire:STATE ON"}, []string{":TRIGger FORCe", ":ACQuire:STATE?"},
+		func(running []float64) bool { return running[0] == 0 })
 }
 
 func (t *tektronix) fetch(ctx context.Context, channel int, samples int64) (waveform, error) {
-	// STOP does not follow the record length. The queries are single ones, because the fields of the whole preamble shift between firmware versions.
-	v, err := numeric(t.ask(ctx, fmt.Sprint(":DATa:SOUrce CH", channel), ":DATa:STARt 1", fmt.Sprint(":DATa:STOP ", samples),
+	// STOP does not follow the record length. The queries are single ones, because the fields of the whole preamble
+	// shift between firmware versions.
+	v, err := numeric(t.ask(ctx, fmt.Sprint(":DATa:SOUrce CH", channel), ":DATa:STARt 1",
+		fmt.Sprint(":DATa:STOP ", samples),
 		":WFMOutpre:NR_Pt?", ":WFMOutpre:XINcr?", ":WFMOutpre:YMUlt?", ":WFMOutpre:YOFf?", ":WFMOutpre:YZEro?"))
 	if err != nil {
 		return waveform{}, err
 	}
-	w := waveform{format: format{width: int64(t.Bits / 8)}, points: count(v[0]), interval: v[1], step: v[2], zero: v[4] - v[3]*v[2]}
+	w := waveform{
+		format: format{width: int64(t.Bits / 8)}, points: count(v[0]), interval: v[1], step: v[2],
+		zero: v[4] - v[3]*v[2],
+	}
 	w.send = func(out io.Writer) error { return t.block(ctx, ":CURVe?", out, samples*w.width) }
 	return w, nil
 }

@@ -41,7 +41,9 @@ func (d *driver) granted(ctx context.Context, commands []string, rate, length st
 }
 
 // tried is granted for instruments that describe their last acquisition and not their next, so it takes one.
-func (d *driver) tried(ctx context.Context, of dialect, commands []string, seconds float64, rate, length string) (grant, error) {
+func (d *driver) tried(
+	ctx context.Context, of dialect, commands []string, seconds float64, rate, length string,
+) (grant, error) {
 	if _, err := d.propose(ctx, commands...); err != nil {
 		return grant{}, err
 	}
@@ -55,7 +57,9 @@ func (d *driver) tried(ctx context.Context, of dialect, commands []string, secon
 
 // setRate sends commands that end in the one for the rate, and returns how long the samples last at the rate granted.
 // It errs on the long side, so that rounding loses no sample.
-func (d *driver) setRate(ctx context.Context, commands []string, query string, samples int64) (seconds float64, err error) {
+func (d *driver) setRate(
+	ctx context.Context, commands []string, query string, samples int64,
+) (seconds float64, err error) {
 	rate, err := numeric(d.propose(ctx, append(slices.Clip(commands), query)...))
 	if err != nil {
 		return 0, err
@@ -94,7 +98,9 @@ func depths() (all []int64) {
 // chooseDepth finds the least of a model's few memory depths that holds the samples, or else its largest.
 // Which they are depends on the model, its options and the channels that are on, so it tries them.
 // It returns the depth and the command for it.
-func (d *driver) chooseDepth(ctx context.Context, header string, samples int64, spell func(int64) string) (int64, string, error) {
+func (d *driver) chooseDepth(
+	ctx context.Context, header string, samples int64, spell func(int64) string,
+) (int64, string, error) {
 	all := depths()
 	first, _ := slices.BinarySearch(all, samples)
 	slices.Reverse(all[:first])
@@ -104,7 +110,8 @@ func (d *driver) chooseDepth(ctx context.Context, header string, samples int64, 
 		if err != nil {
 			return 0, "", err
 		}
-		if got = parseDepth(answers[0]); min(samples, depth) <= got && got <= depth {
+		got = parseDepth(answers[0])
+		if min(samples, depth) <= got && got <= depth {
 			break
 		}
 	}

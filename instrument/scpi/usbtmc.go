@@ -33,7 +33,9 @@ func (a usbAddress) find(class fs.FS, attribute func(name string) string) (strin
 			value, _ := strconv.ParseUint(attribute(name+"/device/"+file), 16, 16) // 0 matches no instrument
 			return int(value)
 		}
-		vendor, product, serial := number("../idVendor"), number("../idProduct"), attribute(name+"/device/../serial")
+		vendor := number("../idVendor")
+		product := number("../idProduct")
+		serial := attribute(name + "/device/../serial")
 		if vendor == int(a.vendor) && product == int(a.product) && strings.EqualFold(serial, a.serial) &&
 			(a.face == anyInterface || a.face == number("bInterfaceNumber")) {
 			return path.Join("/dev", name), nil

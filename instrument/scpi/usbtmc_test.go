@@ -33,7 +33,8 @@ func (f *fakeTMC) Read(p []byte) (int, error) {
 	if f.answer.Len() == 0 {
 		return 0, os.ErrDeadlineExceeded
 	}
-	if f.reads++; f.quirky {
+	f.reads++
+	if f.quirky {
 		p = p[:min(len(p), 52*min(f.reads%7, 1))]
 	}
 	return f.answer.Read(p)
@@ -62,7 +63,8 @@ func TestUSBTMCGivesUpOnABlockedCall(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		device := &hangingTMC{release: make(chan struct{}), closed: make(chan struct{})}
 		dial := func(context.Context) (instrument.Link, error) { return newUSBTMC(device), nil }
-		if _, err := Open(t.Context(), dial, Config{Channels: []Channel{{Number: 1}}, Timeout: time.Second}); !errors.Is(err, instrument.ErrSilent) {
+		if _, err := Open(t.Context(), dial,
+			Config{Channels: []Channel{{Number: 1}}, Timeout: time.Second}); !errors.Is(err, instrument.ErrSilent) {
 			t.Errorf("got %v", err)
 		}
 		select {
@@ -83,11 +85,14 @@ func TestUSBDeviceIsFoundBySerialNumber(t *testing.T) {
 	Fails(t, err, "no USBTMC instrument is attached")
 	for name, serial := range map[string]string{"usbtmc0": "C010", "usbtmc1": "C011"} {
 		device := filepath.Join(root, serial)
-		Check(t, errors.Join(os.MkdirAll(filepath.Join(device, "1.0"), 0o777), os.Mkdir(filepath.Join(class, name), 0o777)))
+		Check(t, errors.Join(os.MkdirAll(filepath.Join(device, "1.0"), 0o777),
+			os.Mkdir(filepath.Join(class, name), 0o777)))
 		if err := os.Symlink(filepath.Join(device, "1.0"), filepath.Join(class, name, "device")); err != nil {
 			t.Skip(err)
 		}
-		for file, text := range map[string]string{"idVendor": "0699", "idProduct": "0522", "serial": serial, "1.0/bInterfaceNumber": "00"} {
+		for file, text := range map[string]string{
+			"idVendor": "0699", "idProduct": "0522", "serial": serial, "1.0/bInterfaceNumber": "00",
+		} {
 			WriteFile(t, device, file, text+"\n")
 		}
 	}

@@ -52,7 +52,8 @@ func (v *vicp) receive(p []byte) (int, bool, error) {
 			return 0, false, err
 		}
 		if header[1] != 1 {
-			return 0, false, fmt.Errorf("% x is not a VICP header: select VICP in the instrument's remote settings", header)
+			return 0, false, fmt.Errorf("% x is not a VICP header: select VICP in the instrument's remote settings",
+				header)
 		}
 		size := binary.BigEndian.Uint32(header[4:])
 		// Old firmware numbers every frame 0.
@@ -62,7 +63,8 @@ func (v *vicp) receive(p []byte) (int, bool, error) {
 			}
 			continue
 		}
-		if v.left, v.lastOne = uint64(size), header[0]&vicpEOI != 0; size == 0 {
+		v.left, v.lastOne = uint64(size), header[0]&vicpEOI != 0
+		if size == 0 {
 			break
 		}
 	}

@@ -35,7 +35,8 @@ const (
 
 var vxiErrors = map[uint32]string{
 	1: "syntax error", 3: "device not accessible", 4: "invalid link", 5: "invalid parameter", 8: "not supported",
-	9: "out of resources: close other programs' links", 11: "locked by another program", 17: "I/O error", 21: "invalid address", 23: "aborted",
+	9: "out of resources: close other programs' links", 11: "locked by another program", 17: "I/O error",
+	21: "invalid address", 23: "aborted",
 }
 
 func vxiError(code uint32) error {
@@ -80,11 +81,13 @@ func dialVXI11(ctx context.Context, r resource, timeout time.Duration) (instrume
 
 func askPortmapper(ctx context.Context, r resource, timeout time.Duration) (port int, err error) {
 	conn, err := r.handshake(ctx, timeout, "the portmapper", func(conn net.Conn) error {
-		results, err := newRPCClient(conn, portmapperProgram, 2).call(portmapperGetPort, []uint32{vxiProgram, 1, protocolTCP, 0}, nil, 1)
+		results, err := newRPCClient(conn, portmapperProgram, 2).call(portmapperGetPort,
+			[]uint32{vxiProgram, 1, protocolTCP, 0}, nil, 1)
 		if err != nil {
 			return err
 		}
-		if port = int(results[0]); port < 1 || port > 65535 {
+		port = int(results[0])
+		if port < 1 || port > 65535 {
 			return errors.New("it knows of no VXI-11 service")
 		}
 		return nil
@@ -97,7 +100,10 @@ func askPortmapper(ctx context.Context, r resource, timeout time.Duration) (port
 
 func openVXI11(conn instrument.Link, device string, timeout time.Duration) (*vxi11, error) {
 	// The instrument should give up before the socket does, and say so.
-	v := &vxi11{rpcClient: newRPCClient(conn, vxiProgram, 1), ioTimeout: uint32(min(max(timeout.Milliseconds()*9/10, 1), 1<<31))}
+	v := &vxi11{
+		rpcClient: newRPCClient(conn, vxiProgram, 1),
+		ioTimeout: uint32(min(max(timeout.Milliseconds()*9/10, 1), 1<<31)),
+	}
 	created, err := v.call(vxiCreateLink, []uint32{0, 0, 0}, []byte(device), 4)
 	if err != nil {
 		return nil, err
@@ -105,7 +111,8 @@ func openVXI11(conn instrument.Link, device string, timeout time.Duration) (*vxi
 	if err := vxiError(created[0]); err != nil {
 		return nil, fmt.Errorf("device %s: %w", device, err)
 	}
-	v.link, v.largest = created[1], int(min(cmp.Or(created[3], 1024), vxiRequest))
+	v.link = created[1]
+	v.largest = int(min(cmp.Or(created[3], 1024), vxiRequest))
 	// Whatever an earlier client left pending must not pass for an answer.
 	cleared, err := v.call(vxiClear, []uint32{v.link, 0, 0, v.ioTimeout}, nil, 1)
 	if err != nil || cleared[0] == vxiUnsupported {
@@ -121,7 +128,8 @@ func (v *vxi11) send(message []byte) error {
 			flags = vxiEndFlag
 		}
 		results, err := v.call(vxiWrite, []uint32{v.link, v.ioTimeout, 0, flags}, message[:size], 2)
-		if v.failed = err != nil; v.failed {
+		v.failed = err != nil
+		if v.failed {
 			return err
 		}
 		if err := vxiError(results[0]); err != nil {
@@ -138,12 +146,14 @@ func (v *vxi11) send(message []byte) error {
 func (v *vxi11) receive(p []byte) (n int, end bool, err error) {
 	if v.left == 0 {
 		results, err := v.call(vxiRead, []uint32{v.link, vxiRequest, v.ioTimeout, 0, 0, 0}, nil, 3)
-		if v.failed = err != nil; v.failed {
+		v.failed = err != nil
+		if v.failed {
 			return 0, false, err
 		}
 		// END is tested whatever the count. A timeout that brings data is a slow transfer, not a dead one.
 		code := results[0]
-		v.lastOne, v.left = results[1]&vxiEndReason != 0, uint64(results[2])
+		v.lastOne = results[1]&vxiEndReason != 0
+		v.left = uint64(results[2])
 		if code != 0 && (code != vxiTimeout || v.left == 0) {
 			return 0, false, vxiError(code)
 		}

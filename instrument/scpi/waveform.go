@@ -37,7 +37,8 @@ func (w waveform) check(timing Timing, window Range) error {
 }
 
 // scale returns the meaning of the record's codes once they have the given bits.
-// Where an ADC saturates differs by model, but it is never on the screen. So the edges of the screen count as rails too.
+// Where an ADC saturates differs by model, but it is never on the screen. So the edges of the screen count as rails
+// too.
 func (w waveform) scale(bits int, window Range) Scale {
 	s := Scale{Step: w.step * w.levels() / float64(int(1)<<bits), Zero: w.zero}
 	rail, ceiling := math.MaxInt8, math.MaxInt8
@@ -74,7 +75,8 @@ func parsePreamble(text string) (preamble, error) {
 func (d *driver) preamble(ctx context.Context, source setting, before ...string) (p preamble, err error) {
 	for range 2 {
 		var answers []string
-		if answers, err = d.ask(ctx, append(append([]string{source.command}, before...), source.query, ":WAVeform:PREamble?")...); err != nil {
+		if answers, err = d.ask(ctx,
+			append(append([]string{source.command}, before...), source.query, ":WAVeform:PREamble?")...); err != nil {
 			return p, err
 		}
 		if p, err = parsePreamble(answers[1]); err == nil && !source.agrees(answers[0]) {
@@ -87,7 +89,8 @@ func (d *driver) preamble(ctx context.Context, source setting, before ...string)
 	return p, err
 }
 
-// inChunks fetches samples by calls of next, which is given the first one wanted, from 0, and returns the bytes that came.
+// inChunks fetches samples by calls of next, which is given the first one wanted, from 0, and returns the bytes that
+// came.
 func inChunks(samples, most, width int64, next func(first, count int64) (int64, error)) error {
 	for done := int64(0); done < samples; {
 		size, err := next(done, min(samples-done, most))

@@ -52,7 +52,9 @@ var framings = map[string]struct {
 	},
 	"hislip": {
 		func(link instrument.Link) (instrument.Link, error) {
-			return &messageLink{framer: &hislip{hislipChannel: newHiSLIPChannel(link), async: link, largest: 100, id: hsFirstID - 2}}, nil
+			return &messageLink{framer: &hislip{
+				hislipChannel: newHiSLIPChannel(link), async: link, largest: 100, id: hsFirstID - 2,
+			}}, nil
 		},
 		"'HS' 07 00 ffffff00 0000000000000006 '*IDN?\n'",
 		"'HS' 07 00 00000004 0000000000000003 'old'  'HS' 06 00 ffffff00 0000000000000002 'AB'  'HS' 07 00 ffffff00 0000000000000001 'C'",
@@ -64,7 +66,8 @@ var framings = map[string]struct {
 		},
 		`80000040 00000001 00000000 00000002 000607af 00000001 0000000a 0000000000000000 0000000000000000 00000000 00000000 00000000 00000005 'inst0' 000000
 		 80000038 00000002 00000000 00000002 000607af 00000001 0000000f 0000000000000000 0000000000000000 00000007 00000000 00000000 00000384
-		 80000044 00000003 00000000 00000002 000607af 00000001 0000000b 0000000000000000 0000000000000000 00000007 00000384 00000000 00000008 00000006 '*IDN?` + "\n" + `' 0000
+		 80000044 00000003 00000000 00000002 000607af 00000001 0000000b 0000000000000000 0000000000000000 00000007 00000384 00000000 00000008 00000006 '*IDN?` +
+			"\n" + `' 0000
 		 80000040 00000004 00000000 00000002 000607af 00000001 0000000c 0000000000000000 0000000000000000 00000007 00100000 00000384 00000000 00000000 00000000`,
 		`80000028 00000001 00000001 00000000 0000000000000000 00000000 00000000 00000007 00000000 00000400
 		 8000001c 00000002 00000001 00000000 0000000000000000 00000000 00000000
@@ -114,8 +117,10 @@ func FuzzVICP(f *testing.F)   { fuzzFraming(f, "vicp") }
 
 // blocks gives the data of a block of 4 bytes, or a phrase of the error.
 var blocks = map[string]string{
-	"#14a\nc#\n": "a\nc#", "#800000004abcd": "abcd", ":CURVE #14abcd": "abcd", "\n#0abcd\n": "abcd", "#(4)abcd": "abcd", "#A0000000004abcd": "abcd",
-	"#13abc\n": "3 bytes where 4", "#9999999999": "where 4", "#10\n": "empty", "#14ab": "broke off after 2", "+0\n": "not a binary block", "#x": "no length",
+	"#14a\nc#\n": "a\nc#", "#800000004abcd": "abcd", ":CURVE #14abcd": "abcd", "\n#0abcd\n": "abcd", "#(4)abcd": "abcd",
+	"#A0000000004abcd": "abcd",
+	"#13abc\n":         "3 bytes where 4", "#9999999999": "where 4", "#10\n": "empty", "#14ab": "broke off after 2",
+	"+0\n": "not a binary block", "#x": "no length",
 }
 
 func TestBlocks(t *testing.T) {
@@ -143,15 +148,16 @@ func FuzzBlock(f *testing.F) {
 }
 
 var resources = map[string]resource{
-	"TCPIP::scope.lab::4000::SOCKET":     {transport: "socket", host: "scope.lab", port: 4000},
-	"tcpip0::[::1]::5025::socket":        {transport: "socket", host: "::1", port: 5025},
-	"TCPIP::scope::INSTR":                {transport: "vxi11", host: "scope", port: 111, mapped: true, device: "inst0"},
-	"TCPIP::gate,1024::gpib0,7::INSTR":   {transport: "vxi11", host: "gate", port: 1024, device: "gpib0,7"},
-	"TCPIP::scope::hislip0::INSTR":       {transport: "hislip", host: "scope", port: 4880, device: "hislip0"},
-	"TCPIP::scope::hislip1,4881":         {transport: "hislip", host: "scope", port: 4881, device: "hislip1"},
-	"VICP::scope":                        {transport: "vicp", host: "scope", port: 1861},
-	"USB0::0x0699::1319::C012345::INSTR": {transport: "usbtmc", usb: usbAddress{vendor: 0x699, product: 1319, serial: "C012345", face: anyInterface}},
-	"ASRL/dev/ttyUSB0,9600::INSTR":       {transport: "serial", device: "/dev/ttyUSB0", baud: 9600},
+	"TCPIP::scope.lab::4000::SOCKET":   {transport: "socket", host: "scope.lab", port: 4000},
+	"tcpip0::[::1]::5025::socket":      {transport: "socket", host: "::1", port: 5025},
+	"TCPIP::scope::INSTR":              {transport: "vxi11", host: "scope", port: 111, mapped: true, device: "inst0"},
+	"TCPIP::gate,1024::gpib0,7::INSTR": {transport: "vxi11", host: "gate", port: 1024, device: "gpib0,7"},
+	"TCPIP::scope::hislip0::INSTR":     {transport: "hislip", host: "scope", port: 4880, device: "hislip0"},
+	"TCPIP::scope::hislip1,4881":       {transport: "hislip", host: "scope", port: 4881, device: "hislip1"},
+	"VICP::scope":                      {transport: "vicp", host: "scope", port: 1861},
+	"USB0::0x0699::1319::C012345::INSTR": {transport: "usbtmc",
+		usb: usbAddress{vendor: 0x699, product: 1319, serial: "C012345", face: anyInterface}},
+	"ASRL/dev/ttyUSB0,9600::INSTR": {transport: "serial", device: "/dev/ttyUSB0", baud: 9600},
 }
 
 func TestResources(t *testing.T) {
@@ -161,8 +167,10 @@ func TestResources(t *testing.T) {
 		}
 	}
 	for text, phrase := range map[string]string{
-		"scope.lab": "TCPIP::host::port::SOCKET", "TCPIP::scope::SOCKET": "host::port::SOCKET", "TCPIP::scope::70000::SOCKET": "65535",
-		"GPIB0::7::INSTR": "gateway", "USB::0x699::0x527::INSTR": "serial number", "ASRL::INSTR": "name the port",
+		"scope.lab": "TCPIP::host::port::SOCKET", "TCPIP::scope::SOCKET": "host::port::SOCKET",
+		"TCPIP::scope::70000::SOCKET": "65535",
+		"GPIB0::7::INSTR":             "gateway", "USB::0x699::0x527::INSTR": "serial number",
+		"ASRL::INSTR": "name the port",
 	} {
 		_, err := Dial(text, 0)
 		Fails(t, err, phrase)

@@ -27,10 +27,16 @@ func (c calibration) inverts() bool { return c.volts[len(c.volts)-1] < c.volts[0
 // tidy rounds a voltage so that it prints as the decimal that it is.
 func tidy(volts float64) float64 { return math.Round(volts*1e14)/1e14 + 0 }
 
-// parseCalibration reads gain and offset, or table, from a control. Uncalibrated, the setting span gives the voltage nominal.
-func parseCalibration(control *tomlfile.Table, span, nominal float64, setting func(*tomlfile.Value) float64) calibration {
-	gainValue, offsetValue, table := control.Get("gain"), control.Get("offset"), control.Get("table")
-	gain, offset := gainValue.Between(units.Plain, 1, -1e3, 1e3), offsetValue.Between(units.Volt, 0, -maxVolts, maxVolts)
+// parseCalibration reads gain and offset, or table, from a control. Uncalibrated, the setting span gives the voltage
+// nominal.
+func parseCalibration(
+	control *tomlfile.Table, span, nominal float64, setting func(*tomlfile.Value) float64,
+) calibration {
+	gainValue := control.Get("gain")
+	offsetValue := control.Get("offset")
+	table := control.Get("table")
+	gain := gainValue.Between(units.Plain, 1, -1e3, 1e3)
+	offset := offsetValue.Between(units.Volt, 0, -maxVolts, maxVolts)
 	if math.Abs(gain) < 1e-6 {
 		gainValue.Failf("it cannot be zero: give the chip's volts for one volt at the output")
 		gain = 1
@@ -45,7 +51,8 @@ func parseCalibration(control *tomlfile.Table, span, nominal float64, setting fu
 	c := calibration{measured: true}
 	for _, row := range table.List() {
 		if pair := row.List(); len(pair) == 2 {
-			c.settings, c.volts = append(c.settings, setting(pair[0])), append(c.volts, pair[1].Between(units.Volt, 0, -maxVolts, maxVolts))
+			c.settings = append(c.settings, setting(pair[0]))
+			c.volts = append(c.volts, pair[1].Between(units.Volt, 0, -maxVolts, maxVolts))
 			continue
 		}
 		c.settings = nil

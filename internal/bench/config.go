@@ -94,12 +94,16 @@ func Parse(text configfile.File, find func(name string) (configfile.File, error)
 	return parseFile(text, find, Overrides{}, true)
 }
 
-func parseFile(text configfile.File, find func(string) (configfile.File, error), overrides Overrides, mayPlay bool) (*Config, error) {
+func parseFile(
+	text configfile.File, find func(string) (configfile.File, error), overrides Overrides, mayPlay bool,
+) (*Config, error) {
 	file, root, err := tomlfile.Parse(text.Name, []byte(text.Text))
 	if err != nil {
 		return nil, err
 	}
-	c := &Config{Source: text, Name: root.Get("name").Text(text.Stem()), Wiring: map[string]Wire{}, overrides: overrides}
+	c := &Config{
+		Source: text, Name: root.Get("name").Text(text.Stem()), Wiring: map[string]Wire{}, overrides: overrides,
+	}
 	if playback := root.Get("playback"); playback.Present() && mayPlay {
 		path := c.beside(playback.Text(""))
 		if err := file.Err(); err != nil {
@@ -123,7 +127,9 @@ func (c *Config) playingBack(path string) (*Config, error) {
 		return nil, err
 	}
 	defer player.Close()
-	recorded, err := parseFile(player.Header.Bench, func(string) (configfile.File, error) { return player.Header.Chip, nil }, Overrides{}, false)
+	recorded, err := parseFile(player.Header.Bench, func(string) (configfile.File, error) {
+		return player.Header.Chip, nil
+	}, Overrides{}, false)
 	if err != nil {
 		return nil, fmt.Errorf("the bench in %s: %w", path, err)
 	}

@@ -26,7 +26,8 @@ func (c *Config) parseControl(value *tomlfile.Value) {
 		if word := value.Text(""); !strings.EqualFold(strings.TrimSpace(word), "manual") {
 			value.Failf(`write { dac = "NAME", channel = 0 }, { source = "NAME", ... }, { manual = true, value = "137 mV" } or "manual"`)
 		}
-		c.Rules.Controls = append(c.Rules.Controls, guard.Control{Name: name, Manual: true, Min: -maxVolts, Max: maxVolts})
+		c.Rules.Controls = append(c.Rules.Controls,
+			guard.Control{Name: name, Manual: true, Min: -maxVolts, Max: maxVolts})
 		return
 	}
 	table := value.Table()
@@ -63,7 +64,9 @@ func (c *Config) parseControl(value *tomlfile.Value) {
 }
 
 func parseManualControl(name string, table *tomlfile.Table) guard.Control {
-	control := guard.Control{Name: name, Manual: true, Min: table.Get("min").Between(units.Volt, -maxVolts, -maxVolts, maxVolts)}
+	control := guard.Control{
+		Name: name, Manual: true, Min: table.Get("min").Between(units.Volt, -maxVolts, -maxVolts, maxVolts),
+	}
 	control.Max = table.Get("max").Between(units.Volt, maxVolts, control.Min, maxVolts)
 	if value := table.Get("value"); value.Present() {
 		control.Value = new(value.Quantity(units.Volt, 0))
@@ -91,14 +94,18 @@ func (c *Config) wire(name string, w Wire, volts func(code int) float64) guard.C
 	c.Wiring[name] = w
 	control := guard.Control{Name: name, Levels: make([]float64, w.Steps), MaxStep: defaultMaxStep, Slew: defaultSlew}
 	for level := range control.Levels {
-		if control.Levels[level] = volts(w.Flip(level)); level > 0 {
+		control.Levels[level] = volts(w.Flip(level))
+		if level > 0 {
 			control.MaxStep = max(control.MaxStep, control.Levels[level]-control.Levels[level-1])
 		}
 	}
 	top := len(control.Levels) - 1
-	control.Min, control.Max = control.Levels[0], tidy(2*control.Levels[top]-control.Levels[top-1])
-	if measured := w.Calibration.volts; w.Calibration.measured {
-		control.Min, control.Max = max(control.Min, slices.Min(measured)), min(control.Max, slices.Max(measured))
+	control.Min = control.Levels[0]
+	control.Max = tidy(2*control.Levels[top] - control.Levels[top-1])
+	measured := w.Calibration.volts
+	if w.Calibration.measured {
+		control.Min = max(control.Min, slices.Min(measured))
+		control.Max = min(control.Max, slices.Max(measured))
 	}
 	// A gate goes below ground only if its bench file says so.
 	if control.Max > 0 && control.Levels[top] > -control.Levels[0]/2 {
@@ -113,9 +120,11 @@ func restingPoint(c guard.Control) float64 {
 	return min(max(0, c.Min, c.Levels[0]), c.Max, c.Levels[len(c.Levels)-1])
 }
 
-// parseRules reads the limits of a control that acqd drives. They are volts at the chip, so they apply after calibration.
+// parseRules reads the limits of a control that acqd drives. They are volts at the chip, so they apply after
+// calibration.
 func parseRules(control guard.Control, table *tomlfile.Table) guard.Control {
-	bottom, top := control.Levels[0], control.Levels[len(control.Levels)-1]
+	bottom := control.Levels[0]
+	top := control.Levels[len(control.Levels)-1]
 	// A limit far outside the output's range protects nothing, and is most likely millivolts without their unit.
 	far := 20 * max(math.Abs(bottom), math.Abs(top))
 	control.Min = table.Get("min").Between(units.Volt, control.Min, -far, top)

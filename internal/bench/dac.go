@@ -72,7 +72,10 @@ func (c *Config) parseDAC(value *tomlfile.Value) {
 
 // parsePart reads preset or layout. A text protocol may do without both.
 func (d *DACConfig) parsePart(table *tomlfile.Table) {
-	preset, layout, reference, mode := table.Get("preset"), table.Get("layout"), table.Get("reference"), table.Get("mode")
+	preset := table.Get("preset")
+	layout := table.Get("layout")
+	reference := table.Get("reference")
+	mode := table.Get("mode")
 	switch {
 	case preset.Present() && layout.Present():
 		layout.Failf("give either a preset or a layout")
@@ -83,9 +86,11 @@ func (d *DACConfig) parsePart(table *tomlfile.Table) {
 		d.Preset = preset.Choice("ltc1665", dac.PresetNames()...)
 		d.Layout, _ = dac.Preset(d.Preset)
 	case !table.Get("text").Present():
-		table.Failf(`[dac.%s] needs a "preset", which is one of %s, or a [dac.%[1]s.layout]`, d.Name, strings.Join(dac.PresetNames(), ", "))
+		table.Failf(`[dac.%s] needs a "preset", which is one of %s, or a [dac.%[1]s.layout]`, d.Name,
+			strings.Join(dac.PresetNames(), ", "))
 	}
-	if choice := reference.Choice(dac.References()[0], dac.References()...); d.Preset == "mcp48fvb08" {
+	choice := reference.Choice(dac.References()[0], dac.References()...)
+	if d.Preset == "mcp48fvb08" {
 		d.Layout, _ = dac.MCP48FVB08(choice)
 		d.Reference = slices.Index(dac.References(), choice)
 	} else if reference.Present() {
@@ -128,13 +133,17 @@ func (c *Config) parseDACControl(name string, table *tomlfile.Table) guard.Contr
 		return guard.Control{Name: name}
 	}
 	converter := c.DACs[i]
-	channel, codes := int(table.Need("channel").Int(0, 0, int64(converter.Channels()-1))), converter.Layout.Codes()
+	channel := int(table.Need("channel").Int(0, 0, int64(converter.Channels()-1)))
+	codes := converter.Layout.Codes()
 	for other, taken := range c.Wiring {
 		if taken.Device == "dac."+converter.Name && taken.Channel == channel {
-			table.Failf("%s: channel %d of %s drives %s already: give each control its own", name, channel, converter.Name, other)
+			table.Failf("%s: channel %d of %s drives %s already: give each control its own", name, channel,
+				converter.Name, other)
 		}
 	}
-	scale := parseCalibration(table, float64(codes), converter.FullScale, func(code *tomlfile.Value) float64 { return float64(code.Int(0, 0, int64(codes-1))) })
+	scale := parseCalibration(table, float64(codes), converter.FullScale, func(code *tomlfile.Value) float64 {
+		return float64(code.Int(0, 0, int64(codes-1)))
+	})
 	return parseRules(c.wireDAC(name, converter, channel, scale), table)
 }
 
@@ -146,11 +155,13 @@ func (c *Config) wireDAC(name string, converter DACConfig, channel int, scale ca
 // emulatedDAC returns the DAC that a simulated bench uses for the controls that its file leaves out.
 func (c *Config) emulatedDAC() (DACConfig, error) {
 	d := DACConfig{
-		Name: fmt.Sprint("emulated", len(c.DACs)+1), Bus: emulatedAddress, FullScale: simulatedFullScale, Timeout: defaultDACTimeout,
-		Preset: c.Simulation.Part, Protocol: dac.DefaultProtocol(),
+		Name: fmt.Sprint("emulated", len(c.DACs)+1), Bus: emulatedAddress, FullScale: simulatedFullScale,
+		Timeout: defaultDACTimeout,
+		Preset:  c.Simulation.Part, Protocol: dac.DefaultProtocol(),
 	}
 	d.Layout, _ = dac.Preset(d.Preset)
-	if d.Bridge = d.emulatedBridge(c.Simulation, false); d.Bridge == TextBridge {
+	d.Bridge = d.emulatedBridge(c.Simulation, false)
+	if d.Bridge == TextBridge {
 		d.sendCodes(d.Channels(), d.Layout.Data.Width)
 	}
 	return d, d.check()

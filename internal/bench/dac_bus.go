@@ -33,7 +33,8 @@ var (
 
 func (d *DACConfig) setBus(bus string) error {
 	kind, port, _ := strings.Cut(bus, ":")
-	d.Bridge, d.Port = strings.ToLower(strings.TrimSpace(kind)), strings.TrimSpace(port)
+	d.Bridge = strings.ToLower(strings.TrimSpace(kind))
+	d.Port = strings.TrimSpace(port)
 	switch {
 	case d.Bridge == SPIBus:
 		if !spiPort.MatchString(d.Port) {
@@ -41,8 +42,10 @@ func (d *DACConfig) setBus(bus string) error {
 		}
 		d.Port = spiPort.ReplaceAllString(d.Port, "/dev/spidev$1.$2")
 	case d.Bridge == FT232HBus:
-		if d.Port = strings.ToUpper(cmp.Or(d.Port, "FT232H")); !ft232hPort.MatchString(d.Port) {
-			return fmt.Errorf("%.60q names no FT232H: write ft232h for the first, and ft232h:FT232H(1) for the second", bus)
+		d.Port = strings.ToUpper(cmp.Or(d.Port, "FT232H"))
+		if !ft232hPort.MatchString(d.Port) {
+			return fmt.Errorf("%.60q names no FT232H: write ft232h for the first, and ft232h:FT232H(1) for the second",
+				bus)
 		}
 	case !slices.Contains(Bridges(), d.Bridge) || d.Port == "":
 		d.Bridge = ""
@@ -85,7 +88,8 @@ func (d DACConfig) check() error {
 
 // emulatedBridge returns the simulated bench's bridge, or else the first that can drive the part.
 func (d DACConfig) emulatedBridge(s *Simulation, hasProtocol bool) string {
-	if d.Bridge = SerprogBridge; hasProtocol {
+	d.Bridge = SerprogBridge
+	if hasProtocol {
 		d.Bridge = TextBridge
 	} else if s.Bridge != "" {
 		d.Bridge = s.Bridge
@@ -97,7 +101,8 @@ func (d DACConfig) emulatedBridge(s *Simulation, hasProtocol bool) string {
 
 // parseProtocol reads [dac.NAME.text].
 func (d *DACConfig) parseProtocol(parent *tomlfile.Table) {
-	table, usual := parent.Get("text").Table(), dac.DefaultProtocol()
+	table := parent.Get("text").Table()
+	usual := dac.DefaultProtocol()
 	text := func(key, fallback string) string { return strings.TrimSpace(table.Get(key).Text(fallback)) }
 	d.Protocol = dac.Protocol{
 		Write: text("write", usual.Write), Reply: text("reply", usual.Reply),
@@ -106,7 +111,9 @@ func (d *DACConfig) parseProtocol(parent *tomlfile.Table) {
 		LineEnd:      table.Get("line_end").Text(usual.LineEnd),
 		FirstChannel: int(table.Get("first_channel").Int(0, 0, 1<<16)),
 	}
-	channels, bits, powerOn := table.Get("channels"), table.Get("bits"), table.Get("power_on")
+	channels := table.Get("channels")
+	bits := table.Get("bits")
+	powerOn := table.Get("power_on")
 	hasPart := d.Layout.Name != ""
 	switch {
 	case d.Bridge != TextBridge:
@@ -116,7 +123,8 @@ func (d *DACConfig) parseProtocol(parent *tomlfile.Table) {
 	case !hasPart && d.Protocol.SendsFrames():
 		table.Failf("{frame} needs a preset or a layout to make frames from: add one, or write {channel} and {code}")
 	case !hasPart:
-		d.sendCodes(int(table.Need("channels").Int(1, 1, dac.MaxChannels))*d.Chain, int(bits.Int(8, 1, dac.MaxDataBits)))
+		d.sendCodes(int(table.Need("channels").Int(1, 1, dac.MaxChannels))*d.Chain,
+			int(bits.Int(8, 1, dac.MaxDataBits)))
 		if powerOn.Present() {
 			d.Layout.PowerOn = new(dac.Code(powerOn.Int(0, 0, int64(d.Layout.Codes()-1))))
 		}
@@ -131,7 +139,8 @@ func (d *DACConfig) parseProtocol(parent *tomlfile.Table) {
 // sendCodes leaves the frames to the firmware, and keeps of the part only its name and its power-on code.
 func (d *DACConfig) sendCodes(channels, bits int) {
 	layout := d.Protocol.Layout(channels, bits)
-	layout.Name, layout.PowerOn = cmp.Or(d.Layout.Name, layout.Name), d.Layout.PowerOn
+	layout.Name = cmp.Or(d.Layout.Name, layout.Name)
+	layout.PowerOn = d.Layout.PowerOn
 	if first := d.Protocol.FirstChannel; first != 0 {
 		// The name keys what is remembered, and another numbering means other outputs.
 		layout.Name += fmt.Sprint(" from channel ", first)

@@ -39,7 +39,10 @@ func parseLayout(value *tomlfile.Value) dac.Layout {
 		}
 		return list
 	}
-	l.Addresses, l.Constant, l.Init, l.Latch = parseAddresses(table), word(table.Get("constant")), words("init"), words("latch")
+	l.Addresses = parseAddresses(table)
+	l.Constant = word(table.Get("constant"))
+	l.Init = words("init")
+	l.Latch = words("latch")
 	for _, mode := range shortList(table.Need("modes"), 4) {
 		l.Modes = append(l.Modes, int(mode.Int(0, 0, 3)))
 	}
@@ -58,7 +61,8 @@ func parseLayout(value *tomlfile.Value) dac.Layout {
 		l.Read.Bytes = (l.Read.Data.Shift + l.Read.Data.Width + 7) / 8
 	}
 	// The name keys what is remembered, so it changes with whatever gives a channel's code its meaning.
-	l.Name = fmt.Sprintf("layout %08x", crc32.ChecksumIEEE(fmt.Append(nil, l.Bits, l.Address, l.Addresses, l.Data, l.Constant, l.Init)))
+	l.Name = fmt.Sprintf("layout %08x",
+		crc32.ChecksumIEEE(fmt.Append(nil, l.Bits, l.Address, l.Addresses, l.Data, l.Constant, l.Init)))
 	return l
 }
 
@@ -72,7 +76,9 @@ func shortList(value *tomlfile.Value, limit int) []*tomlfile.Value {
 }
 
 func parseAddresses(table *tomlfile.Table) (addresses []uint64) {
-	list, channels, first := table.Get("addresses"), table.Get("channels"), table.Get("first_address")
+	list := table.Get("addresses")
+	channels := table.Get("channels")
+	first := table.Get("first_address")
 	if list.Present() == channels.Present() || list.Present() && first.Present() {
 		table.Failf("a layout needs either channels, with first_address if that is not 0, or a list of addresses")
 	}
@@ -106,7 +112,8 @@ func parseWord(value *tomlfile.Value, bits int) uint64 {
 	text := strings.ToLower(strings.TrimSpace(value.Text("0")))
 	if hexBytes.MatchString(text) {
 		pairs := strings.Fields(text)
-		if text = "0x" + strings.Join(pairs, ""); 8*len(pairs) != bits {
+		text = "0x" + strings.Join(pairs, "")
+		if 8*len(pairs) != bits {
 			value.Failf("a word has %d bits, and this has %d", bits, 8*len(pairs))
 		}
 	}

@@ -34,13 +34,16 @@ func (c *Config) Devices() (devices []Device) {
 
 // ControlsOn lists the controls that a device drives.
 func (c *Config) ControlsOn(device string) []string {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(c.Wiring)), func(name string) bool { return c.Wiring[name].Device != device })
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(c.Wiring)), func(name string) bool {
+		return c.Wiring[name].Device != device
+	})
 }
 
 func (c *Config) checkUnshared(value *tomlfile.Value, d Device) {
 	for _, other := range c.Devices() {
 		if other.ID == d.ID && c.Simulation == nil {
-			value.Failf("[%s] is at %s already: give each its own address, or describe both in one table", other.Name, other.Address)
+			value.Failf("[%s] is at %s already: give each its own address, or describe both in one table", other.Name,
+				other.Address)
 		}
 	}
 }

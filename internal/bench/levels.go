@@ -12,7 +12,8 @@ import (
 	"acqd/internal/invalid"
 )
 
-// StatedLevels converts voltages that the user has measured. They may lie outside the limits, but not outside what the output can give.
+// StatedLevels converts voltages that the user has measured. They may lie outside the limits, but not outside what the
+// output can give.
 func (c *Config) StatedLevels(stated chip.Controls) (guard.Levels, error) {
 	levels := guard.Levels{}
 	for _, name := range slices.Sorted(maps.Keys(stated)) {
@@ -25,9 +26,11 @@ func (c *Config) StatedLevels(stated chip.Controls) (guard.Levels, error) {
 			if _, err := control.Level(stated[name]); err != nil {
 				return nil, invalid.Errorf("--assume: %w", err)
 			}
-		} else if !(math.Abs(control.Volts(levels[name])-stated[name]) <= min(control.MaxStep, 0.05*(slices.Max(control.Levels)-control.Levels[0]))+1e-12) {
+		} else if !(math.Abs(control.Volts(levels[name])-stated[name]) <= min(control.MaxStep,
+			0.05*(slices.Max(control.Levels)-control.Levels[0]))+1e-12) {
 			return nil, invalid.Errorf("--assume: %s cannot be at %s, as its output gives %s to %s: a bare number is in volts",
-				name, units.Volts(stated[name]), units.Volts(control.Levels[0]), units.Volts(slices.Max(control.Levels)))
+				name, units.Volts(stated[name]), units.Volts(control.Levels[0]),
+				units.Volts(slices.Max(control.Levels)))
 		}
 	}
 	return levels, nil
@@ -38,7 +41,8 @@ func (c *Config) Spell(levels guard.Levels) string {
 	var settings []string
 	volts := c.Rules.Volts(levels)
 	for _, name := range slices.Sorted(maps.Keys(volts)) {
-		settings = append(settings, name+"="+strings.ReplaceAll(units.FormatDigits(volts[name], units.Volt, 7), " ", ""))
+		settings = append(settings,
+			name+"="+strings.ReplaceAll(units.FormatDigits(volts[name], units.Volt, 7), " ", ""))
 	}
 	return strings.Join(settings, ",")
 }
@@ -48,7 +52,8 @@ func (c *Config) PowerOnLevels() guard.Levels {
 	levels := guard.Levels{}
 	for _, d := range c.Devices() {
 		for _, name := range c.ControlsOn(d.Name) {
-			if wire := c.Wiring[name]; d.PowerOn != nil {
+			wire := c.Wiring[name]
+			if d.PowerOn != nil {
 				levels[name] = wire.Flip(*d.PowerOn)
 			} else if c.Simulated {
 				levels[name] = wire.Steps / 2

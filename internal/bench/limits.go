@@ -25,7 +25,8 @@ var (
 func parseRelation(text string) (guard.Relation, error) {
 	match := relationPattern.FindStringSubmatch(plainSigns.Replace(text))
 	if match == nil {
-		return guard.Relation{}, fmt.Errorf(`%.60q is not a limit between two controls: write it as in "vp1 <= vdd1 + 50 mV"`, text)
+		return guard.Relation{},
+			fmt.Errorf(`%.60q is not a limit between two controls: write it as in "vp1 <= vdd1 + 50 mV"`, text)
 	}
 	sides := [2][]string{match[1:4], match[5:8]}
 	if match[4] == ">" {
@@ -44,7 +45,9 @@ func parseRelation(text string) (guard.Relation, error) {
 			return guard.Relation{}, fmt.Errorf("the margin in %.60q is too large", text)
 		}
 	}
-	return guard.Relation{Low: strings.ToLower(sides[0][0]), High: strings.ToLower(sides[1][0]), Margin: margins[1] - margins[0]}, nil
+	return guard.Relation{
+		Low: strings.ToLower(sides[0][0]), High: strings.ToLower(sides[1][0]), Margin: margins[1] - margins[0],
+	}, nil
 }
 
 func (c *Config) parseLimits(limits *tomlfile.Value) {
@@ -77,7 +80,8 @@ func (c *Config) checkRelation(relation guard.Relation) error {
 	}
 	// A limit that can never bind protects nothing, and is most likely millivolts without their unit.
 	if relation.Margin >= 5 && relation.Margin > 2*(low.Max-high.Min) {
-		return fmt.Errorf("%v could never be reached: a bare number is in volts, so write millivolts with their unit", relation)
+		return fmt.Errorf("%v could never be reached: a bare number is in volts, so write millivolts with their unit",
+			relation)
 	}
 	return nil
 }

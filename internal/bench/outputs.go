@@ -17,7 +17,8 @@ func (c *Config) Outputs(known chip.Controls) Outputs {
 		_, ok := known[control.Name]
 		switch {
 		case control.Manual:
-			if outputs.Manual = append(outputs.Manual, control.Name); !ok && control.Value != nil {
+			outputs.Manual = append(outputs.Manual, control.Name)
+			if !ok && control.Value != nil {
 				known[control.Name] = *control.Value
 			}
 		case !ok:

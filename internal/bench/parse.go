@@ -71,7 +71,8 @@ func (c *Config) parse(root *tomlfile.Table, find func(string) (configfile.File,
 		root.Failf("it describes no bench: add a [scope], a [dac.NAME] or [simulate], or start from the file that `acqd init` writes")
 	}
 	if c.Scope != nil && len(c.Signals) == 0 {
-		root.Failf("[signals] must name 1 to %d signals for the oscilloscope, as in v1 = { channel = 1, gain = 10 }", fit.MaxSignals)
+		root.Failf("[signals] must name 1 to %d signals for the oscilloscope, as in v1 = { channel = 1, gain = 10 }",
+			fit.MaxSignals)
 	}
 }
 

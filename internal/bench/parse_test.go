@@ -84,13 +84,15 @@ func TestMistakesNameTheirLineAndCure(t *testing.T) {
 		{"[signals]", "bits = 12\n[signals]", ":5: bits: samples are transferred as 8 or 16"},
 		{"[signals]", "dialect = \"tektronics\"\n[signals]", `did you mean "tektronix"?`},
 		{"TCPIP::scope.lab.example::5025::SOCKET", "scope.lab.example", ":4: resource: "},
-		{"[source.smu]", "[source.two]\nresource = \"tcpip0::SMU.lab.example::5025::socket\"\n[source.smu]", ":14: smu: [source.two] is at"},
+		{"[source.smu]", "[source.two]\nresource = \"tcpip0::SMU.lab.example::5025::socket\"\n[source.smu]",
+			":14: smu: [source.two] is at"},
 		{"[scope]", "[simulate]\n[scope]", ":5: resource: a bench with [simulate] uses no outside instruments"},
 		{wired, "", "it describes no bench"},
 		{`name = "a"`, `playback = "wire.jsonl"`, "takes all else from the transcript"},
 	} {
 		_, err := parse(wired, c.old, c.new)
-		if Fails(t, err, "bench.toml", c.want); !invalid.Is(err) {
+		Fails(t, err, "bench.toml", c.want)
+		if !invalid.Is(err) {
 			t.Errorf("%v is not marked as bad input", err)
 		}
 	}
@@ -104,7 +106,8 @@ func TestLimitsApplyAfterCalibration(t *testing.T) {
 	}{
 		{"vp1", 0.15, 0.15}, {"vp1", 0.1501, math.NaN()}, {"vp1", -0.001, math.NaN()},
 		{"vn1", 0.0602, 0.06}, {"vn1", 0.138, 0.1375}, {"vn1", 0.009, math.NaN()},
-		{"vn2", 0.1303, 0.1305}, {"vn2", 0.004, math.NaN()}, {"vn2", 0.156, math.NaN()}, // a table vouches for nothing past its ends
+		// A table vouches for nothing past its ends.
+		{"vn2", 0.1303, 0.1305}, {"vn2", 0.004, math.NaN()}, {"vn2", 0.156, math.NaN()},
 		{"vp2", 0, 0}, {"vp2", 0.18, 0.18}, {"vp2", 0.181, math.NaN()}, {"vp2", -0.01, math.NaN()},
 		{"vdd1", 0.13704, 0.137}, {"vdd1", -0.01, math.NaN()}, {"vdd1", math.NaN(), math.NaN()},
 	} {
@@ -125,8 +128,9 @@ func TestLimitsApplyAfterCalibration(t *testing.T) {
 
 func TestSpellingsOfALimit(t *testing.T) {
 	for text, margin := range map[string]float64{
-		"vp1<=vdd1+50mV": 0.05, "VP1 ≤ Vdd1 + 0.05": 0.05, "vdd1 >= vp1 − 50 mV": 0.05, "vp1 - 20 mV < vdd1 + 30 mV": 0.05,
-		"vp1 <= vdd1 + 5e-2 V": 0.05, "vp1 <= vdd1": 0,
+		"vp1<=vdd1+50mV": 0.05, "VP1 ≤ Vdd1 + 0.05": 0.05, "vdd1 >= vp1 − 50 mV": 0.05,
+		"vp1 - 20 mV < vdd1 + 30 mV": 0.05,
+		"vp1 <= vdd1 + 5e-2 V":       0.05, "vp1 <= vdd1": 0,
 	} {
 		got := mustParse(t, wired, "vp1 <= vdd1 + 50 mV", text, `"40 mV"`, "0").Rules.Relations
 		if len(got) != 1 || got[0].Low != "vp1" || got[0].High != "vdd1" || math.Abs(got[0].Margin-margin) > 1e-15 {
@@ -149,7 +153,7 @@ func TestABenchThatDrivesNothingTakesAnyControlAsManual(t *testing.T) {
 // Whatever is accepted must be a bench that the guard can take charge of.
 func FuzzParse(f *testing.F) {
 	f.Add(wired)
-	f.Add(simulated)
+	f.Add("[simulate]\n[source.smu]\n[controls]\nvdd1 = { source = 'smu', set = 'VOLT {volts}', max = 0.15 }\n")
 	f.Add("[simulate]\nchip = \"neat3\"\nfaults = [\"silent\"]\n[controls]\nvp1 = \"manual\"\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		if strings.Contains(strings.ToLower(text), "playback") {
@@ -165,7 +169,9 @@ func FuzzParse(f *testing.F) {
 }
 
 func parse(text string, replacements ...string) (*bench.Config, error) {
-	return bench.Parse(configfile.File{Name: "bench.toml", Text: strings.NewReplacer(replacements...).Replace(text)}, configfile.Shipped)
+	return bench.Parse(configfile.File{
+		Name: "bench.toml", Text: strings.NewReplacer(replacements...).Replace(text),
+	}, configfile.Shipped)
 }
 
 func mustParse(t testing.TB, text string, replacements ...string) *bench.Config {

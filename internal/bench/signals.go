@@ -53,7 +53,10 @@ func (c *Config) parseSignal(value *tomlfile.Value) {
 func (c *Config) Readouts() []sim.Readout {
 	var readouts []sim.Readout
 	for _, s := range c.Signals {
-		readouts = append(readouts, sim.Readout{Signal: s.Name, Gain: s.Gain, Offset: s.Offset, Bandwidth: s.Bandwidth, Skew: s.Skew, Noise: c.Simulation.Noise})
+		readouts = append(readouts, sim.Readout{
+			Signal: s.Name, Gain: s.Gain, Offset: s.Offset, Bandwidth: s.Bandwidth, Skew: s.Skew,
+			Noise: c.Simulation.Noise,
+		})
 	}
 	return readouts
 }

@@ -38,7 +38,9 @@ type Simulation struct {
 	OutputEmulation
 }
 
-func parseSimulation(table *tomlfile.Table, find func(string) (configfile.File, error), overrides Overrides) *Simulation {
+func parseSimulation(
+	table *tomlfile.Table, find func(string) (configfile.File, error), overrides Overrides,
+) *Simulation {
 	s := &Simulation{
 		Engine:          sim.Engine(table.Get("engine").Choice(string(sim.MJP), sim.Engines()...)),
 		Seed:            uint64(table.Get("seed").Int(1, 0, 1<<63-1)),
@@ -47,7 +49,8 @@ func parseSimulation(table *tomlfile.Table, find func(string) (configfile.File, 
 		ScopeEmulation:  parseScopeEmulation(table, overrides),
 		OutputEmulation: parseOutputEmulation(table, overrides),
 	}
-	if s.Engine = cmp.Or(sim.Engine(overrides.Engine), s.Engine); overrides.Seed != nil {
+	s.Engine = cmp.Or(sim.Engine(overrides.Engine), s.Engine)
+	if overrides.Seed != nil {
 		s.Seed = *overrides.Seed
 	}
 	for _, fault := range table.Get("faults").List() {
@@ -82,22 +85,28 @@ func (c *Config) completeSimulation(root *tomlfile.Table) {
 	}
 	for _, signal := range c.Signals {
 		if !slices.Contains(signals, signal.Name) {
-			root.Get("signals").Failf("chip %s has no measurable signal %q: %s", model.Name, signal.Name, suggest.Hint(signal.Name, signals))
+			root.Get("signals").Failf("chip %s has no measurable signal %q: %s", model.Name, signal.Name,
+				suggest.Hint(signal.Name, signals))
 		}
 	}
 	if len(c.Signals) == 0 {
 		const channels = 8
 		for i, name := range signals[:min(len(signals), channels)] {
-			c.Signals = append(c.Signals, Signal{Signal: record.Signal{Name: name, Channel: i + 1, Gain: simulatedGain, Bandwidth: simulatedBandwidth}})
+			c.Signals = append(c.Signals, Signal{Signal: record.Signal{
+				Name: name, Channel: i + 1, Gain: simulatedGain, Bandwidth: simulatedBandwidth,
+			}})
 		}
 	}
 	for _, name := range c.Rules.Names() {
 		if !slices.Contains(model.ControlNames(), name) {
-			root.Get("controls").Failf("chip %s has no control %q: %s", model.Name, name, suggest.Hint(name, model.ControlNames()))
+			root.Get("controls").Failf("chip %s has no control %q: %s", model.Name, name,
+				suggest.Hint(name, model.ControlNames()))
 		}
 	}
 	layout, _ := dac.Preset(c.Simulation.Part)
-	unwired := slices.DeleteFunc(model.ControlNames(), func(name string) bool { return slices.Contains(c.Rules.Names(), name) })
+	unwired := slices.DeleteFunc(model.ControlNames(), func(name string) bool {
+		return slices.Contains(c.Rules.Names(), name)
+	})
 	for names := range slices.Chunk(unwired, len(layout.Addresses)) {
 		converter, err := c.emulatedDAC()
 		if err != nil {

@@ -41,10 +41,12 @@ func (s SourceConfig) Device() Device {
 func (c *Config) parseSource(value *tomlfile.Value) {
 	table := value.Table()
 	supply := SourceConfig{
-		Name: value.Key(), Resource: c.address(table, "resource", checkResource), Timeout: parseTimeout(table, scpi.DefaultTimeout),
-		Range: table.Get("range").Between(units.Volt, defaultRange, 1e-3, maxVolts),
+		Name: value.Key(), Resource: c.address(table, "resource", checkResource),
+		Timeout: parseTimeout(table, scpi.DefaultTimeout),
+		Range:   table.Get("range").Between(units.Volt, defaultRange, 1e-3, maxVolts),
 	}
-	supply.Resolution = table.Get("resolution").Between(units.Volt, min(defaultResolution, supply.Range), supply.Range/maxSourceSteps, supply.Range)
+	supply.Resolution = table.Get("resolution").Between(units.Volt, min(defaultResolution, supply.Range),
+		supply.Range/maxSourceSteps, supply.Range)
 	c.checkUnshared(value, supply.Device())
 	c.VoltageSources = append(c.VoltageSources, supply)
 }
@@ -59,7 +61,10 @@ func (c *Config) parseSourceControl(name string, table *tomlfile.Table) guard.Co
 		return guard.Control{Name: name}
 	}
 	supply := &c.VoltageSources[i]
-	output := scpi.SourceConfig{Set: table.Need("set").Text(""), Query: table.Get("query").Text(""), Tolerance: max(supply.Resolution, defaultResolution), Timeout: supply.Timeout}
+	output := scpi.SourceConfig{
+		Set: table.Need("set").Text(""), Query: table.Get("query").Text(""),
+		Tolerance: max(supply.Resolution, defaultResolution), Timeout: supply.Timeout,
+	}
 	if err := output.Check(); err != nil {
 		table.Failf("%s: %w", name, err)
 	}
@@ -70,7 +75,11 @@ func (c *Config) parseSourceControl(name string, table *tomlfile.Table) guard.Co
 		}
 	}
 	supply.Outputs = append(supply.Outputs, output)
-	wire.Calibration = parseCalibration(table, 1, 1, func(setting *tomlfile.Value) float64 { return setting.Between(units.Volt, 0, -maxVolts, maxVolts) })
+	wire.Calibration = parseCalibration(table, 1, 1, func(setting *tomlfile.Value) float64 {
+		return setting.Between(units.Volt, 0, -maxVolts, maxVolts)
+	})
 	table.Need("max") // a source can give far more than a chip can take
-	return parseRules(c.wire(name, wire, func(code int) float64 { return wire.Calibration.At(supply.Volts(code)) }), table)
+	return parseRules(c.wire(name, wire, func(code int) float64 {
+		return wire.Calibration.At(supply.Volts(code))
+	}), table)
 }

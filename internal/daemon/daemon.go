@@ -69,8 +69,10 @@ func Open(ctx context.Context, options Options) (*Daemon, error) {
 		return nil, invalid.Errorf("%w: choose a writable folder with --data", err)
 	}
 	d := &Daemon{
-		Log: options.Log, dataDir: dataDir, files: options.Files, config: options.Bench, lock: flock.New(filepath.Join(Home(dataDir), "lock")),
-		wake: make(chan struct{}, 1), changed: make(chan struct{}, 1), analysing: make(chan struct{}, 1), transcripts: map[int]string{},
+		Log: options.Log, dataDir: dataDir, files: options.Files, config: options.Bench,
+		lock: flock.New(filepath.Join(Home(dataDir), "lock")),
+		wake: make(chan struct{}, 1), changed: make(chan struct{}, 1), analysing: make(chan struct{}, 1),
+		transcripts: map[int]string{},
 	}
 	if err := d.open(ctx, options.Assumption); err != nil {
 		return nil, errors.Join(err, d.Close())

@@ -18,16 +18,22 @@ import (
 func (d *Daemon) SimulatedChip() (configfile.File, error) {
 	config := d.bench()
 	if config.Simulation == nil {
-		return configfile.File{}, invalid.Errorf("bench %s has no model of its chip: fit a sweep, and send its twin.toml as chip", config.Name)
+		return configfile.File{},
+			invalid.Errorf("bench %s has no model of its chip: fit a sweep, and send its twin.toml as chip",
+				config.Name)
 	}
 	return config.Simulation.Source, nil
 }
 
 // Program finds the codes of this bench at which a model comes closest to a wish.
-func (d *Daemon) Program(ctx context.Context, model *chip.Chip, wish program.Wish, hold chip.Controls) (solution *program.Solution, err error) {
+func (d *Daemon) Program(
+	ctx context.Context, model *chip.Chip, wish program.Wish, hold chip.Controls,
+) (solution *program.Solution, err error) {
 	config := d.bench()
 	err = d.inTurn(ctx, func() (err error) {
-		solution, err = program.Solve(ctx, program.Request{Wish: wish, Chip: model, Rules: config.Rules, Readout: config.Readout(), Hold: hold})
+		solution, err = program.Solve(ctx, program.Request{
+			Wish: wish, Chip: model, Rules: config.Rules, Readout: config.Readout(), Hold: hold,
+		})
 		return err
 	})
 	return solution, err
@@ -39,9 +45,14 @@ type Sampling struct {
 	Error  string          `json:"error,omitempty"`
 }
 
-// Sample streams samples between jobs, at the result of a target run unless run is empty. stream picks a simulation's random numbers.
-func (d *Daemon) Sample(ctx context.Context, request sampler.Request, run string, stream uint64, out io.Writer) (Sampling, error) {
-	session := sampler.Session{Request: request, Options: connect.Options{Claim: d.claim, Stream: stream, Notify: d.notice}}
+// Sample streams samples between jobs, at the result of a target run unless run is empty. stream picks a simulation's
+// random numbers.
+func (d *Daemon) Sample(
+	ctx context.Context, request sampler.Request, run string, stream uint64, out io.Writer,
+) (Sampling, error) {
+	session := sampler.Session{
+		Request: request, Options: connect.Options{Claim: d.claim, Stream: stream, Notify: d.notice},
+	}
 	if run != "" {
 		if err := d.Study(run, func(run *store.Run) error { return session.Follow(run, false) }); err != nil {
 			return Sampling{}, err

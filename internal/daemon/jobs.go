@@ -32,7 +32,10 @@ const maxFileName = 200
 
 func (s Submission) files() plan.Bundle {
 	name := cmp.Or(s.File, "plan.toml")
-	return plan.Bundle{Plan: configfile.File{Name: name[max(0, len(name)-maxFileName):], Text: s.Plan}, Twin: configfile.File{Text: s.Chip}}
+	return plan.Bundle{
+		Plan: configfile.File{Name: name[max(0, len(name)-maxFileName):], Text: s.Plan},
+		Twin: configfile.File{Text: s.Chip},
+	}
 }
 
 // DryRun checks a plan against the bench and the disk, as Submit does, and queues nothing.
@@ -175,7 +178,8 @@ func (d *Daemon) stopWaiting(id int, state record.State) (queue.Job, *activity, 
 	case job.State == record.Running:
 		return job, d.current, nil
 	}
-	if job.State, job.Error, job.BadInput = state, "", false; !job.Open() {
+	job.State, job.Error, job.BadInput = state, "", false
+	if !job.Open() {
 		job.Ended = time.Now().UTC()
 	}
 	d.save(job)
@@ -190,14 +194,17 @@ func (d *Daemon) markAborted(id string) {
 		if info, err := run.Info(); err != nil || info.State == record.Done {
 			return err
 		}
-		return run.Log(record.Event{Kind: string(record.Aborted)}, func(info *record.Info) { info.State, info.Error = record.Aborted, "" })
+		return run.Log(record.Event{Kind: string(record.Aborted)}, func(info *record.Info) {
+			info.State, info.Error = record.Aborted, ""
+		})
 	})
 	if err != nil {
 		d.Log.Warn("the run does not record that it was aborted", "run", id, "error", err)
 	}
 }
 
-// Resume lets a paused job go on in its place, and puts one that has ended unfinished back at the end of the line. With report, the job ends with a fit and a report, even if it is done but for those.
+// Resume lets a paused job go on in its place, and puts one that has ended unfinished back at the end of the line. With
+// report, the job ends with a fit and a report, even if it is done but for those.
 func (d *Daemon) Resume(id int, report bool) (queue.Job, error) {
 	d.mu.Lock()
 	defer d.unlock()
@@ -221,7 +228,10 @@ func (d *Daemon) resume(job queue.Job, report bool) (queue.Job, error) {
 		return job, nil
 	}
 	paused := job.State == record.Paused
-	job.State, job.Error, job.BadInput, job.Ended = queue.Queued, "", false, time.Time{}
+	job.State = queue.Queued
+	job.Error = ""
+	job.BadInput = false
+	job.Ended = time.Time{}
 	if paused {
 		d.save(job)
 		return job, nil
@@ -230,7 +240,8 @@ func (d *Daemon) resume(job queue.Job, report bool) (queue.Job, error) {
 	return job, d.queue.Place(job, queue.MaxOpen)
 }
 
-// ResumeRun resumes a run's job, or makes one for a run that has none. Unless moved is set, the run must have begun on this bench.
+// ResumeRun resumes a run's job, or makes one for a run that has none. Unless moved is set, the run must have begun on
+// this bench.
 func (d *Daemon) ResumeRun(id string, moved, report bool) (queue.Job, error) {
 	var listing record.Listing
 	var sources record.Sources
@@ -245,7 +256,9 @@ func (d *Daemon) ResumeRun(id string, moved, report bool) (queue.Job, error) {
 	}
 	d.mu.Lock()
 	defer d.unlock()
-	if job, found := d.queue.Find(func(j queue.Job) bool { return j.Run == id && j.RunCreated.Equal(listing.Created) }); found {
+	if job, found := d.queue.Find(func(j queue.Job) bool {
+		return j.Run == id && j.RunCreated.Equal(listing.Created)
+	}); found {
 		return d.resume(job, report)
 	}
 	if listing.State == record.Done {
@@ -254,6 +267,9 @@ func (d *Daemon) ResumeRun(id string, moved, report bool) (queue.Job, error) {
 	if began := BenchFile(sources.Bench); began != BenchFile(d.config.Source) && !moved {
 		return queue.Job{}, conflictf("%s began on the bench %s, and the daemon has another: continue it with `acqd resume`", id, began)
 	}
-	job := queue.Job{Name: listing.Name, Kind: listing.Kind, Report: report, Run: id, RunCreated: listing.Created, Planned: listing.Planned, Committed: listing.Committed}
+	job := queue.Job{
+		Name: listing.Name, Kind: listing.Kind, Report: report, Run: id, RunCreated: listing.Created,
+		Planned: listing.Planned, Committed: listing.Committed,
+	}
 	return d.add(job, plan.Bundle{})
 }

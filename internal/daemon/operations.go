@@ -50,7 +50,8 @@ func (d *Daemon) StopOperation(ctx context.Context) error {
 	return current.stop(ctx, runner.Stop(record.Interrupted))
 }
 
-// Assumption states where outputs are that the daemon cannot know. It is applied at once or refused: queued, it could be applied hours later, when it is no longer true.
+// Assumption states where outputs are that the daemon cannot know. It is applied at once or refused: queued, it could
+// be applied hours later, when it is no longer true.
 type Assumption struct {
 	AssumePowerOn bool          `json:"assume_power_on,omitempty"`
 	Assume        chip.Controls `json:"assume,omitempty"` // measured voltages
@@ -80,11 +81,14 @@ func (d *Daemon) Set(ctx context.Context, change Change) (setting *connect.Setti
 }
 
 func (d *Daemon) set(ctx context.Context, config *bench.Config, change Change) (*connect.Setting, error) {
-	options := connect.Options{AssumePowerOn: change.AssumePowerOn, Assume: change.Assume, Claim: d.claim, Notify: d.notice}
+	options := connect.Options{
+		AssumePowerOn: change.AssumePowerOn, Assume: change.Assume, Claim: d.claim, Notify: d.notice,
+	}
 	target := change.Set
 	if config.Simulation != nil {
 		// A chip that is simulated here is powered on for each use, so it is first brought back to where it was.
-		if options.Notify = nil; !change.Park && !change.AssumePowerOn {
+		options.Notify = nil
+		if !change.Park && !change.AssumePowerOn {
 			d.mu.Lock()
 			target = maps.Clone(d.outputs().Controls)
 			d.mu.Unlock()

@@ -44,7 +44,9 @@ func (d *Daemon) findRun(job *queue.Job) error {
 		case !listing.Created.Equal(job.RunCreated):
 			disown()
 		case listing.State == record.Done && !job.Report:
-			job.State, job.Committed, job.Ended = record.Done, listing.Committed, time.Now().UTC()
+			job.State = record.Done
+			job.Committed = listing.Committed
+			job.Ended = time.Now().UTC()
 		default:
 			job.Committed = listing.Committed
 		}

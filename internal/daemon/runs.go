@@ -106,7 +106,9 @@ func (d *Daemon) Report(ctx context.Context, w io.Writer, id, compare string) er
 		if compare == "" {
 			return report.Write(ctx, w, run, report.Options{})
 		}
-		return d.Study(compare, func(other *store.Run) error { return report.Write(ctx, w, run, report.Options{Compare: other}) })
+		return d.Study(compare, func(other *store.Run) error {
+			return report.Write(ctx, w, run, report.Options{Compare: other})
+		})
 	})
 }
 

@@ -56,8 +56,10 @@ func (d *Daemon) Status() Status {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	s := Status{
-		Version: version.String(), Data: d.dataDir, FreeBytes: free, Bench: d.config.Name, BenchFile: BenchFile(d.config.Source), Simulated: d.config.Simulated,
-		HasModel: d.config.Simulation != nil, State: "idle", Controls: []Control{}, Notices: append([]Notice{}, d.watch.notices...),
+		Version: version.String(), Data: d.dataDir, FreeBytes: free, Bench: d.config.Name,
+		BenchFile: BenchFile(d.config.Source), Simulated: d.config.Simulated,
+		HasModel: d.config.Simulation != nil, State: "idle", Controls: []Control{},
+		Notices: append([]Notice{}, d.watch.notices...),
 	}
 	line := d.queue.Line()
 	for _, job := range line {

@@ -63,7 +63,9 @@ func (d *Daemon) NewsSince(last *News) *News {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	w := &d.watch
-	news.queueVersion, news.curvesVersion, news.previewVersion = w.queueVersion, w.curvesVersion, w.previewVersion
+	news.queueVersion = w.queueVersion
+	news.curvesVersion = w.curvesVersion
+	news.previewVersion = w.previewVersion
 	if last == nil || last.queueVersion != w.queueVersion {
 		news.Jobs = slices.Concat([]queue.Job{}, d.queue.Line(), d.queue.Ended())
 	}
@@ -103,10 +105,13 @@ type jobWatcher struct {
 }
 
 func (w *jobWatcher) options() runner.Options {
-	return runner.Options{OnEvent: w.notice, Bench: connect.Options{Claim: w.claim}, OnAnalysis: w.analysed, OnPoint: w.committed}
+	return runner.Options{
+		OnEvent: w.notice, Bench: connect.Options{Claim: w.claim}, OnAnalysis: w.analysed, OnPoint: w.committed,
+	}
 }
 
-// nameRun makes the run's name durable before its folder appears, so that no crash leaves a run that the job does not know.
+// nameRun makes the run's name durable before its folder appears, so that no crash leaves a run that the job does not
+// know.
 func (w *jobWatcher) nameRun(id string, created time.Time) error {
 	w.mu.Lock()
 	defer w.unlock()

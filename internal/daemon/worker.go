@@ -85,13 +85,15 @@ func (d *Daemon) next(ctx context.Context) *activity {
 	}
 	job.State = record.Running
 	d.save(job)
-	d.current = newActivity(context.WithoutCancel(ctx), "running", func(ctx context.Context, config *bench.Config) error { return d.runJob(ctx, job, config) })
+	d.current = newActivity(context.WithoutCancel(ctx), "running",
+		func(ctx context.Context, config *bench.Config) error { return d.runJob(ctx, job, config) })
 	d.current.job = job.ID
 	signal(d.changed)
 	return d.current
 }
 
-// runJob takes the job's remaining points, and then makes its report. The job is not done before that, so a restart goes on with whichever is unfinished.
+// runJob takes the job's remaining points, and then makes its report. The job is not done before that, so a restart
+// goes on with whichever is unfinished.
 func (d *Daemon) runJob(ctx context.Context, job queue.Job, config *bench.Config) error {
 	if err := d.takePoints(ctx, job, config); err != nil {
 		return err
@@ -106,7 +108,8 @@ func (d *Daemon) runJob(ctx context.Context, job queue.Job, config *bench.Config
 func (d *Daemon) takePoints(ctx context.Context, job queue.Job, config *bench.Config) error {
 	watcher := &jobWatcher{Daemon: d, id: job.ID}
 	options := watcher.options()
-	options.DataDir, options.Store = d.dataDir, store.Options{Files: d.files, Pool: &d.pool, BeforePublish: watcher.nameRun}
+	options.DataDir = d.dataDir
+	options.Store = store.Options{Files: d.files, Pool: &d.pool, BeforePublish: watcher.nameRun}
 	options.Bench.Record = d.takeTranscript(job.ID)
 	ready, err := d.prepare(ctx, job, config, options)
 	if errors.Is(err, runner.ErrDone) {
@@ -122,7 +125,9 @@ func (d *Daemon) takePoints(ctx context.Context, job queue.Job, config *bench.Co
 	return errors.Join(err, ready.Close())
 }
 
-func (d *Daemon) prepare(ctx context.Context, job queue.Job, config *bench.Config, options runner.Options) (*runner.Job, error) {
+func (d *Daemon) prepare(
+	ctx context.Context, job queue.Job, config *bench.Config, options runner.Options,
+) (*runner.Job, error) {
 	if job.Run != "" {
 		return runner.Resume(ctx, d.runDir(job.Run), config, options)
 	}

@@ -95,9 +95,11 @@ func (p *Plan) parseStrategy(root, capture *tomlfile.Table, find finder) {
 		case p.Kind.Adaptive() || len(p.Axes) > 0:
 			value.Failf("a plan has [[sweep]], [explore] or [target], and only one of them: split it")
 		case p.Capture.Repeats > 1:
-			capture.Get("repeats").Failf("a plan with [%s] decides for itself what to measure again: remove it", adaptive.kind)
+			capture.Get("repeats").Failf("a plan with [%s] decides for itself what to measure again: remove it",
+				adaptive.kind)
 		case p.Capture.Samples < minSteeringSamples:
-			capture.Get("samples").Failf("a plan with [%s] steers by its captures: give %d or more", adaptive.kind, minSteeringSamples)
+			capture.Get("samples").Failf("a plan with [%s] steers by its captures: give %d or more", adaptive.kind,
+				minSteeringSamples)
 		}
 		p.Kind = adaptive.kind
 		p.Strategy = adaptive.parse(p, value.Table(), find)

@@ -30,11 +30,14 @@ func parseExplore(p *Plan, table *tomlfile.Table, _ finder) Strategy {
 		Iterations: int(table.Need("iterations").Int(1, 1, MaxPoints-2*explore.Bins*maxConfirm)),
 		Confirm:    int(table.Get("confirm").Int(4, 0, maxConfirm)),
 		Seed:       uint64(table.Get("seed").Int(1, 0, math.MaxInt64)),
-		MinTau:     table.Get("min_tau").Between(units.Second, 1/(math.Pi*p.Capture.Rate), 0, 1e3), // a corner at the Nyquist frequency
-		MaxTau:     table.Get("max_tau").Between(units.Second, float64(p.Capture.Samples)/p.Capture.Rate/leastCorrelationTimes, 0, 1e3),
+		// A corner at the Nyquist frequency.
+		MinTau: table.Get("min_tau").Between(units.Second, 1/(math.Pi*p.Capture.Rate), 0, 1e3),
+		MaxTau: table.Get("max_tau").Between(units.Second,
+			float64(p.Capture.Samples)/p.Capture.Rate/leastCorrelationTimes, 0, 1e3),
 	}
 	if s.MinTau >= s.MaxTau {
-		table.Failf("no correlation time is above min_tau = %s and below max_tau = %s: widen them", units.Format(s.MinTau, units.Second), units.Format(s.MaxTau, units.Second))
+		table.Failf("no correlation time is above min_tau = %s and below max_tau = %s: widen them",
+			units.Format(s.MinTau, units.Second), units.Format(s.MaxTau, units.Second))
 	}
 	for _, value := range table.Rest() {
 		if !value.IsTable() {

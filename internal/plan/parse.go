@@ -54,7 +54,9 @@ func parse(text configfile.File, find finder) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Plan{Source: text, Name: root.Get("name").Text(text.Stem()), Hold: chip.Controls{}, places: map[string]string{}}
+	p := &Plan{
+		Source: text, Name: root.Get("name").Text(text.Stem()), Hold: chip.Controls{}, places: map[string]string{},
+	}
 	if len(p.Name) > maxName {
 		root.Get("name").Failf("it is longer than %d bytes: shorten it", maxName)
 	}

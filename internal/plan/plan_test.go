@@ -27,8 +27,11 @@ func read(text string) (*Plan, error) {
 func TestTheLastAxisRunsFastestAndRepeatsFasterStill(t *testing.T) {
 	p, err := read(grid)
 	Check(t, err)
-	for index, want := range map[int][3]float64{0: {0.07, 0, 0.125}, 1: {0.07, 0, 0.125}, 2: {0.07, 0.0625, 0.0625}, 6: {0.08, 0, 0.125}, 11: {0.08, 0.125, 0}} {
-		if got := p.Target(index); p.Len() != 12 || !maps.Equal(got, chip.Controls{"vdd1": 0.137, "vn1": want[0], "vp1": want[1], "vp2": want[2]}) {
+	for index, want := range map[int][3]float64{
+		0: {0.07, 0, 0.125}, 1: {0.07, 0, 0.125}, 2: {0.07, 0.0625, 0.0625}, 6: {0.08, 0, 0.125}, 11: {0.08, 0.125, 0},
+	} {
+		if got := p.Target(index); p.Len() != 12 ||
+			!maps.Equal(got, chip.Controls{"vdd1": 0.137, "vn1": want[0], "vp1": want[1], "vp2": want[2]}) {
 			t.Errorf("point %d of %d is at %v", index, p.Len(), got)
 		}
 	}
@@ -44,7 +47,8 @@ func TestMistakesNameTheirCure(t *testing.T) {
 		"only one of them":                               grid + "[explore]\niterations = 5\nvn2 = {}",
 		"moves nothing":                                  capture + "[explore]\niterations = 5",
 		"one or the other":                               capture + "[target]\nchip = 'neat2'\naspect = 2",
-		"cannot name a file":                             capture + "[target]\nchip = '../twin.toml'\naspect = 2\nangle = 1",
+		"cannot name a file": capture +
+			"[target]\nchip = '../twin.toml'\naspect = 2\nangle = 1",
 	} {
 		_, err := read(text)
 		Fails(t, err, phrase)

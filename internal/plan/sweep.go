@@ -78,7 +78,8 @@ func (p *Plan) parseSweep(axes []*tomlfile.Value) {
 // parseAxis reads one [[sweep]], which may have at most room steps. After a problem it returns an empty axis.
 func (p *Plan) parseAxis(table *tomlfile.Table, room int) Axis {
 	count := table.Get("points")
-	steps, controls := int(count.Int(0, 1, MaxPoints)), table.Rest()
+	steps := int(count.Int(0, 1, MaxPoints))
+	controls := table.Rest()
 	for _, value := range controls {
 		if _, slip := suggest.Closest(value.Key(), []string{"points"}); slip && !value.IsTable() && !value.IsList() {
 			value.Failf(`unknown key: did you mean "points"?`)
@@ -97,7 +98,8 @@ func (p *Plan) parseAxis(table *tomlfile.Table, room int) Axis {
 		var axis Axis
 		for _, value := range controls {
 			if p.claim(value) {
-				axis.Controls, axis.Values = append(axis.Controls, value.Key()), append(axis.Values, parseValues(value, steps))
+				axis.Controls = append(axis.Controls, value.Key())
+				axis.Values = append(axis.Values, parseValues(value, steps))
 			}
 		}
 		return axis
@@ -109,7 +111,8 @@ func parseValues(value *tomlfile.Value, steps int) []float64 {
 	values := make([]float64, steps)
 	switch {
 	case value.IsTable():
-		from, to := value.Table().Need("from").Quantity(units.Volt, 0), value.Table().Need("to").Quantity(units.Volt, 0)
+		from := value.Table().Need("from").Quantity(units.Volt, 0)
+		to := value.Table().Need("to").Quantity(units.Volt, 0)
 		for i := range values {
 			share := float64(i) / float64(max(steps-1, 1))
 			values[i] = min(max(from*(1-share)+to*share, min(from, to)), max(from, to))

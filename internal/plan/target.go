@@ -60,7 +60,9 @@ func (p *Plan) parseChip(value *tomlfile.Value, find finder) {
 }
 
 func parseGoal(table *tomlfile.Table) program.Goal {
-	aspect, angle, covariance := table.Get("aspect"), table.Get("angle"), table.Get("covariance")
+	aspect := table.Get("aspect")
+	angle := table.Get("angle")
+	covariance := table.Get("covariance")
 	goal := program.Goal{Aspect: aspect.Quantity(units.Plain, 0), Angle: angle.Quantity(units.Plain, 0)}
 	if covariance.Present() == aspect.Present() || aspect.Present() != angle.Present() {
 		table.Failf("[target] needs aspect and angle, or else a covariance such as [[5e-6, 2e-6], [2e-6, 4e-6]]: give one or the other")

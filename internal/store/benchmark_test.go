@@ -124,7 +124,10 @@ func BenchmarkLongCapture(b *testing.B) {
 			b.SetBytes(2 * samples)
 			over, peak := make(chan struct{}), make(chan uint64)
 			go func() {
-				held, most := []metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}, uint64(0)
+				held := []metrics.Sample{
+					{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"},
+				}
+				most := uint64(0)
 				for {
 					metrics.Read(held)
 					most = max(most, held[0].Value.Uint64()-held[1].Value.Uint64())

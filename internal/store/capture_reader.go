@@ -40,11 +40,14 @@ func (r *Run) OpenCapture(point record.Point) (*CaptureReader, error) {
 		return nil, invalid.Errorf("the plan of run %s did not keep the samples of point %d", r.dir, point.Index)
 	}
 	// A folder from elsewhere must not lead us to other files.
-	if capture.File != captureName(point.Index) || !capture.Type.Valid() || len(capture.Traces) != len(readout) || point.Samples < 1 || point.Samples > mostSamples {
+	if capture.File != captureName(point.Index) || !capture.Type.Valid() || len(capture.Traces) != len(readout) ||
+		point.Samples < 1 || point.Samples > mostSamples {
 		return nil, r.damaged(fmt.Errorf("point %d describes its capture wrongly", point.Index))
 	}
 	path := filepath.Join(r.dir, capture.File)
-	c := &CaptureReader{point: point, header: int64(len(npy.Encode(capture.Type, int64(len(capture.Traces)), point.Samples)))}
+	c := &CaptureReader{
+		point: point, header: int64(len(npy.Encode(capture.Type, int64(len(capture.Traces)), point.Samples))),
+	}
 	for _, signal := range readout {
 		c.skew = append(c.skew, signal.Skew)
 	}
@@ -128,7 +131,9 @@ func verifyFile(ctx context.Context, file *os.File, want uint32) error {
 func (c *CaptureReader) Read(signal int, start int64, dst []float64) error {
 	buffer := readBuffers.Get().(*[readPiece]byte)
 	defer readBuffers.Put(buffer)
-	t, trace, raw := c.point.Capture.Type, c.point.Capture.Traces[signal], c.Raw(signal)
+	t := c.point.Capture.Type
+	trace := c.point.Capture.Traces[signal]
+	raw := c.Raw(signal)
 	for len(dst) > 0 {
 		n := min(len(dst), readPiece/t.Size())
 		if _, err := raw.ReadAt(buffer[:n*t.Size()], start*int64(t.Size())); err != nil {
@@ -143,7 +148,10 @@ func (c *CaptureReader) Read(signal int, start int64, dst []float64) error {
 // Capture presents the samples for analysis.
 func (c *CaptureReader) Capture() fit.Capture {
 	p := c.point
-	capture := fit.Capture{Signals: len(p.Capture.Traces), Samples: p.Samples, Segments: p.Capture.Segments, Rate: p.SampleRate, Skew: c.skew, Read: c.Read}
+	capture := fit.Capture{
+		Signals: len(p.Capture.Traces), Samples: p.Samples, Segments: p.Capture.Segments, Rate: p.SampleRate,
+		Skew: c.skew, Read: c.Read,
+	}
 	if !p.Capture.Type.IsFloat() {
 		for _, trace := range p.Capture.Traces {
 			capture.Step = append(capture.Step, math.Abs(trace.Scale))
@@ -152,7 +160,8 @@ func (c *CaptureReader) Capture() fit.Capture {
 	return capture
 }
 
-// Analyze checks a point's samples and computes their statistics. A live run and a replay both come here, so they agree.
+// Analyze checks a point's samples and computes their statistics. A live run and a replay both come here, so they
+// agree.
 func (r *Run) Analyze(ctx context.Context, point record.Point) (*fit.Analysis, error) {
 	reader, err := r.OpenCapture(point)
 	if err != nil {

@@ -52,14 +52,17 @@ func (w *CaptureWriter) Begin(t dtype.Type, signals int, samples int64) error {
 		w.file = file
 	}
 	header := npy.Encode(t, int64(signals), samples)
-	w.sampleType, w.crc, w.left = t, 0, int64(len(header))+int64(signals)*samples*int64(t.Size())
+	w.sampleType = t
+	w.crc = 0
+	w.left = int64(len(header)) + int64(signals)*samples*int64(t.Size())
 	_, err := w.Write(header)
 	return err
 }
 
 func (w *CaptureWriter) Write(p []byte) (int, error) {
 	n, err := w.file.Write(p)
-	w.crc, w.left = crc32.Update(w.crc, crc32.IEEETable, p[:n]), w.left-int64(n)
+	w.crc = crc32.Update(w.crc, crc32.IEEETable, p[:n])
+	w.left = w.left - int64(n)
 	return n, err
 }
 

@@ -116,7 +116,8 @@ func TestPowerCutAtEveryStep(t *testing.T) {
 			continue
 		}
 		events := finish(t, dir)
-		if len(events) != 1 || events[0].Kind != string(record.Done) && (events[0].Kind != string(record.Interrupted) || events[0].Point < c.committed) {
+		if len(events) != 1 || events[0].Kind != string(record.Done) &&
+			(events[0].Kind != string(record.Interrupted) || events[0].Point < c.committed) {
 			t.Fatalf("after %s the gap is recorded as %+v", c.step, events)
 		}
 		if err := holds(t, dir, want, crashPoints); err != nil {
@@ -161,7 +162,8 @@ func TestFullDiskAtEveryStep(t *testing.T) {
 		if err := holds(t, run.Dir(), want, committed); err != nil {
 			t.Fatalf("full at step %d: %v", room, err)
 		}
-		if events := finish(t, run.Dir()); len(events) != 1 || events[0].Kind != string(record.Paused) || events[0].Point != committed {
+		if events := finish(t, run.Dir()); len(events) != 1 || events[0].Kind != string(record.Paused) ||
+			events[0].Point != committed {
 			t.Fatalf("full at step %d: events %+v", room, events)
 		}
 		if err := holds(t, run.Dir(), want, crashPoints); err != nil {

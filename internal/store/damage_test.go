@@ -34,8 +34,10 @@ func TestDamagedCaptureIsNamedAndTheRestWorks(t *testing.T) {
 		content []byte
 		how     string
 	}{
-		{flipped(20), "checksum"}, {flipped(len(whole) - 1), "checksum"}, {read(t, original, captureName(2)), "checksum"},
-		{whole[:500], "500 of its 2128 bytes"}, {[]byte{}, "0 of its"}, {append(slices.Clone(whole), 0), "2129 of its"}, {nil, "missing"},
+		{flipped(20), "checksum"}, {flipped(len(whole) - 1), "checksum"},
+		{read(t, original, captureName(2)), "checksum"},
+		{whole[:500], "500 of its 2128 bytes"}, {[]byte{}, "0 of its"}, {append(slices.Clone(whole), 0), "2129 of its"},
+		{nil, "missing"},
 	} {
 		dir := copyOf(t, original)
 		Check(t, os.Remove(filepath.Join(dir, captureName(1))))
@@ -95,7 +97,8 @@ func newVictim(t testing.TB) victim {
 	return v
 }
 
-// suffer checks that a database gives either what was stored or an error that names it, and then fails verification too.
+// suffer checks that a database gives either what was stored or an error that names it, and then fails verification
+// too.
 func (v victim) suffer(t testing.TB, database []byte) (noticed bool) {
 	t.Helper()
 	WriteFile(t, v.dir, databaseName, string(database))
@@ -132,7 +135,8 @@ func TestDamagedDatabaseIsNeverMisread(t *testing.T) {
 	v, random, pageSize, noticed := newVictim(t), rand.New(rand.NewPCG(3, 4)), os.Getpagesize(), 0
 	for page := 0; page < len(v.database); page += pageSize {
 		for _, fill := range []byte{0, 0xFF} {
-			v.suffer(t, slices.Concat(v.database[:page], bytes.Repeat([]byte{fill}, pageSize), v.database[page+pageSize:]))
+			v.suffer(t, slices.Concat(v.database[:page], bytes.Repeat([]byte{fill}, pageSize),
+				v.database[page+pageSize:]))
 		}
 		// A page's structure is at its start.
 		for _, reach := range []int{12, 16, 32, 32, 64, 128, 256, pageSize} {
@@ -222,9 +226,12 @@ func FuzzPointRecord(f *testing.F) {
 	Check(f, errors.Join(err, original.Close()))
 	f.Add(text)
 	for _, edit := range [][2]string{
-		{`"samples":1000`, `"samples":-1`}, {`"samples":1000`, `"samples":4611686018427388904`}, {`"segments":1`, `"segments":7000`}, {`"segments":1`, `"segments":-3`},
-		{`"sample_rate":1000000000`, `"sample_rate":0`}, {`"sample_rate":1000000000`, `"sample_rate":1e300`}, {`"i1"`, `"c8"`}, {`"mean":[`, `"mean":[1,`},
-		{`"covariance":[[`, `"covariance":[[],[`}, {`"scale":0.0001`, `"scale":1e308`}, {`"scale":0.0001`, `"scale":0`}, {`"index":0`, `"index":1`},
+		{`"samples":1000`, `"samples":-1`}, {`"samples":1000`, `"samples":4611686018427388904`},
+		{`"segments":1`, `"segments":7000`}, {`"segments":1`, `"segments":-3`},
+		{`"sample_rate":1000000000`, `"sample_rate":0`}, {`"sample_rate":1000000000`, `"sample_rate":1e300`},
+		{`"i1"`, `"c8"`}, {`"mean":[`, `"mean":[1,`},
+		{`"covariance":[[`, `"covariance":[[],[`}, {`"scale":0.0001`, `"scale":1e308`}, {`"scale":0.0001`, `"scale":0`},
+		{`"index":0`, `"index":1`},
 	} {
 		f.Add(bytes.Replace(text, []byte(edit[0]), []byte(edit[1]), 1))
 	}
@@ -232,7 +239,9 @@ func FuzzPointRecord(f *testing.F) {
 		db, err := bbolt.Open(filepath.Join(dir, databaseName), 0o666, &bbolt.Options{NoSync: true})
 		Check(t, err)
 		sealed := binary.BigEndian.AppendUint32(slices.Clone(text), checksum(numberKey(0), text))
-		Check(t, errors.Join(db.Update(func(tx *bbolt.Tx) error { return bucket(tx, pointsBucket).Put(numberKey(0), sealed) }), db.Close()))
+		Check(t, errors.Join(db.Update(func(tx *bbolt.Tx) error {
+			return bucket(tx, pointsBucket).Put(numberKey(0), sealed)
+		}), db.Close()))
 		run := opened(t, dir)
 		var out bytes.Buffer
 		if run.WriteDocument(&out) == nil && !json.Valid(out.Bytes()) {

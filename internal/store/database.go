@@ -93,7 +93,8 @@ func initialize(tx *bbolt.Tx, info record.Info, sources record.Sources) error {
 			return err
 		}
 	}
-	return errors.Join(put(tx, metaBucket, []byte(formatKey), Format), put(tx, metaBucket, []byte(infoKey), info), put(tx, metaBucket, []byte(sourcesKey), sources))
+	return errors.Join(put(tx, metaBucket, []byte(formatKey), Format), put(tx, metaBucket, []byte(infoKey), info),
+		put(tx, metaBucket, []byte(sourcesKey), sources))
 }
 
 func (r *Run) openDatabase(path string, readOnly bool, wait lockWait) error {
@@ -110,7 +111,8 @@ func (r *Run) openDatabase(path string, readOnly bool, wait lockWait) error {
 	_, fromSystem := errors.AsType[syscall.Errno](err)
 	switch {
 	case errors.Is(err, berrors.ErrTimeout):
-		return fmt.Errorf("run %s %w: wait for it to finish, or run sweeps under `acqd serve`, which shares the live run", r.dir, ErrBusy)
+		return fmt.Errorf("run %s %w: wait for it to finish, or run sweeps under `acqd serve`, which shares the live run",
+			r.dir, ErrBusy)
 	case fromSystem:
 		return fmt.Errorf("run %s cannot be opened: %w: copy it to a folder of your own on a local disk", r.dir, err)
 	case err != nil:
@@ -156,7 +158,8 @@ func (r *Run) checkFormat(tx *bbolt.Tx) error {
 		return err
 	}
 	if format > Format {
-		return fmt.Errorf("run %s has format %d, and this acqd reads up to format %d: upgrade acqd", r.dir, format, Format)
+		return fmt.Errorf("run %s has format %d, and this acqd reads up to format %d: upgrade acqd", r.dir,
+			format, Format)
 	}
 	for _, name := range buckets() {
 		if bucket(tx, name) == nil {

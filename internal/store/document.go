@@ -32,8 +32,8 @@ func (r *Run) Document() (record.Document, error) {
 	return document, err
 }
 
-// WriteDocument writes the JSON of Document. It is several times faster for a long run, since the points are stored as JSON.
-// It writes nothing if a record is damaged. A live run may have to wait meanwhile, so w must be quick.
+// WriteDocument writes the JSON of Document. It is several times faster for a long run, since the points are stored as
+// JSON. It writes nothing if a record is damaged. A live run may have to wait meanwhile, so w must be quick.
 func (r *Run) WriteDocument(w io.Writer) error {
 	document, err := r.outline()
 	if err != nil {
@@ -46,10 +46,11 @@ func (r *Run) WriteDocument(w io.Writer) error {
 	// No string can hold this, since its quotes would be escaped.
 	before, after, _ := bytes.Cut(frame, []byte(`,"points":null,"events":`))
 	return r.view(func(tx *bbolt.Tx) error {
-		points, err := decodeRange(r, tx, pointsBucket, 0, document.Committed, func(_ int, text []byte, point *[]byte) bool {
-			*point = text
-			return json.Valid(text)
-		})
+		points, err := decodeRange(r, tx, pointsBucket, 0, document.Committed,
+			func(_ int, text []byte, point *[]byte) bool {
+				*point = text
+				return json.Valid(text)
+			})
 		if err != nil {
 			return err
 		}

@@ -45,7 +45,10 @@ type cut struct {
 }
 
 func newPowerCuts(t *testing.T) *powerCuts {
-	return &powerCuts{t: t, data: t.TempDir(), random: rand.New(rand.NewPCG(1, 2)), synced: map[string][]byte{}, named: map[string]bool{}}
+	return &powerCuts{
+		t: t, data: t.TempDir(), random: rand.New(rand.NewPCG(1, 2)), synced: map[string][]byte{},
+		named: map[string]bool{},
+	}
 }
 
 // step does something alone, and then cuts the power.
@@ -85,7 +88,8 @@ func (d *powerCuts) cut(step string, database []byte) {
 func (d *powerCuts) tear(old, new []byte, luck float64) []byte {
 	torn := slices.Clone(old)
 	for at := 0; at < len(new); at += sector {
-		if end := min(at+sector, len(new)); d.random.Float64() < luck {
+		end := min(at+sector, len(new))
+		if d.random.Float64() < luck {
 			torn = append(torn, make([]byte, max(0, end-len(torn)))...)
 			copy(torn[at:], new[at:end])
 		}
@@ -177,7 +181,8 @@ func (c cut) restore(t *testing.T) string {
 }
 
 func (c cut) sameAs(other cut) bool {
-	return c.published == other.published && c.committed == other.committed && maps.EqualFunc(c.files, other.files, bytes.Equal)
+	return c.published == other.published && c.committed == other.committed &&
+		maps.EqualFunc(c.files, other.files, bytes.Equal)
 }
 
 // fillingDisk is a Files that runs out of room at its nth step, and stays full.
@@ -191,7 +196,8 @@ type fillingDisk struct {
 func (d *fillingDisk) step(path string) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.left--; d.left >= 0 {
+	d.left--
+	if d.left >= 0 {
 		return nil
 	}
 	d.full = true

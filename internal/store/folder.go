@@ -65,11 +65,15 @@ func describe(dir string, pool *Pool) (listing record.Listing) {
 	if err == nil {
 		return listing
 	}
-	listing = record.Listing{Run: dir, ID: filepath.Base(dir), Signals: []string{}, Info: record.Info{State: Unreadable, Error: err.Error()}}
+	listing = record.Listing{
+		Run: dir, ID: filepath.Base(dir), Signals: []string{}, Info: record.Info{State: Unreadable, Error: err.Error()},
+	}
 	if errors.Is(err, ErrBusy) {
 		listing.State, listing.Error = record.Running, ""
 	}
-	listing.Created, _ = time.ParseInLocation(timeInName, listing.ID[:min(len(timeInName), len(listing.ID))], time.Local) // a renamed folder sorts first
+	// A renamed folder sorts first.
+	listing.Created, _ = time.ParseInLocation(timeInName,
+		listing.ID[:min(len(timeInName), len(listing.ID))], time.Local)
 	if listing.State == record.Running {
 		listing.Created = listing.Created.Add(time.Second - 1) // after any finished run of the same second
 	}

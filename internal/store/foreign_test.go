@@ -39,7 +39,8 @@ func TestNothingOutsideTheFolderIsRead(t *testing.T) {
 	point := documentOf(t, opened(t, outside)).Points[0]
 	for _, absolute := range []bool{true, false} {
 		dir := copyOf(t, outside)
-		if point.Capture.File = filepath.Join(outside, captureName(0)); !absolute {
+		point.Capture.File = filepath.Join(outside, captureName(0))
+		if !absolute {
 			point.Capture.File, _ = filepath.Rel(dir, point.Capture.File)
 		}
 		rewrite(t, dir, func(tx *bbolt.Tx) error { return put(tx, pointsBucket, numberKey(0), point) })

@@ -18,7 +18,8 @@ import (
 
 func testInfo() record.Info {
 	return record.Info{
-		Name: "test", Kind: record.Sweep, State: record.Running, Simulated: true, Created: time.Date(2026, 1, 2, 3, 4, 5, 0, time.UTC),
+		Name: "test", Kind: record.Sweep, State: record.Running, Simulated: true,
+		Created: time.Date(2026, 1, 2, 3, 4, 5, 0, time.UTC),
 		Readout: []record.Signal{{Name: "v1", Gain: 1}, {Name: "v2", Gain: 1}},
 	}
 }
@@ -35,7 +36,10 @@ func codes(index, samples int) []byte {
 }
 
 func barePoint(index int, samples int64) record.Point {
-	return record.Point{Index: index, Time: testInfo().Created, Samples: samples, SampleRate: 1e9, Controls: chip.Controls{"vp1": float64(index) / 1000}}
+	return record.Point{
+		Index: index, Time: testInfo().Created, Samples: samples, SampleRate: 1e9,
+		Controls: chip.Controls{"vp1": float64(index) / 1000},
+	}
 }
 
 const testSamples = 1000

@@ -44,12 +44,16 @@ type indexPoint struct {
 }
 
 func newIndexPoint(p record.Point) indexPoint {
-	entry := indexPoint{Index: p.Index, Controls: p.Controls, SampleRate: p.SampleRate, Samples: p.Samples, Segments: p.Capture.Segments, CRC32: p.Capture.CRC32, Flags: p.Flags}
+	entry := indexPoint{
+		Index: p.Index, Controls: p.Controls, SampleRate: p.SampleRate, Samples: p.Samples,
+		Segments: p.Capture.Segments, CRC32: p.Capture.CRC32, Flags: p.Flags,
+	}
 	if p.Capture.File != "" {
 		entry.File = &p.Capture.File
 	}
 	for _, trace := range p.Capture.Traces {
-		entry.Scale, entry.Offset = append(entry.Scale, trace.Scale), append(entry.Offset, trace.Offset)
+		entry.Scale = append(entry.Scale, trace.Scale)
+		entry.Offset = append(entry.Offset, trace.Offset)
 	}
 	return entry
 }
@@ -63,7 +67,9 @@ func (r *Run) writeIndex() error {
 		return err
 	}
 	sum := crc32.NewIEEE()
-	if err := durable.Write(path, 0o666, func(file *os.File) error { return r.printIndex(io.MultiWriter(file, sum)) }); err != nil {
+	if err := durable.Write(path, 0o666, func(file *os.File) error {
+		return r.printIndex(io.MultiWriter(file, sum))
+	}); err != nil {
 		return err
 	}
 	return r.update(func(tx *bbolt.Tx) error { return put(tx, metaBucket, []byte(indexKey), sum.Sum32()) })

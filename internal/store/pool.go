@@ -36,7 +36,8 @@ func (s *Pool) borrow(dir string) (place *slot, giveBack func()) {
 	return place, func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		if place.users--; place.users == 0 && place.live == nil {
+		place.users--
+		if place.users == 0 && place.live == nil {
 			delete(s.slots, dir)
 		}
 	}

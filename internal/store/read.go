@@ -57,9 +57,11 @@ func (r *Run) Points(from, limit int) (points []record.Point, err error) {
 		return nil, err
 	}
 	err = r.view(func(tx *bbolt.Tx) error {
-		points, err = decodeRange(r, tx, pointsBucket, max(from, 0), limit, func(index int, text []byte, p *record.Point) bool {
-			return (pointjson.Read(text, p) || json.Unmarshal(text, p) == nil) && p.Index == index && wellShaped(&p.Summary, len(readout))
-		})
+		points, err = decodeRange(r, tx, pointsBucket, max(from, 0), limit,
+			func(index int, text []byte, p *record.Point) bool {
+				return (pointjson.Read(text, p) || json.Unmarshal(text, p) == nil) && p.Index == index &&
+					wellShaped(&p.Summary, len(readout))
+			})
 		return err
 	})
 	return points, err
@@ -71,7 +73,8 @@ func wellShaped(s *fit.Summary, signals int) bool {
 			return false
 		}
 	}
-	return len(s.Mean) == signals && isTable(s.Covariance, signals, signals) && (s.CovarianceError == nil || isTable(s.CovarianceError, signals, signals))
+	return len(s.Mean) == signals && isTable(s.Covariance, signals, signals) &&
+		(s.CovarianceError == nil || isTable(s.CovarianceError, signals, signals))
 }
 
 func isTable(table [][]float64, rows, columns int) bool {
@@ -122,9 +125,10 @@ func (r *Run) Spectrum(index int) (*fit.Bands, error) {
 // Events returns what happened during the run, oldest first.
 func (r *Run) Events() (events []record.Event, err error) {
 	err = r.view(func(tx *bbolt.Tx) error {
-		events, err = decodeRange(r, tx, eventsBucket, 0, math.MaxInt, func(_ int, text []byte, event *record.Event) bool {
-			return json.Unmarshal(text, event) == nil
-		})
+		events, err = decodeRange(r, tx, eventsBucket, 0, math.MaxInt,
+			func(_ int, text []byte, event *record.Event) bool {
+				return json.Unmarshal(text, event) == nil
+			})
 		return err
 	})
 	return events, err
@@ -136,7 +140,8 @@ const OutcomeName = "outcome"
 // Attachment returns what Attach kept under a name, and whether there is any.
 func Attachment[T any](r *Run, name string) (value T, found bool, err error) {
 	err = r.view(func(tx *bbolt.Tx) error {
-		if found = bucket(tx, attachmentsBucket).Get([]byte(name)) != nil; !found {
+		found = bucket(tx, attachmentsBucket).Get([]byte(name)) != nil
+		if !found {
 			return checkBucket(tx, attachmentsBucket) // damage may have hidden it
 		}
 		value, err = fetch[T](tx, attachmentsBucket, []byte(name))

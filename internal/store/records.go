@@ -119,7 +119,9 @@ func checkBucket(tx *bbolt.Tx, bucketName string) error {
 
 // decodeRange decodes up to limit records of a numbered bucket, from the given index on, over all cores.
 // parse reports whether a record's JSON is in order. That text lasts only as long as the transaction.
-func decodeRange[T any](r *Run, tx *bbolt.Tx, bucketName string, from, limit int, parse func(index int, text []byte, value *T) bool) ([]T, error) {
+func decodeRange[T any](
+	r *Run, tx *bbolt.Tx, bucketName string, from, limit int, parse func(index int, text []byte, value *T) bool,
+) ([]T, error) {
 	n, err := count(tx, bucketName)
 	if err != nil {
 		return nil, err

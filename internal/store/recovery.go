@@ -62,7 +62,8 @@ func (r *Run) recordGap() error {
 	}
 	message := "acqd ended without warning, before the first point"
 	if last, err := r.Point(listing.Committed - 1); err == nil {
-		message = "acqd ended without warning; the last committed point was taken at " + last.Time.UTC().Format(time.RFC3339)
+		message = "acqd ended without warning; the last committed point was taken at " +
+			last.Time.UTC().Format(time.RFC3339)
 	}
 	// Points are captured in order, and well under this many wait to be committed.
 	const inFlight = 256
@@ -71,10 +72,13 @@ func (r *Run) recordGap() error {
 	}
 	r.releaseReserve()
 	durable.RemoveTemporary(r.dir)
-	return r.Log(record.Event{Kind: string(record.Interrupted), Message: message}, func(info *record.Info) { info.State, info.Error = record.Interrupted, "" })
+	return r.Log(record.Event{Kind: string(record.Interrupted), Message: message}, func(info *record.Info) {
+		info.State, info.Error = record.Interrupted, ""
+	})
 }
 
-// The reserve is room that is set aside while a run takes points, so that it can still record why it stopped on a full disk.
+// The reserve is room that is set aside while a run takes points, so that it can still record why it stopped on a full
+// disk.
 const (
 	reserveName = ".reserve"
 	reserveSize = 256 << 10

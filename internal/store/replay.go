@@ -34,7 +34,8 @@ func (r *Run) Replay(ctx context.Context) (Replay, error) {
 		return Replay{}, err
 	}
 	replay := Replay{Document: document, Changed: []int{}, Problems: []Problem{}}
-	fresh, damage := slices.Clone(document.Points), make([]error, len(document.Points))
+	fresh := slices.Clone(document.Points)
+	damage := make([]error, len(document.Points))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(cores.Count())
 	for i := range fresh {
@@ -58,7 +59,9 @@ func (r *Run) Replay(ctx context.Context) (Replay, error) {
 	replay.Points = fresh[:0]
 	for i, point := range fresh {
 		if damage[i] != nil {
-			replay.Problems = append(replay.Problems, Problem{Point: &i, File: captureName(i), Message: damage[i].Error()})
+			replay.Problems = append(replay.Problems, Problem{
+				Point: &i, File: captureName(i), Message: damage[i].Error(),
+			})
 			continue
 		}
 		if !reflect.DeepEqual(point.Summary, document.Points[i].Summary) {

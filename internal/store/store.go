@@ -78,12 +78,14 @@ func (r *Run) files() Files {
 func (o Options) Create(dataDir string, info record.Info, sources record.Sources) (*Run, error) {
 	RemoveDrafts(dataDir)
 	dir := filepath.Join(dataDir, draftPrefix+rand.Text()[:12])
-	if err := errors.Join(durable.MakeDir(dataDir, 0o777), os.MkdirAll(filepath.Join(dir, capturesName), 0o777)); err != nil {
+	if err := errors.Join(durable.MakeDir(dataDir, 0o777),
+		os.MkdirAll(filepath.Join(dir, capturesName), 0o777)); err != nil {
 		return nil, fmt.Errorf("making a run folder: %w: choose a writable folder with --data", err)
 	}
 	r := &Run{dir: dir, options: o, live: true}
 	if err := r.lockDatabase(r.databasePath(), false, writerWait); err != nil {
-		return nil, errors.Join(fmt.Errorf("making a run in %s: %w: choose a folder on a local disk with --data", dataDir, err), os.RemoveAll(dir))
+		return nil, errors.Join(fmt.Errorf("making a run in %s: %w: choose a folder on a local disk with --data",
+			dataDir, err), os.RemoveAll(dir))
 	}
 	r.changed.Store(true)
 	if err := r.update(func(tx *bbolt.Tx) error { return initialize(tx, info, sources) }); err != nil {
@@ -106,7 +108,8 @@ func (r *Run) Publish() error {
 		return err
 	}
 	slug := unsafeInName.ReplaceAllString(strings.ToLower(info.Name), "-")
-	base := strings.TrimRight(info.Created.Local().Format(timeInName+"-")+strings.Trim(slug[:min(len(slug), 48)], "-"), "-")
+	base := strings.TrimRight(info.Created.Local().Format(timeInName+"-")+strings.Trim(slug[:min(len(slug), 48)], "-"),
+		"-")
 	for n, id := 2, base; ; n, id = n+1, base+"-"+strconv.Itoa(n) {
 		dir := filepath.Join(filepath.Dir(r.dir), id)
 		if _, err := os.Lstat(dir); err == nil {
@@ -195,7 +198,8 @@ func (r *Run) Close() error {
 	if r.closed {
 		return nil
 	}
-	if r.closed = true; !r.published {
+	r.closed = true
+	if !r.published {
 		return errors.Join(r.db.Close(), os.RemoveAll(r.dir))
 	}
 	if r.changed.Load() {

@@ -34,7 +34,9 @@ func TestWhatIsCommittedComesBack(t *testing.T) {
 	Check(t, Attach(live, OutcomeName, "new"))
 	Check(t, stop(live, record.Done))
 	Check(t, live.Close())
-	equal(t, "files", slices.Sorted(maps.Keys(contents(t, live.Dir()))), []string{"captures/000000.npy", "captures/000001.npy", "captures/000002.npy", "points.json", "run.db"})
+	equal(t, "files", slices.Sorted(maps.Keys(contents(t, live.Dir()))), []string{
+		"captures/000000.npy", "captures/000001.npy", "captures/000002.npy", "points.json", "run.db",
+	})
 
 	run := opened(t, live.Dir())
 	document := documentOf(t, run)
@@ -50,7 +52,9 @@ func TestWhatIsCommittedComesBack(t *testing.T) {
 	if detail.Histogram == nil || detail.Correlation == nil || !detail.Simulated {
 		t.Errorf("detail: %+v", detail)
 	}
-	for _, c := range []struct{ from, limit, want int }{{1, 1, 1}, {1, math.MaxInt, 2}, {3, 5, 0}, {9, 5, 0}, {-1, 2, 2}, {0, -1, 0}} {
+	for _, c := range []struct{ from, limit, want int }{
+		{1, 1, 1}, {1, math.MaxInt, 2}, {3, 5, 0}, {9, 5, 0}, {-1, 2, 2}, {0, -1, 0},
+	} {
 		points, err := run.Points(c.from, c.limit)
 		Check(t, err)
 		equal(t, "number of points", len(points), c.want)
@@ -125,7 +129,8 @@ func TestCaptureCanStartOverAndMustBeComplete(t *testing.T) {
 		}
 		Check(t, err)
 		file := read(t, run.Dir(), described.File)
-		equal(t, "size and checksum", []uint32{uint32(len(file)), described.CRC32}, []uint32{128 + 200, crc32.ChecksumIEEE(file)})
+		equal(t, "size and checksum", []uint32{uint32(len(file)), described.CRC32},
+			[]uint32{128 + 200, crc32.ChecksumIEEE(file)})
 	}
 }
 
@@ -173,7 +178,8 @@ func TestListAndFind(t *testing.T) {
 	_, err := Find(data, "last")
 	Fails(t, err, "there are no runs")
 	done, broken := filepath.Join(data, "renamed"), filepath.Join(data, "broken")
-	Check(t, errors.Join(os.CopyFS(done, os.DirFS(finished(t, 2))), os.Mkdir(broken, 0o777), os.Mkdir(filepath.Join(data, "notes"), 0o777)))
+	Check(t, errors.Join(os.CopyFS(done, os.DirFS(finished(t, 2))), os.Mkdir(broken, 0o777),
+		os.Mkdir(filepath.Join(data, "notes"), 0o777)))
 	WriteFile(t, broken, databaseName, "nothing")
 	live := started(t, Options{}, data)
 	listings, err := List(data)
@@ -202,7 +208,9 @@ func TestReadingChangesNothingInAReadOnlyCopy(t *testing.T) {
 	original := finished(t, 3)
 	dir := copyOf(t, original)
 	chmod := func(mode fs.FileMode) {
-		Check(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error { return errors.Join(err, os.Chmod(path, mode)) }))
+		Check(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
+			return errors.Join(err, os.Chmod(path, mode))
+		}))
 	}
 	chmod(0o555)
 	t.Cleanup(func() { chmod(0o755) })
@@ -231,7 +239,8 @@ func TestReplayReportsChangedAndUnkeptPoints(t *testing.T) {
 	Check(t, run.Commit(moved, unkept))
 	replay, err := run.Replay(t.Context())
 	Check(t, err)
-	if replay.Identical || !slices.Equal(replay.Changed, []int{0}) || replay.NotKept != 1 || replay.Points[0].Mean[1] != mean {
+	if replay.Identical || !slices.Equal(replay.Changed, []int{0}) || replay.NotKept != 1 ||
+		replay.Points[0].Mean[1] != mean {
 		t.Errorf("replay: %+v", replay)
 	}
 	Near(t, "largest change", replay.LargestChange, 3, 1e-9)

@@ -50,7 +50,8 @@ func (r *Run) Verify(ctx context.Context) (Verification, error) {
 			return nil
 		})
 	}
-	if _ = group.Wait(); ctx.Err() != nil {
+	_ = group.Wait()
+	if ctx.Err() != nil {
 		return Verification{}, context.Cause(ctx)
 	}
 	for index, found := range verdicts {

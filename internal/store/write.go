@@ -62,7 +62,8 @@ func (r *Run) Commit(entries ...Entry) error {
 				return fmt.Errorf("point %d cannot follow %d others", entry.Point.Index, next+i)
 			}
 			key := numberKey(next + i)
-			if err := errors.Join(put(tx, pointsBucket, key, entry.Point), put(tx, spectraBucket, key, entry.Spectrum)); err != nil {
+			if err := errors.Join(put(tx, pointsBucket, key, entry.Point),
+				put(tx, spectraBucket, key, entry.Spectrum)); err != nil {
 				return fmt.Errorf("point %d: %w", next+i, err)
 			}
 		}

@@ -106,9 +106,13 @@ func Ring(t testing.TB, n int) (*chip.Chip, chip.Controls) {
 	for i := range n {
 		node.Name = strconv.Itoa(i + 1)
 		c.Nodes = append(c.Nodes, node)
-		c.Couplings = append(c.Couplings, chip.Coupling{Between: [2]string{node.Name, strconv.Itoa((i+1)%n + 1)}, Capacitance: 300e-18})
+		c.Couplings = append(c.Couplings, chip.Coupling{
+			Between: [2]string{node.Name, strconv.Itoa((i+1)%n + 1)}, Capacitance: 300e-18,
+		})
 		names := node.ControlNames()
-		controls[names[0]], controls[names[1]], controls[names[2]] = 0.137, 0.076, 0.09+0.001*float64(i)
+		controls[names[0]] = 0.137
+		controls[names[1]] = 0.076
+		controls[names[2]] = 0.09 + 0.001*float64(i)
 	}
 	return c, controls
 }

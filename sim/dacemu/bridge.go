@@ -77,7 +77,8 @@ func (b *Bridge) Feed(in []byte) (answers []byte, err error) {
 			continue
 		}
 		command, fault := b.begun, Fault("")
-		if b.begun = nil; isFrame {
+		b.begun = nil
+		if isFrame {
 			fault = b.due[b.frames]
 			b.frames++
 		}

@@ -38,14 +38,17 @@ func TestSerprog(t *testing.T) {
 	talk(t, dacemu.NewSerprog(part), log, []step{
 		{in: "\x00", out: "\x06"}, {in: "\x10", out: "\x15\x06"}, {in: "\x01", out: "\x06\x01\x00"},
 		{in: "\x02", out: "\x06\x3F\x00\x3D" + zeros(29)}, {in: "\x03", out: "\x06acqd emulator" + zeros(3)},
-		{in: "\x04\x05", out: "\x06\xFF\xFF\x06\x08"}, {in: "\x12\x08\x12\x01", out: "\x06\x15"}, {in: "\x17", out: "\x15"},
-		{in: "\x14\x40\x42\x0F\x00", out: "\x06\x40\x42\x0F\x00"}, {in: "\x14" + zeros(4), out: "\x15"}, {in: "\x15\x01", out: "\x06"},
+		{in: "\x04\x05", out: "\x06\xFF\xFF\x06\x08"}, {in: "\x12\x08\x12\x01", out: "\x06\x15"},
+		{in: "\x17", out: "\x15"},
+		{in: "\x14\x40\x42\x0F\x00", out: "\x06\x40\x42\x0F\x00"}, {in: "\x14" + zeros(4), out: "\x15"},
+		{in: "\x15\x01", out: "\x06"},
 		{in: serprogWrite, out: "\x06", pins: "2=A5"},
 		{in: serprogWrite[:8]}, {in: "\x00", out: "\x06", pins: "2=A0"}, // a resync completes a cut frame
 	})
 	part, log = newPart(t, "mcp48fvb08")
 	talk(t, dacemu.NewSerprog(part), log, []step{
-		{in: "\x13\x03\x00\x00\x00\x00\x00\x10\x00\xA5", out: "\x06", pins: "2=A5"}, {in: "\x13\x01\x00\x00\x02\x00\x00\x16", out: "\x06\x00\xA5"},
+		{in: "\x13\x03\x00\x00\x00\x00\x00\x10\x00\xA5", out: "\x06", pins: "2=A5"},
+		{in: "\x13\x01\x00\x00\x02\x00\x00\x16", out: "\x06\x00\xA5"},
 	})
 }
 
@@ -53,14 +56,17 @@ func TestBusPirate(t *testing.T) {
 	const write = "\x04\x00\x02\x00\x00\x2A\x50"
 	part, log := newPart(t, "ad5308")
 	talk(t, dacemu.NewBusPirate(part, true), log, []step{
-		{in: zeros(19)}, {in: "\x00", out: "BBIO1"}, {in: "\x00", out: "BBIO1"}, {in: "\x01", out: "SPI1"}, {in: "\x01", out: "SPI1"},
+		{in: zeros(19)}, {in: "\x00", out: "BBIO1"}, {in: "\x00", out: "BBIO1"}, {in: "\x01", out: "SPI1"},
+		{in: "\x01", out: "SPI1"},
 		{in: "\x41" + write, out: "\x01\x01"}, // open drain
-		{in: "\x4B\x63\x88\x03", out: "\x01\x01\x01\x01"}, {in: write, out: "\x01"}, {in: "\x41", out: "\x01", pins: "2=A5"},
+		{in: "\x4B\x63\x88\x03", out: "\x01\x01\x01\x01"}, {in: write, out: "\x01"},
+		{in: "\x41", out: "\x01", pins: "2=A5"},
 		{in: "\x02\x11\x21\x00\x03", out: "\x01\x01\xFF\xFF\x01", pins: "2=10"},
 		{in: "\x8A" + write, out: "\x01\x01", pins: "5=4A"}, {in: "\x8E" + write, out: "\x01\x01", pins: "2=A5"},
 		{in: "\x8C\x04\x00\x02\x00\x00\x01\x00", out: "\x01\x01", pins: "0=20"},
 		{in: "\x04" + zeros(4), out: "\x00"}, {in: "\x04\x10\x00\x00\x01", out: "\x00"}, {in: "\xF0", out: "\x00"},
-		{in: "\x00\x0F", out: "BBIO1\x01\r\nBus Pirate v3.5\r\nCommunity Firmware v7.1 - acqd emulator\r\nHiZ>"}, {in: "\x01", out: "\a"},
+		{in: "\x00\x0F", out: "BBIO1\x01\r\nBus Pirate v3.5\r\nCommunity Firmware v7.1 - acqd emulator\r\nHiZ>"},
+		{in: "\x01", out: "\a"},
 	})
 	part, log = newPart(t, "ad5308")
 	part.SetLatch(false)

@@ -28,8 +28,9 @@ type busPirate struct {
 	bulk     int    // bytes left of a transfer
 }
 
-// NewBusPirate returns a Bus Pirate v3 at its terminal. If latchOnAux, AUX drives the part's latch pin, which has a pull-up.
-// With chip select under the host's control, the part is given the bytes when that rises, and the host reads FF.
+// NewBusPirate returns a Bus Pirate v3 at its terminal. If latchOnAux, AUX drives the part's latch pin, which has a
+// pull-up. With chip select under the host's control, the part is given the bytes when that rises, and the host reads
+// FF.
 func NewBusPirate(part Part, latchOnAux bool) *Bridge {
 	p := &busPirate{part: part, auxWired: latchOnAux}
 	p.setAux(true)
@@ -60,7 +61,8 @@ func (p *busPirate) refusal() []byte { return []byte(pirateFailed) }
 func (p *busPirate) execute(command []byte) []byte {
 	switch {
 	case p.bulk > 0:
-		if p.bulk--; p.selected && len(p.clocked) < pirateBuffer {
+		p.bulk--
+		if p.selected && len(p.clocked) < pirateBuffer {
 			p.clocked = append(p.clocked, command[0])
 		}
 		return []byte{0xFF}
@@ -84,12 +86,14 @@ func (p *busPirate) execute(command []byte) []byte {
 // terminal knows no commands. It echoes text, and rings the bell at other control characters.
 func (p *busPirate) terminal(key byte) string {
 	if key != 0 {
-		if p.zeros = 0; key < ' ' || key > '~' {
+		p.zeros = 0
+		if key < ' ' || key > '~' {
 			return "\a"
 		}
 		return string(rune(key))
 	}
-	if p.zeros++; p.zeros < 20 && !p.legacy {
+	p.zeros++
+	if p.zeros < 20 && !p.legacy {
 		return ""
 	}
 	p.state, p.zeros = inBitBang, 0
@@ -105,7 +109,8 @@ func (p *busPirate) bitBang(command byte) string {
 		return "SPI1"
 	case 0x0F:
 		model := "v3.5"
-		if p.state = inTerminal; p.legacy {
+		p.state = inTerminal
+		if p.legacy {
 			model = "v2.5"
 		}
 		return pirateOK + "\r\nBus Pirate " + model + "\r\nCommunity Firmware v7.1 - acqd emulator\r\nHiZ>"
@@ -134,7 +139,8 @@ func (p *busPirate) spi(command byte) string {
 		p.driving = true
 		p.selectPart(true)
 	case command>>4 == 0x8:
-		p.driving, p.mode = command&8 != 0, int(command&4>>1|^command&2>>1)
+		p.driving = command&8 != 0
+		p.mode = int(command&4>>1 | ^command&2>>1)
 	default:
 		return pirateFailed
 	}

@@ -64,11 +64,12 @@ func (d *custom) Exchange(mode int, in []byte) []byte {
 	channel := slices.Index(d.Addresses, d.Address.take(&word))
 	asked := word
 	d.ReadData.take(&asked)
+	code := d.Data.take(&word)
 	if channel >= 0 && d.ReadMark != nil && asked == *d.ReadMark && len(in) == d.WordBytes {
 		for i := range out {
 			out[i] = byte(d.input[channel] << d.ReadData.Low >> (8 * (len(out) - 1 - i)))
 		}
-	} else if code := d.Data.take(&word); channel >= 0 && word == d.WriteMark && len(d.locks) == 0 {
+	} else if channel >= 0 && word == d.WriteMark && len(d.locks) == 0 {
 		d.input[channel] = code
 	}
 	d.SetLatch(d.latchHigh)
@@ -76,14 +77,16 @@ func (d *custom) Exchange(mode int, in []byte) []byte {
 }
 
 func (d *custom) SetLatch(high bool) {
-	if d.latchHigh = high; !high && len(d.Latch) == 0 {
+	d.latchHigh = high
+	if !high && len(d.Latch) == 0 {
 		copy(d.codes, d.input)
 	}
 	d.show(func(channel int) float64 { return d.fraction(d.codes[channel]) })
 }
 
 func (d *custom) PowerCycle() {
-	d.shift, d.locks = make([]byte, d.WordBytes), slices.Clone(d.Unlock)
+	d.shift = make([]byte, d.WordBytes)
+	d.locks = slices.Clone(d.Unlock)
 	d.input = slices.Repeat([]uint64{d.PowerOn}, len(d.Addresses))
 	d.codes = slices.Clone(d.input)
 	d.SetLatch(d.latchHigh)

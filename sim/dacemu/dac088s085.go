@@ -37,7 +37,8 @@ func (d *dac088s085) execute(word uint16) {
 	case 0xD, 0xE, 0xF:
 		d.down = word & 0xFF
 	default:
-		if d.registers[command] = code; d.writeThrough {
+		d.registers[command] = code
+		if d.writeThrough {
 			d.codes[command] = code
 		}
 	}

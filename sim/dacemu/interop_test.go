@@ -45,7 +45,8 @@ func TestInteropFlashromFindsAChipBehindEachBridge(t *testing.T) {
 			defer func() { port.Close(); t.Log("the bridge ended with", <-ended) }()
 			ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 			defer cancel()
-			output, err := exec.CommandContext(ctx, flashrom, "-p", fmt.Sprintf(programmer, port.Device), "-c", "W25Q80.V").CombinedOutput()
+			output, err := exec.CommandContext(ctx, flashrom, "-p", fmt.Sprintf(programmer, port.Device), "-c",
+				"W25Q80.V").CombinedOutput()
 			if err != nil || !strings.Contains(string(output), `Found Winbond flash chip "W25Q80.V"`) {
 				t.Errorf("flashrom: %v\n%s", err, output)
 			}

@@ -16,7 +16,8 @@ func (d *mcp4802) Exchange(mode int, in []byte) []byte {
 }
 
 func (d *mcp4802) SetLatch(high bool) {
-	if d.ldacHigh = high; !high {
+	d.ldacHigh = high
+	if !high {
 		d.dac = d.input
 	}
 	d.show(func(channel int) float64 {

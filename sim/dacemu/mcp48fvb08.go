@@ -58,7 +58,8 @@ func (d *mcp48fvb08) write(register int, value uint16) {
 }
 
 func (d *mcp48fvb08) SetLatch(high bool) {
-	if d.latHigh = high; !high {
+	d.latHigh = high
+	if !high {
 		copy(d.codes[:], d.registers[:])
 	}
 	d.show(func(channel int) float64 {
@@ -80,6 +81,8 @@ func (d *mcp48fvb08) PowerCycle() {
 	for channel := range d.codes {
 		d.registers[channel], d.codes[channel] = mcpMidScale, mcpMidScale
 	}
-	d.registers[mcpReference], d.registers[mcpPowerDown], d.registers[mcpGain] = 0x5555*d.reference, 0, mcpWasReset
+	d.registers[mcpReference] = 0x5555 * d.reference
+	d.registers[mcpPowerDown] = 0
+	d.registers[mcpGain] = mcpWasReset
 	d.SetLatch(d.latHigh)
 }

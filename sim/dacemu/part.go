@@ -6,7 +6,8 @@ import "fmt"
 
 // Part is a chip on an SPI bus. It is for one goroutine at a time.
 type Part interface {
-	// Exchange is one period of chip select, from a host in the given SPI mode. It returns as many bytes as it is given.
+	// Exchange is one period of chip select, from a host in the given SPI mode. It returns as many bytes as it is
+	// given.
 	Exchange(mode int, in []byte) []byte
 	// SetLatch drives the LDAC or LAT pin, if the part has one.
 	SetLatch(high bool)
@@ -52,7 +53,8 @@ func newOutputs(channels int, start float64, pins Pins) outputs {
 
 func (o outputs) show(level func(channel int) float64) {
 	for channel, before := range o.levels {
-		if o.levels[channel] = level(channel); o.levels[channel] != before && o.pins != nil {
+		o.levels[channel] = level(channel)
+		if o.levels[channel] != before && o.pins != nil {
 			o.pins(channel, o.levels[channel])
 		}
 	}
@@ -66,7 +68,8 @@ func sampled(in []byte, mode int, onFallingEdge bool) []byte {
 	}
 	seen := make([]byte, len(in))
 	for i := range in {
-		if seen[i] = in[i] << 1; i+1 < len(in) {
+		seen[i] = in[i] << 1
+		if i+1 < len(in) {
 			seen[i] |= in[i+1] >> 7
 		}
 	}

@@ -44,7 +44,8 @@ func NewTextDAC(script Script, channels, bits, powerOn int, pins Pins) *Bridge {
 	steps := float64(int(1) << bits)
 	out := newOutputs(channels, float64(powerOn)/steps, pins)
 	read := func(channel int) (int, bool) {
-		if channel -= script.FirstChannel; channel < 0 || channel >= channels {
+		channel -= script.FirstChannel
+		if channel < 0 || channel >= channels {
 			return 0, false
 		}
 		return int(out.levels[channel] * steps), true
@@ -106,7 +107,8 @@ func nextPlaceholder(pattern string) (before string, p placeholder, after string
 	inside, after, _ := strings.Cut(rest, "}")
 	name, format, _ := strings.Cut(inside, ":")
 	p = placeholder{name: name, base: 10, upper: strings.HasSuffix(format, "X")}
-	if p.width, _ = strconv.Atoi(strings.TrimRight(format, "dxX")); p.upper || strings.HasSuffix(format, "x") || name == "frame" {
+	p.width, _ = strconv.Atoi(strings.TrimRight(format, "dxX"))
+	if p.upper || strings.HasSuffix(format, "x") || name == "frame" {
 		p.base = 16
 	}
 	return before, p, after
@@ -120,7 +122,8 @@ func (m microcontroller) scan(pattern, line string) (f fields, ok bool) {
 		if line, ok = strings.CutPrefix(line, before); !ok || p.name == "" {
 			return f, ok && line == ""
 		}
-		end := len(line) - len(strings.TrimLeft(line, map[int]string{10: "0123456789", 16: "0123456789abcdefABCDEF"}[p.base]))
+		end := len(line) - len(strings.TrimLeft(line,
+			map[int]string{10: "0123456789", 16: "0123456789abcdefABCDEF"}[p.base]))
 		if p.width > 0 {
 			end = min(end, p.width)
 		}
@@ -144,14 +147,16 @@ func answerWith(pattern string, f fields) (line []byte) {
 	for pattern != "" {
 		before, p, after := nextPlaceholder(pattern)
 		text := map[string]string{
-			"channel": strconv.FormatInt(int64(f.channel), p.base), "code": strconv.FormatInt(int64(f.code), p.base), "frame": hex.EncodeToString(f.frame),
+			"channel": strconv.FormatInt(int64(f.channel), p.base), "code": strconv.FormatInt(int64(f.code), p.base),
+			"frame": hex.EncodeToString(f.frame),
 		}[p.name]
 		if p.upper {
 			text = strings.ToUpper(text)
 		} else if p.name == "any" {
 			text = "(acqd emulator)"
 		}
-		line, pattern = fmt.Appendf(line, "%s%0*s", before, p.width, text), after
+		line = fmt.Appendf(line, "%s%0*s", before, p.width, text)
+		pattern = after
 	}
 	return append(line, "\r\n"...)
 }

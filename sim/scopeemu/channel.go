@@ -27,7 +27,9 @@ func (s *Scope) scaleCommand(header string, divisions float64) command {
 
 // offsetCommand sets the offset, which is sign times the volts at the centre of the screen.
 func (s *Scope) offsetCommand(header string, sign float64) command {
-	return s.vertical(header, func(c *channel) float64 { return sign * c.offset }, func(c *channel, volts float64) { c.offset = sign * volts })
+	return s.vertical(header, func(c *channel) float64 {
+		return sign * c.offset
+	}, func(c *channel, volts float64) { c.offset = sign * volts })
 }
 
 // vertical is a setting after which the offset must again lie within the limit of the scale.
@@ -38,7 +40,8 @@ func (s *Scope) vertical(header string, get func(*channel) float64, put func(*ch
 			return errArgument
 		}
 		c, limit := &s.channels[in.number], 100.0
-		if put(c, volts); s.config.OffsetLimit > 0 {
+		put(c, volts)
+		if s.config.OffsetLimit > 0 {
 			limit = s.config.OffsetLimit * c.scale
 		}
 		if s.loud && math.Abs(c.offset) > limit {

@@ -134,7 +134,8 @@ func (p *parser) dispatch(c call, header string) (write answer, label string) {
 	header, isQuery := strings.CutSuffix(header, "?")
 	var err error = errUndefined
 	found := p.lookUp(header)
-	switch c.number = found.number; {
+	c.number = found.number
+	switch {
 	case found.command == nil:
 	case isQuery && found.command.query != nil:
 		write, err = found.command.query(c)
@@ -240,7 +241,8 @@ func matchHeader(pattern, header string) (number int, ok bool) {
 
 // matchWord accepts a mnemonic's short form, its long form, or any length between, in either case.
 func matchWord(mnemonic, word string) bool {
-	return len(word) <= len(mnemonic) && strings.EqualFold(mnemonic[:len(word)], word) && len(word) >= len(shortForm(mnemonic))
+	return len(word) <= len(mnemonic) && strings.EqualFold(mnemonic[:len(word)], word) &&
+		len(word) >= len(shortForm(mnemonic))
 }
 
 func shortForm(mnemonic string) string { return strings.TrimRightFunc(mnemonic, unicode.IsLower) }

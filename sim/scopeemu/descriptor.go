@@ -36,9 +36,11 @@ type waveDescriptor struct {
 func (s *Scope) describePart(t *trace, part span) waveDescriptor {
 	d := waveDescriptor{
 		Width: int16(s.encoding.width - 1), Size: 346, Bytes: int32(part.count * s.encoding.width),
-		Points: int32(part.count), OnScreen: int32(t.length), LastValid: int32(part.count - 1), First: int32(part.first), Stride: int32(part.stride),
-		Segments: 1, Sweeps: 1, Bits: int16(s.adcBits), Interval: float32(1 / t.rate), Second: float64(t.number%60_000) / 1000,
-		Probe: float32(t.probe), Source: int16(s.source - 1),
+		Points: int32(part.count), OnScreen: int32(t.length), LastValid: int32(part.count - 1),
+		First: int32(part.first), Stride: int32(part.stride),
+		Segments: 1, Sweeps: 1, Bits: int16(s.adcBits), Interval: float32(1 / t.rate),
+		Second: float64(t.number%60_000) / 1000,
+		Probe:  float32(t.probe), Source: int16(s.source - 1),
 	}
 	copy(d.Name[:], "WAVEDESC")
 	return d

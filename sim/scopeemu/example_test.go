@@ -31,10 +31,14 @@ func must[T any](value T, err error) T {
 func Example() {
 	ctx := context.Background()
 	board := &sim.Board{Chip: must(chip.Load("neat2")), Seed: 1}
-	for name, volts := range (chip.Controls{"vdd1": 0.137, "vdd2": 0.142, "vn1": 0.076, "vn2": 0.076, "vp1": 0.1, "vp2": 0.1}) {
+	for name, volts := range (chip.Controls{
+		"vdd1": 0.137, "vdd2": 0.142, "vn1": 0.076, "vn2": 0.076, "vp1": 0.1, "vp2": 0.1,
+	}) {
 		board.SetPin(name, volts)
 	}
-	emulator := must(scopeemu.New(scopeemu.Config{Dialect: "rigol", Board: board, Probes: map[int]sim.Readout{1: {Signal: "v1", Gain: 10}}}))
+	emulator := must(scopeemu.New(scopeemu.Config{
+		Dialect: "rigol", Board: board, Probes: map[int]sim.Readout{1: {Signal: "v1", Gain: 10}},
+	}))
 	defer emulator.Close()
 	resource, server, err := emulator.Listen(ctx, "socket")
 	defer must(server, err).Close()

@@ -11,22 +11,24 @@ import (
 
 // The faults. All but the last two have been reported of real instruments or their transports.
 const (
-	endOnFullPiece = "end-on-full-piece" // a block has no line end, and VXI-11 marks its last piece as full and as the end at once
-	trickle        = "trickle"           // a block arrives in many small pieces, over trickleTime
-	lateReply      = "late-reply"        // an answer is held back until the next query, on whichever connection
-	lineFeeds      = "lf-in-samples"     // 16-bit blocks always hold a line feed, and a piece ends at a block's first
-	staleWindow    = "stale-window"      // each acquisition resets the part of the record that is transferred
-	thinned        = "thinned"           // a record has every other sample
-	interpolated   = "interpolated"      // a record has twice the samples
-	emptyPreamble  = "empty-preamble"    // a preamble query is answered with +0
-	wrongPoints    = "wrong-points"      // a Rigol's preamble says 1200 points
-	earlyRead      = "early-read"        // a block is empty, and a Rigol or Siglent shows the old stop just after arming
-	shortChunks    = "short-chunks"      // a Rigol or Siglent sends less than was asked for
-	droppedSetting = "dropped-setting"   // the first change of the sample width is ignored
-	wrongScale     = "wrong-scale"       // preambles give 256 times too few volts for a code
-	cutTransfer    = "cut-transfer"      // a well-formed block holds half the samples
-	cablePulled    = "cable-pulled"      // the connection closes in mid-block
-	silent         = "silent"            // from the second acquisition on, nothing is answered
+	// A block has no line end, and VXI-11 marks its last piece as full and as the end at once.
+	endOnFullPiece = "end-on-full-piece"
+	trickle        = "trickle"        // a block arrives in many small pieces, over trickleTime
+	lateReply      = "late-reply"     // an answer is held back until the next query, on whichever connection
+	lineFeeds      = "lf-in-samples"  // 16-bit blocks always hold a line feed, and a piece ends at a block's first
+	staleWindow    = "stale-window"   // each acquisition resets the part of the record that is transferred
+	thinned        = "thinned"        // a record has every other sample
+	interpolated   = "interpolated"   // a record has twice the samples
+	emptyPreamble  = "empty-preamble" // a preamble query is answered with +0
+	wrongPoints    = "wrong-points"   // a Rigol's preamble says 1200 points
+	// A block is empty, and a Rigol or Siglent shows the old stop just after arming.
+	earlyRead      = "early-read"
+	shortChunks    = "short-chunks"    // a Rigol or Siglent sends less than was asked for
+	droppedSetting = "dropped-setting" // the first change of the sample width is ignored
+	wrongScale     = "wrong-scale"     // preambles give 256 times too few volts for a code
+	cutTransfer    = "cut-transfer"    // a well-formed block holds half the samples
+	cablePulled    = "cable-pulled"    // the connection closes in mid-block
+	silent         = "silent"          // from the second acquisition on, nothing is answered
 )
 
 // Faults lists the misbehaviours that Config can switch on.
@@ -67,7 +69,8 @@ func (s *Scope) strikes(fault string) bool {
 // strike counts an acquisition, and applies the faults that begin with one.
 func (s *Scope) strike(r *record) {
 	s.faults.acquisitions++
-	if r.number = s.faults.acquisitions; r.number%strikePeriod == firstStrike {
+	r.number = s.faults.acquisitions
+	if r.number%strikePeriod == firstStrike {
 		s.faults.due = slices.Clone(s.config.Faults)
 	}
 	if s.has(staleWindow) {

@@ -36,7 +36,10 @@ type hislipConn struct {
 }
 
 func (c hislipConn) send(kind, control byte, parameter uint32, payload []byte) error {
-	frame, _ := binary.Append(nil, binary.BigEndian, hislipMessage{[2]byte{'H', 'S'}, kind, control, parameter, uint64(len(payload))}) // its size is fixed
+	// Its size is fixed.
+	frame, _ := binary.Append(nil, binary.BigEndian, hislipMessage{
+		[2]byte{'H', 'S'}, kind, control, parameter, uint64(len(payload)),
+	})
 	_, err := c.Write(append(frame, payload...))
 	return err
 }
@@ -104,13 +107,15 @@ func (s *Scope) serveSynchronous(ctx context.Context, c hislipConn, session *his
 			if unconfirmed && m.Control&1 == 0 {
 				s.interrupted()
 			}
-			if unconfirmed = false; m.Type == 7 {
+			unconfirmed = false
+			if m.Type == 7 {
 				err, message = s.execute(ctx, string(message), out), nil
 			}
 		case m.Type == 8: // DeviceClearComplete
 			err, message, unconfirmed = c.send(9, 0, 0, nil), nil, false
 		default:
-			err, message = c.send(3, 1, 0, []byte("unrecognized message type")), nil
+			err = c.send(3, 1, 0, []byte("unrecognized message type"))
+			message = nil
 		}
 	}
 	return err

@@ -16,7 +16,10 @@ func newInfiniium(s *Scope, model string) dialect { return &infiniium{Scope: s, 
 
 func (f *infiniium) reset() {
 	f.infiniiumSettings = infiniiumSettings{word: true, timeRange: 200e-9}
-	f.settings = settings{rate: 16e9, length: 3200, adcBits: 10, upsample: true, loud: true, encoding: encoding{width: 2, bigEndian: true, mark: markInfiniium}}
+	f.settings = settings{
+		rate: 16e9, length: 3200, adcBits: 10, upsample: true, loud: true,
+		encoding: encoding{width: 2, bigEndian: true, mark: markInfiniium},
+	}
 	f.headers = true
 	f.resetChannels(channel{scale: 1, coupling: "AC", codesPerScale: 30})
 }
@@ -70,7 +73,9 @@ func (f *infiniium) commands() []command {
 		f.latch("ADER"),
 		f.status("RSTate", "SING", "RUN", "STOP"),
 		f.sourceCommand("WAVeform:SOURce", "CHANnel#"),
-		f.widthCommand(either("WAVeform:FORMat", &f.word, "BYTE", "WORD").then(func() { f.encoding.width = int64(1 + digit(f.word)) })),
+		f.widthCommand(either("WAVeform:FORMat", &f.word, "BYTE", "WORD").then(func() {
+			f.encoding.width = int64(1 + digit(f.word))
+		})),
 		either("WAVeform:BYTeorder", &f.encoding.bigEndian, "LSBFirst", "MSBFirst"),
 		toggle("WAVeform:STReaming", field(&f.streaming)),
 		either("WAVeform:VIEW", &f.viewAll, "MAIN", "ALL"),

@@ -34,7 +34,9 @@ func newInfiniiVision(s *Scope, model string) dialect {
 
 func (v *infiniiVision) reset() {
 	v.infiniiVisionSettings = infiniiVisionSettings{timeRange: 10e-6, pointsMode: "NORMal"}
-	v.settings = settings{adcBits: 8, loud: true, encoding: encoding{1, true, true, markInfiniiVision}, window: window{extent: 1000}}
+	v.settings = settings{
+		adcBits: 8, loud: true, encoding: encoding{1, true, true, markInfiniiVision}, window: window{extent: 1000},
+	}
 	v.resetChannels(channel{scale: 5, probe: 10, coupling: "AC", impedance: "ONEMeg", codesPerScale: 32})
 	v.followScreen()
 }
@@ -57,13 +59,18 @@ func (v *infiniiVision) followScreen() {
 func (v *infiniiVision) commands() []command {
 	rate := numeric("ACQuire:SRATe|ACQuire:SRATe:ANALog", field(&v.rate), rates(v.highest))
 	length := numeric("ACQuire:POINts|ACQuire:POINts:ANALog", field(&v.length), within(100, float64(v.memory)))
-	vendor, impedances := "KEYSIGHT TECHNOLOGIES", []string{"ONEMeg", "FIFTy"}
+	vendor := "KEYSIGHT TECHNOLOGIES"
+	impedances := []string{"ONEMeg", "FIFTy"}
 	var extra []command
 	if v.small {
 		vendor, impedances, rate.set, length.set = "AGILENT TECHNOLOGIES", impedances[:1], nil, nil
 	} else {
-		extra = []command{toggle("ACQuire:DIGitizer", field(&v.digitizer)).then(v.followScreen), either("WAVeform:VIEW", &v.viewAll, "MAIN", "ALL")}
-		rate, length = rate.then(v.followScreen), length.then(v.followScreen)
+		extra = []command{
+			toggle("ACQuire:DIGitizer", field(&v.digitizer)).then(v.followScreen),
+			either("WAVeform:VIEW", &v.viewAll, "MAIN", "ALL"),
+		}
+		rate = rate.then(v.followScreen)
+		length = length.then(v.followScreen)
 	}
 	return append(extra, rate, length,
 		identity(vendor, v.model, "07.50.2021102830"),
@@ -91,15 +98,27 @@ func (v *infiniiVision) commands() []command {
 			defer func() { v.armEvent = false }()
 			return float64(digit(v.armEvent))
 		}),
-		command{"OPERegister:CONDition", nil, func(c call) (answer, error) { return text("%+d", 8*digit(!v.stopped(c))+32*digit(v.armed)) }},
+		command{
+			"OPERegister:CONDition", nil, func(c call) (answer, error) {
+				return text("%+d", 8*digit(!v.stopped(c))+32*digit(v.armed))
+			},
+		},
 		v.sourceCommand("WAVeform:SOURce", "CHANnel#"),
-		v.widthCommand(either("WAVeform:FORMat", &v.word, "BYTE", "WORD").then(func() { v.encoding.width = int64(1 + digit(v.word)) })),
+		v.widthCommand(either("WAVeform:FORMat", &v.word, "BYTE", "WORD").then(func() {
+			v.encoding.width = int64(1 + digit(v.word))
+		})),
 		toggle("WAVeform:UNSigned", field(&v.encoding.unsigned)),
 		either("WAVeform:BYTeorder", &v.encoding.bigEndian, "LSBFirst", "MSBFirst"),
 		choice("WAVeform:POINts:MODE", field(&v.pointsMode), "NORMal", "MAXimum", "RAW"),
-		command{"WAVeform:POINts", v.setPoints, v.withSource("", func(_ call, t *trace) (answer, error) { return text("%+d", v.part(t).count) }).query},
+		command{
+			"WAVeform:POINts", v.setPoints, v.withSource("", func(_ call, t *trace) (answer, error) {
+				return text("%+d", v.part(t).count)
+			}).query,
+		},
 		v.preamble("WAVeform:PREamble", v.describe),
-		v.withSource("WAVeform:DATA", func(_ call, t *trace) (answer, error) { return v.block(t, v.part(t), paddedHeader(8)) }),
+		v.withSource("WAVeform:DATA", func(_ call, t *trace) (answer, error) {
+			return v.block(t, v.part(t), paddedHeader(8))
+		}),
 	)
 }
 

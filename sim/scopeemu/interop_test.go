@@ -22,9 +22,11 @@ func TestInteropPyVISAFetchesAWaveform(t *testing.T) {
 		defer server.Close()
 		// This PyVISA always asks a portmapper, and the emulator's port serves as one.
 		port := regexp.MustCompile(`[:,](\d+)::`).FindStringSubmatch(resource)[1]
-		printed, err := exec.CommandContext(t.Context(), "/usr/bin/python3", "-W", "ignore", "testdata/fetch.py", strings.Replace(resource, ","+port, "", 1), port).CombinedOutput()
+		printed, err := exec.CommandContext(t.Context(), "/usr/bin/python3", "-W", "ignore", "testdata/fetch.py",
+			strings.Replace(resource, ","+port, "", 1), port).CombinedOutput()
 		var n, mean, deviation float64
-		if _, notNumbers := fmt.Sscan(string(printed), &n, &mean, &deviation); err != nil || notNumbers != nil || n != 100_000 {
+		if _, notNumbers := fmt.Sscan(string(printed), &n, &mean, &deviation); err != nil || notNumbers != nil ||
+			n != 100_000 {
 			t.Fatalf("%s: %v\n%s", resource, err, printed)
 		}
 		// At 1 MS/s the samples are independent. The bounds are five standard errors.

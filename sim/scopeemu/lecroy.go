@@ -39,7 +39,9 @@ func newLeCroy(s *Scope, model string) dialect {
 }
 
 func (l *leCroy) reset() {
-	l.leCroySettings = leCroySettings{timeScale: 50e-9, fixedRate: leCroyHighest, maximize: "SetMaximumMemory", triggering: "AUTO"}
+	l.leCroySettings = leCroySettings{
+		timeScale: 50e-9, fixedRate: leCroyHighest, maximize: "SetMaximumMemory", triggering: "AUTO",
+	}
 	l.settings = settings{adcBits: 12, encoding: encoding{width: 2, bigEndian: true}, window: window{0, 1000, 1}}
 	l.headers = true
 	l.resetChannels(channel{scale: 0.05, coupling: "A1M", codesPerScale: 30})
@@ -52,7 +54,8 @@ func (l *leCroy) reset() {
 // followScreen gives a record two points more than the screen holds.
 func (l *leCroy) followScreen() {
 	seconds := 10 * l.timeScale
-	if l.rate = fill(100_000, seconds, leCroyHighest); l.maximize == "FixedSampleRate" {
+	l.rate = fill(100_000, seconds, leCroyHighest)
+	if l.maximize == "FixedSampleRate" {
 		l.rate = fill(leCroyMemory, seconds, l.fixedRate)
 	}
 	l.length = samplesIn(seconds, l.rate) + 2
@@ -70,7 +73,9 @@ func (l *leCroy) automation() []command {
 		numeric("C#:AVERAGESWEEPS", func(c call) *int64 { return &input(c).sweeps }, within(1, 1e6)),
 		numeric("C#:INVERT", func(c call) *int64 { return &input(c).inverted }, within(-1, 1)),
 		spelt("C#:INTERPOLATETYPE", func(c call) *string { return &input(c).interpolation }, "Linear", "Sinxx"),
-		spelt("C#:ENHANCERESTYPE", func(c call) *string { return &input(c).enhancement }, "None", "1bits", "2bits", "3bits"),
+		spelt("C#:ENHANCERESTYPE", func(c call) *string {
+			return &input(c).enhancement
+		}, "None", "1bits", "2bits", "3bits"),
 	}
 }
 
@@ -122,9 +127,12 @@ func (l *leCroy) commands() []command {
 		action("FRTR|FORCE_TRIGGER", l.force),
 		{"WAIT", func(c call) error { l.await(c.ctx, forever); return nil }, nil},
 		l.latch("INR"),
-		l.widthCommand(command{"COMM_FORMAT|CFMT", choice("", field(&format), "DEF9,BYTE,BIN", "DEF9,WORD,BIN").then(func() {
-			l.encoding.width = int64(1 + digit(strings.Contains(format, "WORD")))
-		}).set, func(call) (answer, error) { return text("DEF9,%s,BIN", []string{"BYTE", "WORD"}[l.encoding.width-1]) }}),
+		l.widthCommand(command{"COMM_FORMAT|CFMT",
+			choice("", field(&format), "DEF9,BYTE,BIN", "DEF9,WORD,BIN").then(func() {
+				l.encoding.width = int64(1 + digit(strings.Contains(format, "WORD")))
+			}).set, func(call) (answer, error) {
+				return text("DEF9,%s,BIN", []string{"BYTE", "WORD"}[l.encoding.width-1])
+			}}),
 		either("COMM_ORDER|CORD", &l.encoding.bigEndian, "LO", "HI"),
 		{"WFSU|WAVEFORM_SETUP", l.setWindow, func(call) (answer, error) {
 			return text("SP,%d,NP,%d,FP,%d,SN,0", l.window.stride, l.window.extent, l.window.start)
@@ -161,7 +169,8 @@ func (l *leCroy) setBandwidth(c call) error {
 func (l *leCroy) followTrigger() {
 	l.smoothed, l.upsample = false, false
 	for n, input := range l.inputs {
-		if l.channels[n].inverted = input.inverted != 0; l.channels[n].on && l.config.Probes[n].Signal != "" {
+		l.channels[n].inverted = input.inverted != 0
+		if l.channels[n].on && l.config.Probes[n].Signal != "" {
 			l.smoothed = l.smoothed || input.sweeps > 1 || input.enhancement != "None"
 			l.upsample = l.upsample || input.interpolation != "Linear"
 		}
@@ -201,12 +210,18 @@ func (l *leCroy) waveform(c call, t *trace) (answer, error) {
 		if l.strikes(emptyPreamble) {
 			return text("+0")
 		}
-		d, top := l.describePart(t, part), 4*t.codesPerScale*math.Pow(256, float64(l.encoding.width-1))
+		d := l.describePart(t, part)
+		top := 4 * t.codesPerScale * math.Pow(256, float64(l.encoding.width-1))
 		copy(d.Template[:], "LECROY_2_3")
 		copy(d.Instrument[:], "LECROY"+l.model)
-		d.Order, d.Gain, d.Offset, d.Top, d.Bottom = int16(digit(!l.encoding.bigEndian)), float32(l.step(t)), float32(-t.offset), float32(top), float32(-top)
+		d.Order = int16(digit(!l.encoding.bigEndian))
+		d.Gain = float32(l.step(t))
+		d.Offset = float32(-t.offset)
+		d.Top = float32(top)
+		d.Bottom = float32(-top)
 		d.Start = -float64(t.length) / t.rate / 2
-		return d.answer("DESC,", []binary.ByteOrder{binary.LittleEndian, binary.BigEndian}[digit(l.encoding.bigEndian)], "")
+		return d.answer("DESC,",
+			[]binary.ByteOrder{binary.LittleEndian, binary.BigEndian}[digit(l.encoding.bigEndian)], "")
 	}
 	return nil, errArgument
 }

@@ -31,7 +31,8 @@ func (p *pace) end(due, took time.Duration) {
 	p.lag += max(took-due, 0)
 }
 
-// Busy returns the time spent so far on acquiring and on sending waveforms. Time that a slow client has cost is left out.
+// Busy returns the time spent so far on acquiring and on sending waveforms. Time that a slow client has cost is left
+// out.
 func (s *Scope) Busy() time.Duration {
 	s.pace.mu.Lock()
 	defer s.pace.mu.Unlock()
@@ -59,7 +60,9 @@ type pacedWriter struct {
 }
 
 func (s *Scope) newPacedWriter(out *reply, size int64, slow bool) *pacedWriter {
-	w := &pacedWriter{out: out, pace: &s.pace, start: time.Now(), size: size, piece: maxPiece, breakAtLF: s.has(lineFeeds)}
+	w := &pacedWriter{
+		out: out, pace: &s.pace, start: time.Now(), size: size, piece: maxPiece, breakAtLF: s.has(lineFeeds),
+	}
 	switch {
 	case slow:
 		w.due = trickleTime

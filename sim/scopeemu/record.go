@@ -48,8 +48,12 @@ func (s *Scope) acquire() {
 	s.running, s.armed = false, false
 	ctx, cancel := context.WithCancel(context.Background())
 	// The simulation runs ahead as far as the last record was read, so that it overlaps the client's queries.
-	r := &record{rate: s.rate, length: max(s.length, 1), cancel: cancel, acquired: make(chan struct{}), done: make(chan struct{}), wanted: s.fetched}
-	if r.changed, s.fetched = sync.NewCond(&r.mu), 0; s.upsample {
+	r := &record{
+		rate: s.rate, length: max(s.length, 1), cancel: cancel, acquired: make(chan struct{}),
+		done: make(chan struct{}), wanted: s.fetched,
+	}
+	r.changed, s.fetched = sync.NewCond(&r.mu), 0
+	if s.upsample {
 		r.rate, r.length = 2*r.rate, 2*r.length
 	}
 	s.strike(r)
@@ -58,16 +62,23 @@ func (s *Scope) acquire() {
 	for number, c := range s.channels {
 		if c.on {
 			subCodes := 1 << (s.adcBits - 8)
-			adc := sim.ADC{Centre: c.offset - c.position*c.scale, Step: c.scale / c.codesPerScale / float64(subCodes), Limit: 127 * subCodes}
-			r.traces[number] = &trace{record: r, channel: c, adc: adc, justify: 256 / subCodes, codes: spool.New(2 * r.length)}
-			readouts, traces = append(readouts, s.readout(number)), append(traces, r.traces[number])
+			adc := sim.ADC{
+				Centre: c.offset - c.position*c.scale, Step: c.scale / c.codesPerScale / float64(subCodes),
+				Limit: 127 * subCodes,
+			}
+			r.traces[number] = &trace{
+				record: r, channel: c, adc: adc, justify: 256 / subCodes, codes: spool.New(2 * r.length),
+			}
+			readouts = append(readouts, s.readout(number))
+			traces = append(traces, r.traces[number])
 		}
 	}
 	s.record = r
 	go s.simulate(ctx, r, readouts, traces)
 }
 
-// readout returns what a channel sees. A setting that would spoil a real record spoils this one, so that the mistake is plain.
+// readout returns what a channel sees. A setting that would spoil a real record spoils this one, so that the mistake is
+// plain.
 func (s *Scope) readout(number int) sim.Readout {
 	c := s.channels[number]
 	readout, probed := s.config.Probes[number]
@@ -78,11 +89,14 @@ func (s *Scope) readout(number int) sim.Readout {
 		readout.Bandwidth = 20e6
 	}
 	factor := c.probe * float64(1-2*digit(c.inverted))
-	readout.Gain, readout.Offset, readout.Noise = readout.Gain*factor, readout.Offset*factor, readout.Noise*c.probe
+	readout.Gain = readout.Gain * factor
+	readout.Offset = readout.Offset * factor
+	readout.Noise = readout.Noise * c.probe
 	return readout
 }
 
-// simulate fills the traces. The acquisition ends once they have begun, and its time is up: the rest is made while they are read.
+// simulate fills the traces. The acquisition ends once they have begun, and its time is up: the rest is made while they
+// are read.
 func (s *Scope) simulate(ctx context.Context, r *record, readouts []sim.Readout, traces []*trace) {
 	defer close(r.done)
 	var nominal time.Duration
@@ -112,7 +126,8 @@ func (s *Scope) simulate(ctx context.Context, r *record, readouts []sim.Readout,
 		if _, err := t.codes.Write(codes); err != nil {
 			return err
 		}
-		if t.advance(int64(len(volts))); i < len(traces)-1 {
+		t.advance(int64(len(volts)))
+		if i < len(traces)-1 {
 			return nil
 		}
 		finish()

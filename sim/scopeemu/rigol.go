@@ -42,8 +42,13 @@ func newRigol(s *Scope, model string) dialect {
 
 func (r *rigol) reset() {
 	r.rigolSettings = rigolSettings{timeScale: 1e-6, sweep: "NORMal", mode: "NORMal"}
-	r.settings = settings{adcBits: r.bits, coarseScales: true, encoding: encoding{width: 1, unsigned: true}, window: window{1, rigolScreen, 1}}
-	r.resetChannels(channel{scale: 1, probe: 10, coupling: "AC", impedance: "OMEG", bandwidth: "20M", codesPerScale: 25})
+	r.settings = settings{
+		adcBits: r.bits, coarseScales: true, encoding: encoding{width: 1, unsigned: true},
+		window: window{1, rigolScreen, 1},
+	}
+	r.resetChannels(channel{
+		scale: 1, probe: 10, coupling: "AC", impedance: "OMEG", bandwidth: "20M", codesPerScale: 25,
+	})
 	r.length = r.depths()[0]
 	r.followScreen()
 	if r.bits == 8 {
@@ -93,7 +98,9 @@ func (r *rigol) commands() []command {
 		either("ACQuire:TYPE", &r.smoothed, "NORMal", "AVERages"),
 		fixed("TIMebase:MODE", "MAIN"),
 		numeric("TIMebase:SCALe|TIMebase:MAIN:SCALe", field(&r.timeScale), timeScales).then(r.followScreen),
-		depthCommand("ACQuire:MDEPth", &r.length, r.depths, func(depth int64) string { return fmt.Sprintf("%.4E", float64(depth)) }).
+		depthCommand("ACQuire:MDEPth", &r.length, r.depths, func(depth int64) string {
+			return fmt.Sprintf("%.4E", float64(depth))
+		}).
 			then(r.followScreen).onlyIf(func() bool { return r.running && r.sweep == "AUTO" }),
 		{"ACQuire:SRATe", nil, func(call) (answer, error) { return text("%.6E", r.rate) }},
 		choice("TRIGger:SWEep", field(&r.sweep), "AUTO", "NORMal", "SINGle"),
@@ -104,7 +111,9 @@ func (r *rigol) commands() []command {
 		r.status("TRIGger:STATus", "WAIT", "TD", "STOP"),
 		r.sourceCommand("WAVeform:SOURce", "CHANnel#"),
 		choice("WAVeform:MODE", field(&r.mode), "NORMal", "RAW"),
-		r.widthCommand(either("WAVeform:FORMat", &r.word, "BYTE", "WORD").then(func() { r.encoding.width = int64(1 + digit(r.word)) })),
+		r.widthCommand(either("WAVeform:FORMat", &r.word, "BYTE", "WORD").then(func() {
+			r.encoding.width = int64(1 + digit(r.word))
+		})),
 		numeric("WAVeform:STARt", field(&r.window.start), within(1, 1e9)),
 		numeric("WAVeform:STOP", field(&r.window.extent), within(1, 1e9)),
 		r.preamble("WAVeform:PREamble", r.describe),
@@ -125,7 +134,9 @@ func (r *rigol) stride(t *trace) int64 {
 }
 
 func (r *rigol) describe(t *trace) (answer, error) {
-	step, middle, reference := r.step(t), r.encoding.middle(), r.reference
+	step := r.step(t)
+	middle := r.encoding.middle()
+	reference := r.reference
 	if r.word && r.bits == 8 {
 		step, middle = 256*step, 128
 	} else if r.word {
@@ -136,7 +147,8 @@ func (r *rigol) describe(t *trace) (answer, error) {
 		points = 1200
 	}
 	return text("%d,%d,%d,1,%.6E,%.6E,0.000000,%.6E,%.0f,%d", digit(r.word), 2*digit(r.mode == "RAW"), points,
-		float64(r.stride(t))/t.rate, -float64(t.length)/t.rate/2, step, float64(middle-reference)-t.adc.Centre/step, reference)
+		float64(r.stride(t))/t.rate, -float64(t.length)/t.rate/2, step,
+		float64(middle-reference)-t.adc.Centre/step, reference)
 }
 
 func (r *rigol) data(_ call, t *trace) (answer, error) {

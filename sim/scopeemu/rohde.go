@@ -33,9 +33,13 @@ func newRohde(s *Scope, model string) dialect {
 }
 
 func (r *rohde) reset() {
-	r.rohdeSettings = rohdeSettings{format: "ASC,0", triggering: "NORMal", timeRange: 100e-9, timeScale: 1e-6, count: 1, keepLength: true}
+	r.rohdeSettings = rohdeSettings{
+		format: "ASC,0", triggering: "NORMal", timeRange: 100e-9, timeScale: 1e-6, count: 1, keepLength: true,
+	}
 	// The RTO starts at a rate that its ADC does not have.
-	r.settings = settings{rate: 10e9, length: 1000, adcBits: 8, loud: true, encoding: encoding{width: 1, bigEndian: true}}
+	r.settings = settings{
+		rate: 10e9, length: 1000, adcBits: 8, loud: true, encoding: encoding{width: 1, bigEndian: true},
+	}
 	r.resetChannels(channel{scale: 0.05, position: 1, coupling: "AC", bandwidth: "B20", codesPerScale: 25.3})
 	if r.mxo {
 		r.adcBits = 12
@@ -64,7 +68,12 @@ func (r *rohde) commands() []command {
 	return append(r.lineCommands(),
 		identity("Rohde&Schwarz", r.model, "5.35.1.0"),
 		r.errorQueue(),
-		command{"*OPC", func(call) error { r.awaited = true; return nil }, func(c call) (answer, error) { r.await(c.ctx, forever); return text("1") }},
+		command{
+			"*OPC", func(call) error {
+				r.awaited = true
+				return nil
+			}, func(c call) (answer, error) { r.await(c.ctx, forever); return text("1") },
+		},
 		command{"*ESR", nil, r.eventStatus},
 		toggle("CHANnel#:STATe", r.display),
 		choice("CHANnel#:COUPling", r.coupling, "DC", "DCLimit", "AC", "ACLimit"),
@@ -86,10 +95,12 @@ func (r *rohde) commands() []command {
 // lineCommands are those in which the three lines differ.
 func (r *rohde) lineCommands() []command {
 	format := func(options ...string) command {
-		return r.widthCommand(choice("FORMat|FORMat:DATA", field(&r.format), append(options, "REAL,32")...).then(func() {
+		return r.widthCommand(choice("FORMat|FORMat:DATA", field(&r.format),
+			append(options, "REAL,32")...).then(func() {
 			_, bits, _ := strings.Cut(r.format, ",")
 			size, _ := strconv.Atoi(bits) // it is one of the options
-			r.encoding.width, r.encoding.unsigned = int64(size/8), r.format[0] == 'U'
+			r.encoding.width = int64(size / 8)
+			r.encoding.unsigned = r.format[0] == 'U'
 		}))
 	}
 	if r.compact {
@@ -100,7 +111,9 @@ func (r *rohde) lineCommands() []command {
 			format("UINT,8", "UINT,16"),
 			fixed("CHANnel#:TYPE", "SAMPle"),
 			either("ACQuire:TYPE", &r.averaging, "REFResh", "AVERage"),
-			depthCommand("ACQuire:POINts", &r.length, func() []int64 { return []int64{5e3, 1e4, 2e4, 5e4, 1e5, 2e5, 5e5, 1e6, 2e6, 5e6, 1e7, 2e7, 4e7} },
+			depthCommand("ACQuire:POINts", &r.length, func() []int64 {
+				return []int64{5e3, 1e4, 2e4, 5e4, 1e5, 2e5, 5e5, 1e6, 2e6, 5e6, 1e7, 2e7, 4e7}
+			},
 				func(depth int64) string { return strconv.FormatInt(depth, 10) }).then(r.followScreen),
 			numeric("TIMebase:SCALe", field(&r.timeScale), within(500e-12, 500)).then(r.followScreen),
 			reading("ACQuire:SRATe", func() float64 { return r.rate }),
@@ -112,7 +125,8 @@ func (r *rohde) lineCommands() []command {
 			value("YORigin", func(t *trace) float64 { return t.adc.Centre - float64(r.encoding.middle())*r.step(t) }),
 		}
 	}
-	rate, length := numeric("ACQuire:SRATe", field(&r.rate), rates(20e12)), numeric("ACQuire:POINts", field(&r.length), within(1000, 2e9))
+	rate := numeric("ACQuire:SRATe", field(&r.rate), rates(20e12))
+	length := numeric("ACQuire:POINts", field(&r.length), within(1000, 2e9))
 	common := []command{
 		format("INT,8", "INT,16"),
 		toggle("HDEFinition:STATe", field(&r.highDefinition)),
@@ -164,7 +178,8 @@ func (r *rohde) stride(t *trace) int64 {
 // describe gives as the stop the time of the last sample on the compact line, and of the one after it otherwise.
 func (r *rohde) describe(t *trace) (answer, error) {
 	part := t.clip(0, 0, r.stride(t))
-	start, interval := -float64(t.length)/t.rate/2, float64(part.stride)/t.rate
+	start := -float64(t.length) / t.rate / 2
+	interval := float64(part.stride) / t.rate
 	return text("%.10E,%.10E,%d,1", start, start+float64(part.count-int64(digit(r.compact)))*interval, part.count)
 }
 

@@ -57,7 +57,8 @@ type settings struct {
 	adcBits  int
 	smoothed bool // by averaging or a high-resolution filter
 	upsample bool // sin(x)/x interpolation doubles the points
-	// coarseScales allows only 1, 2 and 5, and rounds down. loud reports a value out of range, besides taking the nearest.
+	// coarseScales allows only 1, 2 and 5, and rounds down. loud reports a value out of range, besides taking the
+	// nearest.
 	coarseScales, loud bool
 	source             int // the channel to transfer
 	encoding           encoding
@@ -133,10 +134,14 @@ func Models(dialect string) []string {
 func New(config Config) (*Scope, error) {
 	f, ok := findFamily(config.Dialect)
 	if !ok {
-		return nil, fmt.Errorf("there is no emulator of %q: %s", config.Dialect, suggest.Hint(config.Dialect, Dialects()))
+		return nil, fmt.Errorf("there is no emulator of %q: %s", config.Dialect,
+			suggest.Hint(config.Dialect, Dialects()))
 	}
-	if config.Dialect, config.Model = f.name, cmp.Or(config.Model, f.models[0]); !slices.Contains(f.models, config.Model) {
-		return nil, fmt.Errorf("there is no %s emulator of %q: %s", f.name, config.Model, suggest.Hint(config.Model, f.models))
+	config.Dialect = f.name
+	config.Model = cmp.Or(config.Model, f.models[0])
+	if !slices.Contains(f.models, config.Model) {
+		return nil, fmt.Errorf("there is no %s emulator of %q: %s", f.name, config.Model,
+			suggest.Hint(config.Model, f.models))
 	}
 	for number := range config.Probes {
 		if number < 1 || number > channelCount {
@@ -149,7 +154,8 @@ func New(config Config) (*Scope, error) {
 		}
 	}
 	if !(config.LinkRate == 0 || config.LinkRate >= 100) {
-		return nil, fmt.Errorf("a link of %g bytes a second cannot be emulated: give 100 or more, or 0 for no limit", config.LinkRate)
+		return nil, fmt.Errorf("a link of %g bytes a second cannot be emulated: give 100 or more, or 0 for no limit",
+			config.LinkRate)
 	}
 	s := &Scope{config: config}
 	s.dialect = f.new(s, config.Model)

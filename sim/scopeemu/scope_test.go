@@ -48,7 +48,8 @@ func TestResetStatesAreAwkward(t *testing.T) {
 func TestUnknownCommandsAreRejected(t *testing.T) {
 	for _, dialect := range Dialects() {
 		s := newScope(t, dialect)
-		if answer, status := say(t, s, "NONSense?"), say(t, s, "*ESR?"); answer != "" || !strings.HasSuffix(status, "32\n") {
+		if answer, status := say(t, s, "NONSense?"),
+			say(t, s, "*ESR?"); answer != "" || !strings.HasSuffix(status, "32\n") {
 			t.Errorf("%s answers %q, with the status %q", dialect, answer, status)
 		}
 	}
@@ -60,7 +61,8 @@ func TestTektronixCurveOnLiteralBytes(t *testing.T) {
 	say(t, s, "HEAD OFF;:DIS:WAVEV1:CH2:STATE ON;:CH2:COUP DC;:CH2:OFFS 0.2;:DAT:SOU CH2;:DAT:STOP 2;:ACQ:STOPA SEQ;:ACQ:STATE ON")
 	Eventually(t, "the acquisition", func() bool { return say(t, s, "ACQ:STATE?") == "0\n" })
 	for settings, want := range map[string]string{
-		"WID 1;ENC RIB": "#12\xce\xce\n", "WID 1;ENC RPB": "#12\x4e\x4e\n", "WID 2;ENC RIB": "#14\xce\x00\xce\x00\n", "WID 2;ENC SRI": "#14\x00\xce\x00\xce\n",
+		"WID 1;ENC RIB": "#12\xce\xce\n", "WID 1;ENC RPB": "#12\x4e\x4e\n", "WID 2;ENC RIB": "#14\xce\x00\xce\x00\n",
+		"WID 2;ENC SRI": "#14\x00\xce\x00\xce\n",
 	} {
 		if got := say(t, s, "DAT:"+settings+";:CURV?"); got != want {
 			t.Errorf("%s: %q, want %q", settings, got, want)
@@ -69,7 +71,10 @@ func TestTektronixCurveOnLiteralBytes(t *testing.T) {
 }
 
 func FuzzCommands(f *testing.F) {
-	for i, message := range []string{":WAV:POIN 100;SOUR CHAN2;PRE?", "CH1:SCA 1E-2;*OPC?", "C1:VDIV 1MV;VDIV?", ":CHAN1:PROB VAL,10", "FORM INT,8;*RST"} {
+	for i, message := range []string{
+		":WAV:POIN 100;SOUR CHAN2;PRE?", "CH1:SCA 1E-2;*OPC?", "C1:VDIV 1MV;VDIV?", ":CHAN1:PROB VAL,10",
+		"FORM INT,8;*RST",
+	} {
 		f.Add(uint8(i), message)
 	}
 	f.Fuzz(func(t *testing.T, dialect uint8, message string) {

@@ -66,12 +66,15 @@ func (r *reply) pass(last bool) error {
 	return r.emit(piece, last)
 }
 
-// ServeSocket answers LF-terminated messages, as on a raw socket or a serial line, until ctx ends or the connection does. It closes conn.
+// ServeSocket answers LF-terminated messages, as on a raw socket or a serial line, until ctx ends or the connection
+// does. It closes conn.
 func (s *Scope) ServeSocket(ctx context.Context, conn io.ReadWriteCloser) error {
 	return serveLines(ctx, conn, s.execute)
 }
 
-func serveLines(ctx context.Context, conn io.ReadWriteCloser, execute func(context.Context, string, *reply) error) error {
+func serveLines(
+	ctx context.Context, conn io.ReadWriteCloser, execute func(context.Context, string, *reply) error,
+) error {
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	// Input is read apart from output, so that a client may send while an answer is still unread.
@@ -121,7 +124,8 @@ func (s *Scope) Listen(ctx context.Context, transport string) (resource string, 
 	case "vicp":
 		return listen(ctx, "VICP::127.0.0.1,%d::INSTR", s.serveVICP)
 	}
-	return "", nil, fmt.Errorf("there is no transport %q: %s", transport, suggest.Hint(transport, Transports(s.config.Dialect)))
+	return "", nil, fmt.Errorf("there is no transport %q: %s", transport,
+		suggest.Hint(transport, Transports(s.config.Dialect)))
 }
 
 const socketResource = "TCPIP::127.0.0.1::%d::SOCKET"
@@ -132,7 +136,9 @@ type server struct {
 	workers sync.WaitGroup
 }
 
-func listen(ctx context.Context, resource string, serve func(context.Context, io.ReadWriteCloser) error) (string, io.Closer, error) {
+func listen(
+	ctx context.Context, resource string, serve func(context.Context, io.ReadWriteCloser) error,
+) (string, io.Closer, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
 	if err != nil {
 		return "", nil, err

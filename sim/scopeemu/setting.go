@@ -99,7 +99,9 @@ func reading(header string, value func() float64) command {
 }
 
 func identity(vendor, model, firmware string) command {
-	return command{"*IDN", nil, func(call) (answer, error) { return text("%s,%s,%s,%s", vendor, model, Serial, firmware) }}
+	return command{
+		"*IDN", nil, func(call) (answer, error) { return text("%s,%s,%s,%s", vendor, model, Serial, firmware) },
+	}
 }
 
 // fixed is a setting of which only one value is emulated.
@@ -146,7 +148,8 @@ func ladder(x float64, steps ...float64) float64 {
 	exponent := int(math.Floor(math.Log10(x)))
 	for _, step := range slices.Concat(steps, []float64{10}) {
 		// Through text, since a product with a negative power of ten is not the nearest number.
-		if rung, _ := strconv.ParseFloat(strconv.FormatFloat(step, 'f', -1, 64)+"e"+strconv.Itoa(exponent), 64); rung >= x*(1-1e-9) {
+		if rung, _ := strconv.ParseFloat(strconv.FormatFloat(step, 'f', -1, 64)+"e"+strconv.Itoa(exponent),
+			64); rung >= x*(1-1e-9) {
 			return rung
 		}
 	}

@@ -30,9 +30,15 @@ func newSiglent(s *Scope, model string) dialect {
 }
 
 func (g *siglent) reset() {
-	g.siglentSettings = siglentSettings{sinc: true, timeScale: 1e-6, fixedRate: 1e9, depth: g.depths()[0], management: "AUTO", triggering: "AUTO"}
-	g.settings = settings{adcBits: 8 + 4*digit(g.early), coarseScales: g.early, encoding: encoding{width: 1}, window: window{0, 1000, 2}}
-	g.resetChannels(channel{scale: 1, probe: 10, coupling: "AC", impedance: "ONEMeg", bandwidth: "20M", codesPerScale: 30})
+	g.siglentSettings = siglentSettings{
+		sinc: true, timeScale: 1e-6, fixedRate: 1e9, depth: g.depths()[0], management: "AUTO", triggering: "AUTO",
+	}
+	g.settings = settings{
+		adcBits: 8 + 4*digit(g.early), coarseScales: g.early, encoding: encoding{width: 1}, window: window{0, 1000, 2},
+	}
+	g.resetChannels(channel{
+		scale: 1, probe: 10, coupling: "AC", impedance: "ONEMeg", bandwidth: "20M", codesPerScale: 30,
+	})
 	g.followScreen()
 }
 
@@ -44,7 +50,9 @@ func (g *siglent) depths() []int64 {
 }
 
 func (g *siglent) followScreen() {
-	depths, seconds, highest := g.depths(), 10*g.timeScale, 2.5e9-0.5e9*float64(digit(g.early))
+	depths := g.depths()
+	seconds := 10 * g.timeScale
+	highest := 2.5e9 - 0.5e9*float64(digit(g.early))
 	depth := depths[len(depths)-1]
 	switch g.management {
 	case "FSRate":
@@ -87,7 +95,9 @@ func (g *siglent) commands() []command {
 		worded("ACQuire:INTerpolation", field(&g.sinc)),
 		worded("ACQuire:SEQuence", field(&g.sequence)),
 		timebase(spelt("ACQuire:MMANagement", field(&g.management), managements...)),
-		timebase(depthCommand("ACQuire:MDEPth", &g.depth, g.depths, spellSiglent)).onlyIf(func() bool { return g.management == "FMDepth" }),
+		timebase(depthCommand("ACQuire:MDEPth", &g.depth, g.depths, spellSiglent)).onlyIf(func() bool {
+			return g.management == "FMDepth"
+		}),
 		timebase(numeric("TIMebase:SCALe", field(&g.timeScale), timeScales)),
 		rate,
 		{"ACQuire:POINts", nil, g.last(func(r *record) float64 { return float64(r.length) })},
@@ -96,7 +106,9 @@ func (g *siglent) commands() []command {
 		action("TRIGger:STOP", g.stop),
 		g.status("TRIGger:STATus", "Ready", "Trig'd", "Stop"),
 		g.sourceCommand("WAVeform:SOURce", "C#"),
-		g.widthCommand(either("WAVeform:WIDTh", &g.word, "BYTE", "WORD").then(func() { g.encoding.width = int64(1 + digit(g.word)) })),
+		g.widthCommand(either("WAVeform:WIDTh", &g.word, "BYTE", "WORD").then(func() {
+			g.encoding.width = int64(1 + digit(g.word))
+		})),
 		either("WAVeform:BYTeorder", &g.encoding.bigEndian, "LSB", "MSB"),
 		numeric("WAVeform:INTerval", field(&g.window.stride), within(1, 1e6)),
 		numeric("WAVeform:STARt", field(&g.window.start), within(0, 1e9)),
@@ -120,7 +132,8 @@ func (g *siglent) probeCommand() command {
 	set := c.set
 	c.set = func(in call) error {
 		word, factor, _ := strings.Cut(in.argument, ",")
-		if in.argument = factor; !matchWord("VALue", word) {
+		in.argument = factor
+		if !matchWord("VALue", word) {
 			return errArgument
 		}
 		return set(in)
@@ -145,7 +158,10 @@ func (g *siglent) describe(t *trace) (answer, error) {
 	d := g.describePart(t, t.clip(g.window.start, 0, g.window.stride))
 	copy(d.Template[:], "WAVEACE")
 	// The volts leave out the probe's factor, and the top of the grid is the codes in a division.
-	d.Order, d.Gain, d.Offset, d.Top = int16(digit(g.encoding.bigEndian)), float32(t.scale/t.probe), float32(-t.offset/t.probe), float32(t.scale/g.step(t))
+	d.Order = int16(digit(g.encoding.bigEndian))
+	d.Gain = float32(t.scale / t.probe)
+	d.Offset = float32(-t.offset / t.probe)
+	d.Top = float32(t.scale / g.step(t))
 	if g.adcBits > 8 && !g.word {
 		d.Top *= 256 // the figure for words
 	}

@@ -25,12 +25,14 @@ func NewSource(apply func(output int, volts float64)) *Source {
 		if !(math.Abs(volts) <= 10) {
 			return errRange
 		}
-		if s.volts[c.number] = volts; apply != nil {
+		s.volts[c.number] = volts
+		if apply != nil {
 			apply(c.number, volts)
 		}
 		return nil
 	}, func(c call) (answer, error) { return text("%+.9E", s.volts[c.number]) }}
-	s.table = append(s.statusCommands(), voltage, s.errorQueue(), identity("ACQD", "Voltage source", "1.0"), reading("*OPC", func() float64 { return 1 }))
+	s.table = append(s.statusCommands(), voltage, s.errorQueue(), identity("ACQD", "Voltage source", "1.0"),
+		reading("*OPC", func() float64 { return 1 }))
 	return s
 }
 

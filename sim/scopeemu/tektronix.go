@@ -27,7 +27,10 @@ func newTektronix(s *Scope, model string) dialect {
 
 func (t *tektronix) reset() {
 	t.tektronixSettings = tektronixSettings{verbose: true, format: "RIBinary", timeScale: 4e-6}
-	t.settings = settings{rate: 6.25e9, length: 1000, adcBits: 12, encoding: encoding{width: 2, bigEndian: true}, window: window{1, 500, 1}}
+	t.settings = settings{
+		rate: 6.25e9, length: 1000, adcBits: 12, encoding: encoding{width: 2, bigEndian: true},
+		window: window{1, 500, 1},
+	}
 	t.headers = true
 	t.resetChannels(channel{scale: 0.1, coupling: "AC", bandwidth: "FULl", codesPerScale: 25})
 	for n := range t.termination {
@@ -60,14 +63,20 @@ func (t *tektronix) commands() []command {
 		either("TRIGger:A:MODe", &t.normalTrigger, "AUTO", "NORMal"),
 		action("TRIGger", t.force),
 		t.status("TRIGger:STATE", "REA", "TRIG", "SAV"),
-		command{"ACQuire:STATE", t.setRunning, func(c call) (answer, error) { return text("%d", digit(!t.stopped(c))) }},
+		command{
+			"ACQuire:STATE", t.setRunning, func(c call) (answer, error) { return text("%d", digit(!t.stopped(c))) },
+		},
 		command{"ALLEv", nil, t.events},
 	)
 	if t.older {
 		return append(common,
 			toggle("SELect:CH#", t.display),
-			numeric("HORizontal:RECOrdlength", field(&t.length), func(_ call, n float64) float64 { return ladder(min(max(n, 1000), 1e7), 1) }).then(t.followTimeScale),
-			numeric("HORizontal:SCAle", field(&t.timeScale), func(_ call, s float64) float64 { return ladder(min(max(s, 1e-9), 1000), 1, 2, 4) }).then(t.followTimeScale),
+			numeric("HORizontal:RECOrdlength", field(&t.length), func(_ call, n float64) float64 {
+				return ladder(min(max(n, 1000), 1e7), 1)
+			}).then(t.followTimeScale),
+			numeric("HORizontal:SCAle", field(&t.timeScale), func(_ call, s float64) float64 {
+				return ladder(min(max(s, 1e-9), 1000), 1, 2, 4)
+			}).then(t.followTimeScale),
 			reading("HORizontal:SAMPLERate", func() float64 { return t.rate }),
 		)
 	}
@@ -101,7 +110,8 @@ func (t *tektronix) events(call) (answer, error) {
 	for _, e := range t.errors {
 		events = append(events, fmt.Sprintf(`%d,"%s"`, -e.code, e.message))
 	}
-	if t.errors = nil; events == nil {
+	t.errors = nil
+	if events == nil {
 		return text(`0,"No events to report - queue empty"`)
 	}
 	return text("%s", strings.Join(events, ","))
@@ -109,12 +119,15 @@ func (t *tektronix) events(call) (answer, error) {
 
 func (t *tektronix) transferCommands() []command {
 	single := func(header string, value func(*trace) float64) command {
-		return t.preamble("WFMOutpre:"+header, func(source *trace) (answer, error) { return text("%s", formatNumber(value(source))) })
+		return t.preamble("WFMOutpre:"+header, func(source *trace) (answer, error) {
+			return text("%s", formatNumber(value(source)))
+		})
 	}
 	return []command{
 		t.sourceCommand("DATa:SOUrce", "CH#"),
 		choice("DATa:ENCdg", field(&t.format), "RIBinary", "RPBinary", "SRIbinary", "SRPbinary").then(func() {
-			t.encoding.unsigned, t.encoding.bigEndian = strings.Contains(t.format, "P"), t.format[0] == 'R'
+			t.encoding.unsigned = strings.Contains(t.format, "P")
+			t.encoding.bigEndian = t.format[0] == 'R'
 		}),
 		t.widthCommand(numeric("DATa:WIDth", field(&t.encoding.width), within(1, 2))),
 		numeric("DATa:STARt", field(&t.window.start), within(1, 1e9)),
@@ -128,10 +141,13 @@ func (t *tektronix) transferCommands() []command {
 		t.preamble("WFMOutpre", func(source *trace) (answer, error) {
 			e := t.encoding
 			return text(`%d;%d;BIN;%s;INT;%s;"Ch%d, DC coupling";%d;Y;LINEAR;"s";%G;0.0E+0;0;"V";%G;%d;%G;TIME;ANALOG;0.0E+0;0.0E+0`,
-				e.width, 8*e.width, []string{"RI", "RP"}[digit(e.unsigned)], []string{"LSB", "MSB"}[digit(e.bigEndian)], t.source,
+				e.width, 8*e.width, []string{"RI", "RP"}[digit(e.unsigned)],
+				[]string{"LSB", "MSB"}[digit(e.bigEndian)], t.source,
 				t.part(source).count, t.interval(source), t.step(source), e.middle(), source.adc.Centre)
 		}),
-		t.withSource("CURVe", func(_ call, source *trace) (answer, error) { return t.block(source, t.part(source), hexHeader) }),
+		t.withSource("CURVe", func(_ call, source *trace) (answer, error) {
+			return t.block(source, t.part(source), hexHeader)
+		}),
 	}
 }
 

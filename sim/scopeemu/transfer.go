@@ -71,7 +71,9 @@ func (s *Scope) block(t *trace, part span, header func(size int64) string) (answ
 	case s.strikes(cutTransfer):
 		part.count /= 2
 	}
-	size, pulled, slow := part.count*form.width, s.strikes(cablePulled), s.strikes(trickle)
+	size := part.count * form.width
+	pulled := s.strikes(cablePulled)
+	slow := s.strikes(trickle)
 	if pulled {
 		part.count /= 2
 	}
@@ -87,7 +89,8 @@ func (s *Scope) block(t *trace, part span, header func(size int64) string) (answ
 		if err := t.send(w, part, form, s.has(lineFeeds)); err != nil {
 			return err
 		}
-		if out.bare = s.has(endOnFullPiece); pulled {
+		out.bare = s.has(endOnFullPiece)
+		if pulled {
 			return errors.Join(errCablePulled, out.flush())
 		}
 		return nil
@@ -97,7 +100,8 @@ func (s *Scope) block(t *trace, part span, header func(size int64) string) (answ
 // send writes a span in pieces, as the simulation provides them.
 func (t *trace) send(w *pacedWriter, part span, e encoding, plantLF bool) error {
 	most := min(part.count, max(1<<15/part.stride, 1))
-	stored, out := make([]byte, 2*most*part.stride), make([]byte, 0, most*e.width)
+	stored := make([]byte, 2*most*part.stride)
+	out := make([]byte, 0, most*e.width)
 	for done, made := int64(0), int64(0); done < part.count; {
 		first := part.first + done*part.stride
 		if made <= first {
@@ -145,7 +149,8 @@ func (t *trace) encode(out, stored []byte, stride int, e encoding) []byte {
 		code := int(int16(binary.LittleEndian.Uint16(stored[i:])))
 		if e.width == 4 {
 			bits := math.Float32bits(float32(t.adc.Centre + t.adc.Step*float64(code/t.justify)))
-			if out = binary.LittleEndian.AppendUint32(out, bits); e.bigEndian {
+			out = binary.LittleEndian.AppendUint32(out, bits)
+			if e.bigEndian {
 				binary.BigEndian.PutUint32(out[len(out)-4:], bits)
 			}
 			continue
@@ -156,7 +161,8 @@ func (t *trace) encode(out, stored []byte, stride int, e encoding) []byte {
 		if e.mark != nil {
 			code = e.mark(code, e.width)
 		}
-		switch code += middle; {
+		code += middle
+		switch {
 		case e.width == 1:
 			out = append(out, byte(code))
 		case e.bigEndian:

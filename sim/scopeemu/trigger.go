@@ -43,7 +43,8 @@ func (s *Scope) stopped(c call) bool { return s.await(c.ctx, statusDelay) && !s.
 // arm waits for a trigger. The noise never gives one, so it has to be automatic or forced.
 func (s *Scope) arm(automatic bool) {
 	s.dropRecord()
-	if s.running, s.armed = false, true; automatic {
+	s.running, s.armed = false, true
+	if automatic {
 		s.acquire()
 	}
 }
@@ -91,7 +92,8 @@ func (s *Scope) runFreely() {
 
 // stop ends an acquisition in progress, which then leaves no data.
 func (s *Scope) stop() {
-	if s.running, s.armed = false, false; s.record != nil && !s.record.complete() {
+	s.running, s.armed = false, false
+	if s.record != nil && !s.record.complete() {
 		s.dropRecord()
 	}
 }

@@ -106,7 +106,12 @@ func (s *Scope) serveVXI11(ctx context.Context, conn io.ReadWriteCloser) error {
 func (v *vxiConn) answer(x *xdr) ([]byte, error) {
 	const portmapper, core = 100000, 395183
 	const noProgram, noProcedure, badArguments = 1, 3, 4
-	xid, kind, rpcVersion, program, version, procedure := x.word(), x.word(), x.word(), x.word(), x.word(), x.word()
+	xid := x.word()
+	kind := x.word()
+	rpcVersion := x.word()
+	program := x.word()
+	version := x.word()
+	procedure := x.word()
 	for range 2 { // the credential and the verifier
 		x.word()
 		x.opaque()
@@ -164,12 +169,17 @@ func (v *vxiConn) core(procedure uint32, x *xdr) ([]byte, error) {
 		if x.short || len(data) > vxiLargestWrite || len(v.message)+len(data) > maxMessage {
 			return words(badParameter, 0), nil
 		}
-		if v.message = append(v.message, data...); flags&8 != 0 {
+		v.message = append(v.message, data...)
+		if flags&8 != 0 {
 			v.start()
 		}
 		return words(0, uint32(len(data))), nil
 	case 12: // device_read
-		size, timeout, _, flags, terminator := x.word(), x.word(), x.word(), x.word(), x.word()
+		size := x.word()
+		timeout := x.word()
+		_ = x.word()
+		flags := x.word()
+		terminator := x.word()
 		if x.short || size > 1<<30 {
 			return words(badParameter, 0, 0), nil
 		}
@@ -191,7 +201,8 @@ func (v *vxiConn) start() {
 		v.interrupted()
 	}
 	ctx, abandon := context.WithCancel(v.ctx)
-	job, message := &vxiJob{pieces: make(chan vxiPiece), abandon: abandon}, string(v.message)
+	job := &vxiJob{pieces: make(chan vxiPiece), abandon: abandon}
+	message := string(v.message)
 	v.job, v.message = job, nil
 	out := &reply{ctx: ctx, emit: func(data []byte, last bool) error {
 		select {
@@ -239,7 +250,10 @@ func (v *vxiConn) read(size int, timeout time.Duration, useTerminator bool, term
 		case piece, open := <-pieces:
 			if open {
 				job.current = &piece
-			} else if pieces = nil; job.err != nil {
+				continue
+			}
+			pieces = nil
+			if job.err != nil {
 				return nil, job.err
 			}
 		case <-expired:
@@ -249,11 +263,13 @@ func (v *vxiConn) read(size int, timeout time.Duration, useTerminator bool, term
 		}
 	}
 	piece := job.current
-	data, reason := piece.data[:min(size, len(piece.data))], uint32(0)
+	data := piece.data[:min(size, len(piece.data))]
+	reason := uint32(0)
 	if i := bytes.IndexByte(data, terminator); useTerminator && i >= 0 {
 		data, reason = data[:i+1], terminated
 	}
-	if piece.data = piece.data[len(data):]; len(piece.data) == 0 {
+	piece.data = piece.data[len(data):]
+	if len(piece.data) == 0 {
 		job.current, reason = nil, reason|end*uint32(digit(piece.last))
 	}
 	if len(data) == size || reason&end != 0 && v.has(endOnFullPiece) {

@@ -24,7 +24,8 @@ var twiddleCache sync.Map // of *twiddles, by length
 const stagger = 136
 
 func newSignals(count, n int) []signal {
-	signals, cells := make([]signal, count), make([]float64, 2*count*(n+stagger))
+	signals := make([]signal, count)
+	cells := make([]float64, 2*count*(n+stagger))
 	for i := range signals {
 		signals[i] = signal{cells[2*i*(n+stagger):][:n], cells[(2*i+1)*(n+stagger):][:n]}
 	}
@@ -76,7 +77,12 @@ func (p *Plan) Transform() (re, im []float64) {
 func radix4(x, y *signal, w *twiddles, stride int) {
 	quarter, xr, xi, yr, yi := len(x.re)/4, x.re, x.im, y.re, y.im
 	for base := 0; base < quarter; base += stride {
-		w1r, w1i, w2r, w2i, w3r, w3i := w[0].re[base], w[0].im[base], w[1].re[base], w[1].im[base], w[2].re[base], w[2].im[base]
+		w1r := w[0].re[base]
+		w1i := w[0].im[base]
+		w2r := w[1].re[base]
+		w2i := w[1].im[base]
+		w3r := w[2].re[base]
+		w3i := w[2].im[base]
 		for q := range stride {
 			a, b, c, d, out := base+q, base+q+quarter, base+q+2*quarter, base+q+3*quarter, 4*base+q
 			sumR, sumI, difR, difI := xr[a]+xr[c], xi[a]+xi[c], xr[a]-xr[c], xi[a]-xi[c]

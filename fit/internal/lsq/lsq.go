@@ -52,10 +52,12 @@ func Minimize(ctx context.Context, p Problem, start []float64) (*Solution, error
 		p.MaxIterations = 200
 	}
 	s := &Solution{X: p.clamp(slices.Clone(start)), Residuals: make([]float64, p.Size), problem: p}
-	if s.Cost = p.cost(s.X, s.Residuals); math.IsInf(s.Cost, 1) {
+	s.Cost = p.cost(s.X, s.Residuals)
+	if math.IsInf(s.Cost, 1) {
 		return nil, ErrStart
 	}
-	if s.Converged = len(start) == 0; s.Converged {
+	s.Converged = len(start) == 0
+	if s.Converged {
 		return s, nil
 	}
 	local, damping := newQuadratic(len(start), p.Size), 1e-4
@@ -68,7 +70,8 @@ func Minimize(ctx context.Context, p Problem, start []float64) (*Solution, error
 			s.Converged = true
 			break
 		}
-		if damping = s.descend(local, damping); damping > maxDamping {
+		damping = s.descend(local, damping)
+		if damping > maxDamping {
 			s.Converged = true // no step, however short, leads down
 			break
 		}
@@ -89,7 +92,8 @@ func (s *Solution) descend(local *quadratic, damping float64) float64 {
 		cost := s.problem.cost(x, residuals)
 		if s.Cost-cost < 0.75*expected && !math.IsInf(cost, 1) {
 			// In a curved valley, what the step's own curvature added to the residuals can be taken back.
-			bent, bentResiduals := s.problem.clamp(local.bend(s, x, residuals)), make([]float64, len(residuals))
+			bent := s.problem.clamp(local.bend(s, x, residuals))
+			bentResiduals := make([]float64, len(residuals))
 			if bentCost := s.problem.cost(bent, bentResiduals); bentCost < cost {
 				x, residuals, cost = bent, bentResiduals, bentCost
 			}
@@ -142,7 +146,8 @@ func (s *Solution) Uncertainty() *Uncertainty {
 	if n == 0 {
 		return u
 	}
-	u.local, u.inverse = newQuadratic(n, len(s.Residuals)), mat.NewDense(n, n, nil)
+	u.local = newQuadratic(n, len(s.Residuals))
+	u.inverse = mat.NewDense(n, n, nil)
 	u.local.expand(s)
 	scale, scaled := u.local.scale, mat.NewSymDense(n, nil)
 	for i := range n {
@@ -199,7 +204,9 @@ func (u *Uncertainty) OfEach(size int, f func(x, values []float64)) []float64 {
 		return deviations
 	}
 	s := u.solution
-	x, values, gradients := slices.Clone(s.X), make([]float64, size), mat.NewDense(len(s.X), size, nil)
+	x := slices.Clone(s.X)
+	values := make([]float64, size)
+	gradients := mat.NewDense(len(s.X), size, nil)
 	f(x, values)
 	for i := range x {
 		if h, row := s.problem.nudge(x, i), gradients.RawRowView(i); h != 0 {

@@ -17,7 +17,8 @@ import (
 func unbounded(size, parameters int, residuals func(x, r []float64)) Problem {
 	return Problem{
 		Size: size, Residuals: residuals, Tolerance: 1e-14,
-		Lower: slices.Repeat([]float64{math.Inf(-1)}, parameters), Upper: slices.Repeat([]float64{math.Inf(1)}, parameters),
+		Lower: slices.Repeat([]float64{math.Inf(-1)}, parameters),
+		Upper: slices.Repeat([]float64{math.Inf(1)}, parameters),
 	}
 }
 

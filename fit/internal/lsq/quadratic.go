@@ -43,7 +43,8 @@ func (q *quadratic) expand(s *Solution) {
 		for j := range i + 1 {
 			q.normal.SetSym(j, i, floats.Dot(row, q.jacobian.RawRowView(j)))
 		}
-		// Remembering the largest curvature keeps a parameter from running off where the model has stopped depending on it.
+		// Remembering the largest curvature keeps a parameter from running off where the model has stopped depending on
+		// it.
 		q.scale[i] = max(q.scale[i], q.normal.At(i, i), 1e-12)
 	}
 }
@@ -57,7 +58,9 @@ func (q *quadratic) fall(step []float64) float64 {
 // step minimises the damped model within the bounds, or returns nil if it is singular. It walks toward
 // the minimum, holds the first parameter that meets a bound there, and goes on with the others.
 func (q *quadratic) step(s *Solution, damping float64) []float64 {
-	lower, upper, step := s.problem.Lower, s.problem.Upper, make([]float64, len(s.X))
+	lower := s.problem.Lower
+	upper := s.problem.Upper
+	step := make([]float64, len(s.X))
 	q.free = q.free[:0]
 	for i, x := range s.X {
 		if x > lower[i] && q.gradient[i] >= 0 || x < upper[i] && q.gradient[i] <= 0 {
@@ -65,7 +68,8 @@ func (q *quadratic) step(s *Solution, damping float64) []float64 {
 		}
 	}
 	for len(q.free) > 0 {
-		system, pull := mat.NewSymDense(len(q.free), nil), make([]float64, len(q.free))
+		system := mat.NewSymDense(len(q.free), nil)
+		pull := make([]float64, len(q.free))
 		for a, i := range q.free {
 			pull[a] = -q.gradient[i] - damping*q.scale[i]*step[i]
 			for j := range step {
@@ -108,7 +112,8 @@ func (q *quadratic) solve(v []float64) {
 	}
 	rescale()
 	vector := mat.NewVecDense(len(v), v)
-	_ = q.factor.SolveVecTo(vector, vector) // it only warns of a poor condition, and every step is checked against the cost
+	// It only warns of a poor condition, and every step is checked against the cost.
+	_ = q.factor.SolveVecTo(vector, vector)
 	rescale()
 }
 

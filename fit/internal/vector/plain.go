@@ -92,7 +92,10 @@ func Mirror(sum, difference, x []float64) {
 // AddProducts adds a·b + sign·c·d to dst.
 func AddProducts(dst, a, b, c, d []float64, sign float64) {
 	n := vectored(len(dst))
-	a, b, c, d = a[:len(dst)], b[:len(dst)], c[:len(dst)], d[:len(dst)]
+	a = a[:len(dst)]
+	b = b[:len(dst)]
+	c = c[:len(dst)]
+	d = d[:len(dst)]
 	addProducts(dst[:n], a, b, c, d, sign)
 	for i := n; i < len(dst); i++ {
 		dst[i] += float64(a[i]*b[i]) + float64(sign*float64(c[i]*d[i]))

@@ -24,7 +24,9 @@ func runAll(n int) results {
 		return x
 	}
 	x, y, long := values(n), values(n), values(2*n+1)
-	r := results{vectors: [][]float64{values(n), values(n), values(n), values(n), values(n), x}, bins: make([]int32, n+2)}
+	r := results{
+		vectors: [][]float64{values(n), values(n), values(n), values(n), values(n), x}, bins: make([]int32, n+2),
+	}
 	powers := PowerSums(x)
 	r.scalars = append(powers[:], Dot(x, y), Subtract(x, 0.3))
 	Multiply(r.vectors[0], x, y)
@@ -53,7 +55,8 @@ func TestKnownValues(t *testing.T) {
 	sum, difference, bins := make([]float64, 5), make([]float64, 5), make([]int32, 5)
 	Mirror(sum, difference, x)
 	Bin(bins, x, 1.5, -2, 3)
-	if PowerSums(x) != [4]float64{15, 55, 225, 979} || Dot(x, difference) != 20 || sum[1] != 6 || !slices.Equal(bins, []int32{0, 1, 2, 3, 3}) {
+	if PowerSums(x) != [4]float64{15, 55, 225, 979} || Dot(x, difference) != 20 || sum[1] != 6 ||
+		!slices.Equal(bins, []int32{0, 1, 2, 3, 3}) {
 		t.Error(PowerSums(x), sum, difference, bins)
 	}
 }

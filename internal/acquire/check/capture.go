@@ -57,7 +57,8 @@ type timedSink struct {
 
 func (s *timedSink) Begin(channels int, samples int64, bits int) error {
 	s.codes.Close()
-	s.kind, s.bytes = dtype.Int8, int64(channels)*samples*int64(bits/8)
+	s.kind = dtype.Int8
+	s.bytes = int64(channels) * samples * int64(bits/8)
 	if bits > 8 {
 		s.kind = dtype.Int16
 	}
@@ -83,7 +84,8 @@ func (c *checker) capture(ctx context.Context) (*Capture, error) {
 	analysis, err := fit.Analyze(ctx, fit.Capture{Signals: len(signals), Samples: taken.Samples, Rate: taken.Rate,
 		Read: func(signal int, start int64, dst []float64) error {
 			raw := make([]byte, len(dst)*sink.kind.Size())
-			if _, err := sink.codes.ReadAt(raw, (int64(signal)*taken.Samples+start)*int64(sink.kind.Size())); err != nil {
+			if _, err := sink.codes.ReadAt(raw,
+				(int64(signal)*taken.Samples+start)*int64(sink.kind.Size())); err != nil {
 				return err
 			}
 			trace := signals[signal].Refer(taken.Traces[signal].Step, taken.Traces[signal].Zero)
@@ -95,10 +97,14 @@ func (c *checker) capture(ctx context.Context) (*Capture, error) {
 	}
 	for i, trace := range taken.Traces {
 		s := Signal{
-			Name: signals[i].Name, Channel: signals[i].Channel, Mean: analysis.Summary.Mean[i], Deviation: math.Sqrt(analysis.Summary.Covariance[i][i]),
-			Step: math.Abs(trace.Step / signals[i].Gain), Floor: floor(analysis.Spectrum, i), Clipped: trace.Clipped, Coarse: trace.Coarse,
+			Name: signals[i].Name, Channel: signals[i].Channel, Mean: analysis.Summary.Mean[i],
+			Deviation: math.Sqrt(analysis.Summary.Covariance[i][i]),
+			Step:      math.Abs(trace.Step / signals[i].Gain), Floor: floor(analysis.Spectrum, i),
+			Clipped: trace.Clipped,
+			Coarse:  trace.Coarse,
 		}
-		if s.MeanError = s.Deviation; analysis.Summary.MeanError != nil {
+		s.MeanError = s.Deviation
+		if analysis.Summary.MeanError != nil {
 			s.MeanError = analysis.Summary.MeanError[i]
 		}
 		result.Signals = append(result.Signals, s)
@@ -127,14 +133,17 @@ func (c *checker) measure(ctx context.Context) (err error) {
 		known, hasLevel := c.options.Levels[s.Name]
 		switch {
 		case s.Clipped > 0:
-			c.problem("%s clips in %d samples at every range that was tried: lower the amplifier's gain, or correct gain and offset in [signals]", s.Name, s.Clipped)
+			c.problem("%s clips in %d samples at every range that was tried: lower the amplifier's gain, or correct gain and offset in [signals]",
+				s.Name, s.Clipped)
 		case hasLevel: // a steady source has no noise to judge
 		case s.Deviation == 0:
 			c.problem("%s is flat: check the cable to channel %d, and the amplifier's power", s.Name, s.Channel)
 		case s.Coarse:
-			c.problem("the noise of %s spans under two ADC codes, so rounding inflates its variance: check the cable to channel %d, add gain, or set bits = 16", s.Name, s.Channel)
+			c.problem("the noise of %s spans under two ADC codes, so rounding inflates its variance: check the cable to channel %d, add gain, or set bits = 16",
+				s.Name, s.Channel)
 		case s.Floor*c.Capture.Rate/2 > s.Deviation*s.Deviation/2:
-			c.note("over half the variance of %s is white up to the Nyquist frequency: either the rate is too low for the chip, or channel %d sees mostly the readout's noise", s.Name, s.Channel)
+			c.note("over half the variance of %s is white up to the Nyquist frequency: either the rate is too low for the chip, or channel %d sees mostly the readout's noise",
+				s.Name, s.Channel)
 		}
 		if hasLevel {
 			c.compareLevel(s, known)
@@ -147,7 +156,8 @@ func (c *checker) compareLevel(s Signal, known float64) {
 	near := func(ratio float64) bool {
 		return math.Abs(s.Mean-ratio*known) <= c.options.Tolerance*math.Abs(ratio*known)
 	}
-	if c.Levels = append(c.Levels, Level{s.Name, known, s.Mean, near(1)}); near(1) {
+	c.Levels = append(c.Levels, Level{s.Name, known, s.Mean, near(1)})
+	if near(1) {
 		return
 	}
 	advice := "correct gain and offset in [signals]"
@@ -161,5 +171,6 @@ func (c *checker) compareLevel(s Signal, known float64) {
 	case near(10), near(0.1):
 		advice = "a factor of ten suggests the channel's probe setting, or the gain in [signals]"
 	}
-	c.problem("%s reads %s where %s is applied (%.4g times): %s", s.Name, units.Volts(s.Mean), units.Volts(known), s.Mean/known, advice)
+	c.problem("%s reads %s where %s is applied (%.4g times): %s", s.Name, units.Volts(s.Mean), units.Volts(known),
+		s.Mean/known, advice)
 }

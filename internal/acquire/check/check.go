@@ -33,7 +33,8 @@ type Options struct {
 	At chip.Controls
 	// Nudge is how far to move each control to see that its signal answers; 0 moves none.
 	Nudge float64
-	// Levels gives the voltage that the user has put on a signal's node, and Tolerance the share of it that a reading may be off.
+	// Levels gives the voltage that the user has put on a signal's node, and Tolerance the share of it that a reading
+	// may be off.
 	Levels    map[string]float64
 	Tolerance float64
 }
@@ -72,14 +73,16 @@ func Run(ctx context.Context, config *bench.Config, options Options) (*Report, e
 		return nil, invalid.Mark(err)
 	}
 	r := &Report{
-		Bench: config.Name, Simulated: config.Simulated, Instruments: []record.Instrument{}, Problems: []string{}, Notes: []string{},
+		Bench: config.Name, Simulated: config.Simulated, Instruments: []record.Instrument{}, Problems: []string{},
+		Notes:   []string{},
 		Outputs: bench.Outputs{Controls: chip.Controls{}, Unknown: []string{}},
 	}
 	options.Bench.Notify = func(event record.Event) { r.note("%s", event.Message) }
 	b, err := connect.Open(ctx, config, options.Bench)
 	if err == nil {
 		err = (&checker{r, b, options}).run(ctx)
-		r.Instruments, r.Simulated = append(r.Instruments, b.Instruments()...), b.Simulated()
+		r.Instruments = append(r.Instruments, b.Instruments()...)
+		r.Simulated = b.Simulated()
 		err = errors.Join(err, b.Close())
 	} else if failed, ok := errors.AsType[*connect.ConnectError](err); ok {
 		r.Instruments = append(r.Instruments, failed.Reached...)
@@ -122,7 +125,8 @@ func (o Options) validate(config *bench.Config) error {
 func (c *checker) run(ctx context.Context) error {
 	c.Outputs = c.bench.Outputs()
 	c.Problems = append(c.Problems, c.bench.Guard.Breaches()...)
-	unknown, moves := c.bench.Guard.RequireKnown(), len(c.options.At) > 0 || c.options.Nudge > 0
+	unknown := c.bench.Guard.RequireKnown()
+	moves := len(c.options.At) > 0 || c.options.Nudge > 0
 	if unknown != nil && moves {
 		return unknown
 	} else if unknown != nil {
@@ -137,7 +141,8 @@ func (c *checker) run(ctx context.Context) error {
 		return err
 	}
 	if granted.Rate != c.options.Timing.Rate {
-		c.note("the oscilloscope grants %s, not %s", units.Format(granted.Rate, units.SampleRate), units.Format(c.options.Timing.Rate, units.SampleRate))
+		c.note("the oscilloscope grants %s, not %s", units.Format(granted.Rate, units.SampleRate),
+			units.Format(c.options.Timing.Rate, units.SampleRate))
 	}
 	if !moves {
 		return c.measure(ctx)

@@ -22,7 +22,9 @@ import (
 
 func simulated(t *testing.T, more string) *bench.Config {
 	t.Helper()
-	config, err := bench.Parse(configfile.File{Name: "bench.toml", Text: "[simulate]\nengine = 'linear'\n" + more}, configfile.Shipped)
+	config, err := bench.Parse(configfile.File{
+		Name: "bench.toml", Text: "[simulate]\nengine = 'linear'\n" + more,
+	}, configfile.Shipped)
 	Check(t, err)
 	return config
 }
@@ -77,7 +79,9 @@ func TestAPlainCheckMeasuresAndMovesNothing(t *testing.T) {
 	for _, s := range report.Capture.Signals {
 		Close(t, "noise floor", s.Floor, 0.02*0.02/0.5e9, 0.1) // the median of few averages lies some per cent low
 	}
-	for _, phrase := range []string{"SIMULATED", "TEKTRONIX", "LTC1665", "samples 100000", "sees mostly the readout's noise", "No problem"} {
+	for _, phrase := range []string{
+		"SIMULATED", "TEKTRONIX", "LTC1665", "samples 100000", "sees mostly the readout's noise", "No problem",
+	} {
 		if !strings.Contains(text, phrase) {
 			t.Errorf("%q is not in:\n%s", phrase, text)
 		}
@@ -100,7 +104,8 @@ func TestAnInterruptedCheckParks(t *testing.T) {
 	o := nudging()
 	pins := watch(&o, cancel)
 	config := simulated(t, "[dac.a]\npreset = 'ltc1665'\nfull_scale = 0.256\n[controls]\nvp1 = { dac = 'a', channel = 0, park = 0.17 }")
-	if _, err := check.Run(ctx, config, o); !errors.Is(err, context.Canceled) || pins["vp1"] != 0.17 || pins["vdd1"] != 0 {
+	if _, err := check.Run(ctx, config, o); !errors.Is(err, context.Canceled) || pins["vp1"] != 0.17 ||
+		pins["vdd1"] != 0 {
 		t.Errorf("%v, with the pins at %v", err, pins)
 	}
 }
@@ -113,7 +118,9 @@ func TestAKnownLevelChecksTheVoltsScale(t *testing.T) {
 	Check(t, err)
 	model, err := Chip(t, "neat2").Predict(config.Rules.Volts(levels), 1e5)
 	Check(t, err)
-	for ratio, advice := range map[float64]string{1: "", 256: "factor of 256", -1: "inverts", 2: "termination", 0.1: "probe", 1.3: "correct gain"} {
+	for ratio, advice := range map[float64]string{
+		1: "", 256: "factor of 256", -1: "inverts", 2: "termination", 0.1: "probe", 1.3: "correct gain",
+	} {
 		o.Levels = map[string]float64{"v1": model.Mean[0] * ratio}
 		report, _ := run(t, config, o)
 		if ratio != 1 {
@@ -135,7 +142,8 @@ func TestBadOptionsAreRefused(t *testing.T) {
 		o := options()
 		spoil(&o)
 		_, err := check.Run(t.Context(), simulated(t, ""), o)
-		if Fails(t, err, want); !invalid.Is(err) {
+		Fails(t, err, want)
+		if !invalid.Is(err) {
 			t.Errorf("%v is not marked as bad input", err)
 		}
 	}

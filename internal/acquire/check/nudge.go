@@ -15,7 +15,8 @@ import (
 )
 
 const (
-	// Each control goes to and fro this often. The scatter of the shifts takes in drift and flicker, which one record's error bar misses.
+	// Each control goes to and fro this often. The scatter of the shifts takes in drift and flicker, which one record's
+	// error bar misses.
 	nudgeRounds = 4
 	// A shift counts from this many standard errors on.
 	significance = 6
@@ -65,7 +66,8 @@ func (c *checker) nudgeAll(ctx context.Context) error {
 }
 
 func (c *checker) nudge(ctx context.Context, control guard.Control) (Nudge, error) {
-	n, applied := Nudge{Control: control.Name, Verdict: Untested}, c.bench.Guard.Applied()
+	n := Nudge{Control: control.Name, Verdict: Untested}
+	applied := c.bench.Guard.Applied()
 	own, sign := -1, 1.0
 	if match := nodeControl.FindStringSubmatch(control.Name); match != nil {
 		own = slices.IndexFunc(c.bench.Config.Signals, func(s bench.Signal) bool { return s.Name == "v"+match[2] })
@@ -83,7 +85,8 @@ func (c *checker) nudge(ctx context.Context, control guard.Control) (Nudge, erro
 	from := applied[control.Name]
 	to, ok := c.nudged(control, from)
 	if !ok {
-		c.note("%s was not nudged: %s either way is outside its limits, or under one step", control.Name, units.Volts(c.options.Nudge))
+		c.note("%s was not nudged: %s either way is outside its limits, or under one step", control.Name,
+			units.Volts(c.options.Nudge))
 		return n, nil
 	}
 	n.By = to - from
@@ -107,7 +110,8 @@ func (c *checker) nudged(control guard.Control, from float64) (float64, bool) {
 
 func (c *checker) measureShift(ctx context.Context, n *Nudge, from, to float64) error {
 	count := len(c.bench.Config.Signals)
-	shifts, variances := make([][]float64, count), make([]float64, count)
+	shifts := make([][]float64, count)
+	variances := make([]float64, count)
 	for range nudgeRounds {
 		var pair [2]*Capture
 		for i, volts := range []float64{to, from} {
@@ -127,7 +131,8 @@ func (c *checker) measureShift(ctx context.Context, n *Nudge, from, to float64) 
 	}
 	for j := range shifts {
 		mean, scatter := stat.MeanVariance(shifts[j], nil)
-		n.Shift, n.Error = append(n.Shift, mean), append(n.Error, math.Sqrt(max(scatter, variances[j])/nudgeRounds))
+		n.Shift = append(n.Shift, mean)
+		n.Error = append(n.Error, math.Sqrt(max(scatter, variances[j])/nudgeRounds))
 	}
 	return nil
 }
@@ -136,7 +141,8 @@ func (c *checker) measureShift(ctx context.Context, n *Nudge, from, to float64) 
 func (c *checker) judge(n *Nudge, own int, sign float64) {
 	strongest := -1
 	for j, shift := range n.Shift {
-		if math.Abs(shift) > significance*n.Error[j] && (strongest < 0 || math.Abs(shift) > math.Abs(n.Shift[strongest])) {
+		if math.Abs(shift) > significance*n.Error[j] &&
+			(strongest < 0 || math.Abs(shift) > math.Abs(n.Shift[strongest])) {
 			strongest = j
 		}
 	}
@@ -145,15 +151,18 @@ func (c *checker) judge(n *Nudge, own int, sign float64) {
 		c.note("no signal answers %s, and its name points to none that is measured", n.Control)
 	case strongest < 0:
 		n.Verdict = Silent
-		c.problem("%s does not answer %s: check that control's wire, channel and DAC, or try --set where %s is away from the rails", n.Expected, n.Control, n.Expected)
+		c.problem("%s does not answer %s: check that control's wire, channel and DAC, or try --set where %s is away from the rails",
+			n.Expected, n.Control, n.Expected)
 	case own < 0:
 		n.Verdict = Answers
 	case strongest != own:
 		n.Verdict = WrongSignal
-		c.problem("%s moves %s, not %s: channels are swapped in [controls] or [signals]", n.Control, c.bench.Config.Signals[strongest].Name, n.Expected)
+		c.problem("%s moves %s, not %s: channels are swapped in [controls] or [signals]", n.Control,
+			c.bench.Config.Signals[strongest].Name, n.Expected)
 	case n.Shift[own]*n.By*sign < 0:
 		n.Verdict = WrongSign
-		c.problem("%s moves %s the wrong way: check the sign of its gain in [signals], and that no supply is swapped with a gate", n.Control, n.Expected)
+		c.problem("%s moves %s the wrong way: check the sign of its gain in [signals], and that no supply is swapped with a gate",
+			n.Control, n.Expected)
 	default:
 		n.Verdict = Answers
 	}

@@ -32,9 +32,11 @@ func TestNudgingFindsWrongWiring(t *testing.T) {
 		spoil  func(*bench.Config)
 		advice string
 	}{
-		check.WrongSignal: {func(c *bench.Config) { c.Signals[0].Channel, c.Signals[1].Channel = 2, 1 }, "vp1 moves v2, not v1"},
-		check.WrongSign:   {func(c *bench.Config) { c.Signals[0].Gain *= -1 }, "vp1 moves v1 the wrong way"},
-		check.Silent:      {func(c *bench.Config) { c.Signals[0].Channel = 3 }, "v1 does not answer vp1"},
+		check.WrongSignal: {func(c *bench.Config) {
+			c.Signals[0].Channel, c.Signals[1].Channel = 2, 1
+		}, "vp1 moves v2, not v1"},
+		check.WrongSign: {func(c *bench.Config) { c.Signals[0].Gain *= -1 }, "vp1 moves v1 the wrong way"},
+		check.Silent:    {func(c *bench.Config) { c.Signals[0].Channel = 3 }, "v1 does not answer vp1"},
 	} {
 		t.Run(string(want), func(t *testing.T) {
 			t.Parallel()
@@ -58,11 +60,13 @@ func TestDeadClippedAndMissingInstrumentsAreProblems(t *testing.T) {
 	expectProblem(t, report, "v1 clips")
 	expectProblem(t, report, "v2 is flat")
 
-	unplugged := strings.Replace(config.Source.Text, config.DACs[0].Bus, "serprog:"+filepath.Join(t.TempDir(), "absent"), 1)
+	unplugged := strings.Replace(config.Source.Text, config.DACs[0].Bus,
+		"serprog:"+filepath.Join(t.TempDir(), "absent"), 1)
 	config, err := bench.Load(WriteFile(t, t.TempDir(), "bench.toml", unplugged))
 	Check(t, err)
 	report, _ = run(t, config, options())
-	if expectProblem(t, report, "plug it in"); len(report.Instruments) != 1 {
+	expectProblem(t, report, "plug it in")
+	if len(report.Instruments) != 1 {
 		t.Errorf("reached: %v", report.Instruments)
 	}
 }
@@ -74,7 +78,8 @@ func TestUnknownOutputsAreNotNudged(t *testing.T) {
 		t.Error(text)
 	}
 	report, _ := run(t, config, nudging())
-	if expectProblem(t, report, "--assume-power-on"); server.Emulators.Board.Pins()["vdd1"] != 0 {
+	expectProblem(t, report, "--assume-power-on")
+	if server.Emulators.Board.Pins()["vdd1"] != 0 {
 		t.Error("vdd1 moved")
 	}
 }

@@ -35,13 +35,16 @@ func afresh(t *testing.T, bench configfile.File, controls chip.Controls, capture
 	for _, name := range slices.Sorted(maps.Keys(controls)) {
 		text += fmt.Sprintf("%s = %v\n", name, controls[name])
 	}
-	return estimate.Pool(carryOut(t, parsePlan(t, configfile.File{Name: "afresh.toml", Text: text}), parseBench(t, bench)).Points)
+	return estimate.Pool(carryOut(t, parsePlan(t, configfile.File{Name: "afresh.toml", Text: text}),
+		parseBench(t, bench)).Points)
 }
 
 func TestAnExplorationResumesAndKeepsNoSamples(t *testing.T) {
-	p := parsePlan(t, shipped(t, "explore-neat2", "iterations = 8000", "iterations = 60", "confirm = 8", "confirm = 1", "20000", "4000"))
+	p := parsePlan(t, shipped(t, "explore-neat2", "iterations = 8000", "iterations = 60", "confirm = 8", "confirm = 1",
+		"20000", "4000"))
 	before, whole := interruptAndResume(t, p, parseBench(t, shipped(t, "sim-neat2")), 5)
-	if o := outcome[explore.Outcome](t, whole); o.Searched != 60 || o.TooSlow == 0 || !reflect.DeepEqual(whole.Points[:len(before.Points)], before.Points) {
+	if o := outcome[explore.Outcome](t, whole); o.Searched != 60 || o.TooSlow == 0 ||
+		!reflect.DeepEqual(whole.Points[:len(before.Points)], before.Points) {
 		t.Errorf("%+v", o)
 	}
 	for _, point := range whole.Points {
@@ -61,16 +64,20 @@ func TestThreeNodesReachWhatTwoCannot(t *testing.T) {
 	for _, name := range []string{"neat2", "neat3"} {
 		p := parsePlan(t, shipped(t, "explore-"+name, "iterations = 8000", "iterations = "+iterations))
 		o := outcome[explore.Outcome](t, carryOut(t, p, parseBench(t, shipped(t, "sim-"+name))))
-		if spans = append(spans, o.Diagonal); !o.Confirmed || o.Diagonal == nil {
+		spans = append(spans, o.Diagonal)
+		if !o.Confirmed || o.Diagonal == nil {
 			t.Fatalf("%+v", o)
 		}
 		t.Logf("%s: cover %.1f, near π/4 %+v", name, o.Cover, *o.Diagonal)
 		for i := range checked {
 			edge := o.Frontier[(2*i+1)*len(o.Frontier)/(4*checked)*2+i%2]
-			exact := afresh(t, shipped(t, "sim-"+name, `"linear"`, `"mjp"`), edge.Controls, "rate = 1e9, samples = 20000, repeats = 8")
-			t.Logf("%s edge at %.2f rad: %.3f ± %.3f, and by jumps %.3f ± %.3f", edge.Side, edge.Angle, edge.Aspect, edge.AspectError, exact.Aspect, exact.AspectError)
+			exact := afresh(t, shipped(t, "sim-"+name, `"linear"`, `"mjp"`), edge.Controls,
+				"rate = 1e9, samples = 20000, repeats = 8")
+			t.Logf("%s edge at %.2f rad: %.3f ± %.3f, and by jumps %.3f ± %.3f", edge.Side, edge.Angle, edge.Aspect,
+				edge.AspectError, exact.Aspect, exact.AspectError)
 			const nonlinearity = 0.03
-			Near(t, "the aspect ratio by jumps", exact.Aspect, edge.Aspect, 4*math.Hypot(exact.AspectError, edge.AspectError)+nonlinearity*edge.Aspect)
+			Near(t, "the aspect ratio by jumps", exact.Aspect, edge.Aspect,
+				4*math.Hypot(exact.AspectError, edge.AspectError)+nonlinearity*edge.Aspect)
 		}
 	}
 	two, three := spans[0], spans[1]
@@ -106,7 +113,8 @@ func TestTheLoopMendsAWrongTwin(t *testing.T) {
 		linear, err := Chip(t, "neat2").Linearize(controls)
 		Check(t, err)
 		aspect, angle := estimate.Ellipse(linear.TotalCovariance(500e6 / 262144))
-		text := shipped(t, "target-neat2", "aspect = 2.0", fmt.Sprint("aspect = ", aspect), "angle = 1.0", fmt.Sprint("angle = ", angle))
+		text := shipped(t, "target-neat2", "aspect = 2.0", fmt.Sprint("aspect = ", aspect), "angle = 1.0",
+			fmt.Sprint("angle = ", angle))
 		p, err := plan.Bundle{Plan: text, Twin: wrongTwin(t, random)}.Parse()
 		Check(t, err)
 		bench := func(seed int) configfile.File {
@@ -114,13 +122,17 @@ func TestTheLoopMendsAWrongTwin(t *testing.T) {
 		}
 		o := outcome[program.Outcome](t, carryOut(t, p, parseBench(t, bench(2*i))))
 		judged := afresh(t, bench(2*i+1), o.Controls, "rate = 500e6, samples = 262144")
-		if captures += o.Captures; o.Captures <= 15 && math.Abs(judged.Aspect/aspect-1) <= 0.03 && math.Abs(estimate.Wrap(judged.Angle-angle)) <= 0.03 {
+		captures += o.Captures
+		if o.Captures <= 15 && math.Abs(judged.Aspect/aspect-1) <= 0.03 &&
+			math.Abs(estimate.Wrap(judged.Angle-angle)) <= 0.03 {
 			reached++
 		} else {
-			t.Logf("wanted %.3f at %.3f rad, and got %.3f ± %.3f at %.3f after %d captures", aspect, angle, judged.Aspect, judged.AspectError, judged.Angle, o.Captures)
+			t.Logf("wanted %.3f at %.3f rad, and got %.3f ± %.3f at %.3f after %d captures", aspect, angle,
+				judged.Aspect, judged.AspectError, judged.Angle, o.Captures)
 		}
 	}
-	if t.Logf("%d of %d targets, in %.1f captures on average", reached, targets, float64(captures)/float64(targets)); 10*reached < 9*targets {
+	t.Logf("%d of %d targets, in %.1f captures on average", reached, targets, float64(captures)/float64(targets))
+	if 10*reached < 9*targets {
 		t.Error("that is under nine in ten")
 	}
 }
@@ -130,7 +142,8 @@ func TestATargetRunResumesWithItsOwnTwin(t *testing.T) {
 	p, err := plan.Bundle{Plan: text, Twin: wrongTwin(t, rand.New(rand.NewPCG(1, 1)))}.Parse()
 	Check(t, err)
 	_, whole := interruptAndResume(t, p, parseBench(t, shipped(t, "sim-neat2")), 0)
-	if o := outcome[program.Outcome](t, whole); o.Captures != len(whole.Points) || o.Captures > 12 || whole.Points[0].Role != program.RoleModel || whole.Starts != 2 {
+	if o := outcome[program.Outcome](t, whole); o.Captures != len(whole.Points) || o.Captures > 12 ||
+		whole.Points[0].Role != program.RoleModel || whole.Starts != 2 {
 		t.Errorf("%+v", o)
 	}
 }

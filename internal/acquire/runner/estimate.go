@@ -46,7 +46,10 @@ const recordBytes = 2500
 
 // check reports everything that can be known to be wrong before a run begins at the given point.
 func check(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir string, from int) (Estimate, error) {
-	e := Estimate{Plan: p.Name, Kind: p.Kind, Bench: config.Name, Simulated: config.Simulated, Points: max(0, p.Len()-from), Untouched: untouched(p, config)}
+	e := Estimate{
+		Plan: p.Name, Kind: p.Kind, Bench: config.Name, Simulated: config.Simulated, Points: max(0, p.Len()-from),
+		Untouched: untouched(p, config),
+	}
 	if err := checkRequirements(p, config); err != nil {
 		return e, err
 	}
@@ -57,8 +60,11 @@ func check(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir stri
 	e.Ranges, e.Seconds, e.examples = route.ranges, route.seconds, route.examples
 	signals := int64(len(config.Signals))
 	raw := signals * p.Capture.Samples * int64(config.Scope.Bits/8)
-	e.Seconds += float64(e.Points) * (p.Capture.Settle.Seconds() + float64(p.Capture.Samples)/p.Capture.Rate + float64(raw)/assumedLinkRate + assumedOverhead)
-	if e.Bytes = int64(e.Points) * (raw + recordBytes*signals*signals); p.Capture.DropRaw {
+	e.Seconds += float64(e.Points) *
+		(p.Capture.Settle.Seconds() + float64(p.Capture.Samples)/p.Capture.Rate + float64(raw)/assumedLinkRate +
+			assumedOverhead)
+	e.Bytes = int64(e.Points) * (raw + recordBytes*signals*signals)
+	if p.Capture.DropRaw {
 		e.Bytes -= int64(e.Points-min(e.Points, backlog+2)) * raw
 	}
 	if e.FreeBytes, err = durable.FreeSpace(dataDir); err != nil {
@@ -75,7 +81,8 @@ func check(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir stri
 	return e, nil
 }
 
-// DryRun checks a plan against a bench, and touches no instrument. For a chip that is simulated here, it estimates the time from a few short records.
+// DryRun checks a plan against a bench, and touches no instrument. For a chip that is simulated here, it estimates the
+// time from a few short records.
 func DryRun(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir string) (Estimate, error) {
 	config, err := benchFor(p, config)
 	if err != nil {
@@ -92,10 +99,12 @@ func DryRun(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir str
 		for name, volts := range setting {
 			board.SetPin(name, volts)
 		}
-		if err := board.Acquire(ctx, config.Readouts(), p.Capture.Rate, samples, func(int, []float64) error { return nil }); err != nil {
+		if err := board.Acquire(ctx, config.Readouts(), p.Capture.Rate, samples,
+			func(int, []float64) error { return nil }); err != nil {
 			return e, err
 		}
 	}
-	e.Seconds = time.Since(start).Seconds() / float64(len(e.examples)) * float64(p.Capture.Samples) / float64(samples) * float64(e.Points)
+	e.Seconds = time.Since(start).Seconds() / float64(len(e.examples)) * float64(p.Capture.Samples) / float64(samples) *
+		float64(e.Points)
 	return e, nil
 }

@@ -40,7 +40,9 @@ func (j *Job) recordBeginning() error {
 	if j.info.Starts > 0 {
 		begin.Kind = "resumed"
 	}
-	err := j.Run.Log(begin, func(info *record.Info) { info.State, info.Error, info.Starts = record.Running, "", info.Starts+1 })
+	err := j.Run.Log(begin, func(info *record.Info) {
+		info.State, info.Error, info.Starts = record.Running, "", info.Starts+1
+	})
 	if err != nil {
 		return err
 	}
@@ -61,5 +63,7 @@ func (j *Job) recordEnd(ctx context.Context, err error) error {
 			state = record.State(stop)
 		}
 	}
-	return j.Run.Log(record.Event{Kind: string(state), Message: message}, func(info *record.Info) { info.State, info.Error = state, message })
+	return j.Run.Log(record.Event{Kind: string(state), Message: message}, func(info *record.Info) {
+		info.State, info.Error = state, message
+	})
 }

@@ -67,11 +67,12 @@ func interruptAndResume(t testing.TB, p *plan.Plan, config *bench.Config, after 
 	t.Helper()
 	ctx, stop := context.WithCancelCause(t.Context())
 	defer stop(nil)
-	job, err := runner.Start(ctx, p, config, runner.Options{DataDir: t.TempDir(), OnPoint: func(point record.Point, _ *fit.Analysis) {
-		if point.Index == after {
-			stop(runner.Stop(record.Interrupted))
-		}
-	}})
+	job, err := runner.Start(ctx, p, config,
+		runner.Options{DataDir: t.TempDir(), OnPoint: func(point record.Point, _ *fit.Analysis) {
+			if point.Index == after {
+				stop(runner.Stop(record.Interrupted))
+			}
+		}})
 	Check(t, err)
 	before, err = finish(ctx, t, job)
 	Fails(t, err, "interrupted")

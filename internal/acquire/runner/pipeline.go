@@ -34,7 +34,10 @@ type analysed struct {
 
 // startPipeline calls abandon if a stage fails. The stages outlive ctx, so that no finished capture is lost to it.
 func (j *Job) startPipeline(ctx context.Context, abandon context.CancelCauseFunc) *pipeline {
-	p := &pipeline{job: j, captured: make(chan store.Entry, backlog), analysed: make(chan analysed, backlog), finished: make(chan struct{})}
+	p := &pipeline{
+		job: j, captured: make(chan store.Entry, backlog), analysed: make(chan analysed, backlog),
+		finished: make(chan struct{}),
+	}
 	p.results = make(chan record.Point, backlog)
 	for _, point := range j.unread {
 		p.results <- point
@@ -106,7 +109,8 @@ func (p *pipeline) commit(abandon context.CancelCauseFunc) {
 		batch, entries := []analysed{first}, []store.Entry{first.Entry}
 		for range len(p.analysed) {
 			next := <-p.analysed
-			batch, entries = append(batch, next), append(entries, next.Entry)
+			batch = append(batch, next)
+			entries = append(entries, next.Entry)
 		}
 		if p.commitErr != nil {
 			for _, entry := range entries {

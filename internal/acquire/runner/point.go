@@ -19,7 +19,9 @@ func (j *Job) takePoint(ctx context.Context, index int, step plan.Step) (store.E
 	if err := context.Cause(ctx); err != nil {
 		return store.Entry{}, err
 	}
-	want := scpi.Timing{Rate: cmp.Or(step.Rate, j.Plan.Capture.Rate), Samples: cmp.Or(step.Samples, j.Plan.Capture.Samples)}
+	want := scpi.Timing{
+		Rate: cmp.Or(step.Rate, j.Plan.Capture.Rate), Samples: cmp.Or(step.Samples, j.Plan.Capture.Samples),
+	}
 	if err := j.setTiming(ctx, want); err != nil {
 		return store.Entry{}, err
 	}

@@ -27,14 +27,17 @@ func intendedBench(p *plan.Plan) (*bench.Config, error) {
 	config, err := bench.Parse(file, configfile.Shipped)
 	// A plan must never lead to outside instruments.
 	if err != nil || config.Simulation == nil {
-		return nil, invalid.Errorf("%s: simulate_on: %s is not a simulated bench: name one such as sim-neat2", p.Source.Name, p.SimulateOn)
+		return nil, invalid.Errorf("%s: simulate_on: %s is not a simulated bench: name one such as sim-neat2",
+			p.Source.Name, p.SimulateOn)
 	}
 	return config, nil
 }
 
 // untouched lists the bench's controls that the plan does not set.
 func untouched(p *plan.Plan, config *bench.Config) []string {
-	return slices.DeleteFunc(append([]string{}, config.Rules.Names()...), func(name string) bool { return p.Place(name) != "" })
+	return slices.DeleteFunc(append([]string{}, config.Rules.Names()...), func(name string) bool {
+		return p.Place(name) != ""
+	})
 }
 
 // checkRequirements reports a bench that lacks what the plan needs, whatever the voltages.
@@ -43,7 +46,8 @@ func checkRequirements(p *plan.Plan, config *bench.Config) error {
 		return invalid.Errorf("%s has no [scope], so it cannot capture: add one", config.Source.Name)
 	}
 	if p.Kind.Adaptive() && len(config.Signals) < 2 {
-		return invalid.Errorf("a plan with [%s] steers by the ellipse of two signals, and %s has one: add another to its [signals]", p.Kind, config.Source.Name)
+		return invalid.Errorf("a plan with [%s] steers by the ellipse of two signals, and %s has one: add another to its [signals]",
+			p.Kind, config.Source.Name)
 	}
 	advice := ""
 	if p.SimulateOn != "" {
@@ -52,7 +56,8 @@ func checkRequirements(p *plan.Plan, config *bench.Config) error {
 		}
 		advice = fmt.Sprintf("\nthis plan is for another chip: to simulate it, use --bench %s", p.SimulateOn)
 		if idle := untouched(p, config); config.Simulation != nil && len(idle) > 0 {
-			return invalid.Errorf("%s does not set %s of chip %s%s", p.Source.Name, strings.Join(idle, ", "), config.Simulation.Chip.Name, advice)
+			return invalid.Errorf("%s does not set %s of chip %s%s", p.Source.Name, strings.Join(idle, ", "),
+				config.Simulation.Chip.Name, advice)
 		}
 	}
 	for _, name := range p.Controls() {
@@ -62,7 +67,8 @@ func checkRequirements(p *plan.Plan, config *bench.Config) error {
 		}
 		// A plan that names a chip takes a manual control at the value that the bench states.
 		if _, held := p.Hold[name]; control.Manual && !held && (p.Chip == nil || control.Value == nil) {
-			return invalid.Errorf("%s: %s is set by hand on bench %s, so a plan cannot move it: state its voltage in [hold]", p.Place(name), name, config.Name)
+			return invalid.Errorf("%s: %s is set by hand on bench %s, so a plan cannot move it: state its voltage in [hold]",
+				p.Place(name), name, config.Name)
 		}
 	}
 	return nil

@@ -47,7 +47,8 @@ func (j *Job) reopen(ctx context.Context, config *bench.Config) error {
 	if err != nil {
 		return err
 	}
-	if j.info, j.next = listing.Info, listing.Committed; j.info.State == record.Done {
+	j.info, j.next = listing.Info, listing.Committed
+	if j.info.State == record.Done {
 		return ErrDone
 	}
 	if j.Plan, err = StoredPlan(j.Run); err != nil {

@@ -1,5 +1,6 @@
 // Package runner carries out plans: it ramps the controls, captures, analyses and commits, point by point.
-// start.go and resume.go open a run, execute.go goes through its points, point.go takes one, and pipeline.go stores them.
+// start.go and resume.go open a run, execute.go goes through its points, point.go takes one, and pipeline.go stores
+// them.
 package runner
 
 import (
@@ -92,10 +93,12 @@ func (j *Job) create(ctx context.Context, given *bench.Config) error {
 	}
 	j.info = record.Info{
 		Name: p.Name, Kind: p.Kind, State: record.Running, Simulated: j.bench.Simulated(), Created: time.Now().UTC(),
-		Version: version.String(), Planned: p.Len(), Readout: config.Readout(), Axes: [][]string{}, Found: j.findUntouched(estimate.Untouched),
+		Version: version.String(), Planned: p.Len(), Readout: config.Readout(), Axes: [][]string{},
+		Found: j.findUntouched(estimate.Untouched),
 	}
 	for _, axis := range p.Axes {
-		j.info.Axes, j.info.Shape = append(j.info.Axes, axis.Controls), append(j.info.Shape, axis.Len())
+		j.info.Axes = append(j.info.Axes, axis.Controls)
+		j.info.Shape = append(j.info.Shape, axis.Len())
 	}
 	if err := j.setCourse(ctx, config); err != nil {
 		return err
@@ -140,7 +143,8 @@ func (j *Job) setCourse(ctx context.Context, config *bench.Config) (err error) {
 
 func (j *Job) connect(ctx context.Context, config *bench.Config) (err error) {
 	options := j.options.Bench
-	options.Stream, options.Notify = uint64(j.info.Starts), j.notify
+	options.Stream = uint64(j.info.Starts)
+	options.Notify = j.notify
 	j.bench, err = connect.Open(ctx, config, options)
 	if err != nil {
 		return err

@@ -26,7 +26,8 @@ type route struct {
 
 const examples = 5
 
-// walk holds the plan's settings against the bench's rules, from the given point on. Of a plan that chooses as it goes, only the first choices can be known; its course keeps the rest to the same rules.
+// walk holds the plan's settings against the bench's rules, from the given point on. Of a plan that chooses as it goes,
+// only the first choices can be known; its course keeps the rest to the same rules.
 func walk(ctx context.Context, p *plan.Plan, config *bench.Config, found chip.Controls, from int) (*route, error) {
 	r := &route{plan: p, config: config, at: config.Rules.Parked(), ranges: map[string][2]float64{}}
 	if p.Kind.Adaptive() {
@@ -149,7 +150,8 @@ func (r *route) checkSimulation() error {
 	for _, name := range r.config.Simulation.Chip.ControlNames() {
 		pins[name] = r.at[name]
 	}
-	if err := r.config.Simulation.NewBoard(0).Check(pins, r.config.Readouts(), r.plan.Capture.Rate, r.plan.Capture.Samples); err != nil {
+	if err := r.config.Simulation.NewBoard(0).Check(pins, r.config.Readouts(), r.plan.Capture.Rate,
+		r.plan.Capture.Samples); err != nil {
 		return invalid.Errorf("%s: %w", r.plan.Source.Name, err)
 	}
 	return nil

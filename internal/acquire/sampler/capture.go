@@ -13,7 +13,8 @@ import (
 	"acqd/internal/system/spool"
 )
 
-// capture holds one acquisition's ADC codes. They arrive one signal after the other, so they cannot be thinned on the wire.
+// capture holds one acquisition's ADC codes. They arrive one signal after the other, so they cannot be thinned on the
+// wire.
 type capture struct {
 	*spool.Buffer
 	scpi.Timing
@@ -23,7 +24,8 @@ type capture struct {
 
 // Begin starts the capture, or starts it over.
 func (c *capture) Begin(channels int, samples int64, bits int) error {
-	if c.codes = dtype.Int16; bits == 8 {
+	c.codes = dtype.Int16
+	if bits == 8 {
 		c.codes = dtype.Int8
 	}
 	c.Close()
@@ -38,7 +40,8 @@ func (c *capture) Close() {
 	}
 }
 
-// take replaces the codes with a new acquisition. One that clipped would cut the distribution's tails, so it is taken again.
+// take replaces the codes with a new acquisition. One that clipped would cut the distribution's tails, so it is taken
+// again.
 func (c *capture) take(ctx context.Context, b *connect.Bench) error {
 	const tries = 3
 	for range tries {
@@ -75,7 +78,8 @@ func (c *capture) analyze(ctx context.Context) (*fit.Analysis, error) {
 
 // thinned returns count instants that lie stride points apart, from point start on, as [signal][sample].
 func (c *capture) thinned(start, count, stride int64) ([][]float64, error) {
-	block, volts := make([][]float64, len(c.traces)), make([]float64, (count-1)*stride+1)
+	block := make([][]float64, len(c.traces))
+	volts := make([]float64, (count-1)*stride+1)
 	for j := range block {
 		if err := c.read(j, start, volts); err != nil {
 			return nil, err

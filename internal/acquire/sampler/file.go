@@ -24,7 +24,8 @@ type Session struct {
 	Progress func(written int64) // may be nil
 }
 
-// FreshStream returns a connect.Options.Stream that no earlier use of a simulated chip had, so that its samples are new.
+// FreshStream returns a connect.Options.Stream that no earlier use of a simulated chip had, so that its samples are
+// new.
 func FreshStream() uint64 { return rand.Uint64() }
 
 // Write opens the bench for the length of one Stream.
@@ -49,7 +50,8 @@ func FormatOf(path string) (Format, error) {
 	return format, nil
 }
 
-// Save keeps what a stream writes in a file that appears whole. If the stream stops early, the file holds the samples so far.
+// Save keeps what a stream writes in a file that appears whole. If the stream stops early, the file holds the samples
+// so far.
 func Save(path string, stream func(io.Writer) (*Report, error)) (report *Report, failure error) {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return nil, invalid.Errorf("%s is not a plain file: name one", path)

@@ -36,7 +36,8 @@ func (m *moments) add(block [][]float64, continues bool) {
 	}
 	for i := range block[0] {
 		hasNeighbour := continues || i > 0
-		if m.count++; hasNeighbour {
+		m.count++
+		if hasNeighbour {
 			m.pairs++
 		}
 		for j := range m.signals {
@@ -63,7 +64,9 @@ func (m *moments) statistics() *Statistics {
 		return nil
 	}
 	n := m.count
-	out := &Statistics{AutocorrelationError: math.Sqrt(1 / m.pairs), SkewnessError: math.Sqrt(6 / n), KurtosisError: math.Sqrt(24 / n)}
+	out := &Statistics{
+		AutocorrelationError: math.Sqrt(1 / m.pairs), SkewnessError: math.Sqrt(6 / n), KurtosisError: math.Sqrt(24 / n),
+	}
 	for j, s := range m.signals {
 		mean, second, third, fourth := s.powers[1]/n, s.powers[2]/n, s.powers[3]/n, s.powers[4]/n
 		variance := second - mean*mean
@@ -73,7 +76,8 @@ func (m *moments) statistics() *Statistics {
 		out.Mean = append(out.Mean, s.origin+mean)
 		out.Autocorrelation = append(out.Autocorrelation, ((s.neighbours-mean*s.paired)/m.pairs+mean*mean)/variance)
 		out.Skewness = append(out.Skewness, (third-3*mean*second+2*mean*mean*mean)/math.Pow(variance, 1.5))
-		out.ExcessKurtosis = append(out.ExcessKurtosis, (fourth-4*mean*third+6*mean*mean*second-3*math.Pow(mean, 4))/(variance*variance)-3)
+		out.ExcessKurtosis = append(out.ExcessKurtosis,
+			(fourth-4*mean*third+6*mean*mean*second-3*math.Pow(mean, 4))/(variance*variance)-3)
 		out.Covariance = append(out.Covariance, make([]float64, len(m.signals)))
 		for k, sum := range s.products {
 			out.Covariance[j][k] = sum/n - mean*m.signals[k].powers[1]/n

@@ -22,11 +22,12 @@ type Report struct {
 	Whitening *Whitening `json:"whitening"` // nil for volts
 	// Statistics is nil for a handful of samples.
 	*Statistics
-	// SamplesPerSecond is what was delivered by the wall clock, and ChipSamplesPerSecond what the chip gives within a capture.
+	// SamplesPerSecond is what was delivered by the wall clock, and ChipSamplesPerSecond what the chip gives within a
+	// capture.
 	SamplesPerSecond     float64 `json:"samples_per_second"`
 	ChipSamplesPerSecond float64 `json:"chip_samples_per_second"`
-	// Energy is what the model draws in its own correlation time, and EnergyPerStride from one written sample to the next.
-	// Both are nil without a model.
+	// Energy is what the model draws in its own correlation time, and EnergyPerStride from one written sample to the
+	// next. Both are nil without a model.
 	Energy          *float64 `json:"energy"`
 	EnergyPerStride *float64 `json:"energy_per_stride"`
 	Flags           []string `json:"flags"`
@@ -44,6 +45,7 @@ func (r *Report) price(model *chip.Chip) {
 		}
 	}
 	if linear, err := model.Linearize(own); err == nil {
-		r.Energy, r.EnergyPerStride = new(linear.Energy()), new(linear.Energy()/linear.CorrelationTime()/r.ChipSamplesPerSecond)
+		r.Energy = new(linear.Energy())
+		r.EnergyPerStride = new(linear.Energy() / linear.CorrelationTime() / r.ChipSamplesPerSecond)
 	}
 }

@@ -60,8 +60,11 @@ type Request struct {
 }
 
 func (r Request) withDefaults(config *bench.Config) Request {
-	r.Samples, r.Format, r.Spacing = cmp.Or(r.Samples, DefaultSamples), cmp.Or(r.Format, CSV), cmp.Or(r.Spacing, DefaultSpacing)
-	r.Rate, r.Length = cmp.Or(r.Rate, DefaultRate), cmp.Or(r.Length, DefaultLength)
+	r.Samples = cmp.Or(r.Samples, DefaultSamples)
+	r.Format = cmp.Or(r.Format, CSV)
+	r.Spacing = cmp.Or(r.Spacing, DefaultSpacing)
+	r.Rate = cmp.Or(r.Rate, DefaultRate)
+	r.Length = cmp.Or(r.Length, DefaultLength)
 	if r.Chip == nil && config.Simulation != nil {
 		r.Chip = config.Simulation.Chip
 	}
@@ -105,15 +108,18 @@ func (r Request) checkNumbers() error {
 	formats := []string{string(CSV), string(NPY)}
 	switch {
 	case !slices.Contains(formats, string(r.Format)):
-		return invalid.Errorf("samples cannot be written as %.20q: %s", r.Format, suggest.Hint(string(r.Format), formats))
+		return invalid.Errorf("samples cannot be written as %.20q: %s", r.Format,
+			suggest.Hint(string(r.Format), formats))
 	case r.Samples < 1 || r.Samples > maxSamples:
 		return invalid.Errorf("%d samples cannot be written: ask for 1 to %g", r.Samples, maxSamples)
 	case !(r.Rate >= 1 && r.Rate <= 1e12):
 		return invalid.Errorf("a rate of %g S/s cannot be meant: give 1 S/s to 1 TS/s", r.Rate)
 	case r.Length < minLength || r.Length > maxLength:
-		return invalid.Errorf("a capture's length of %d is out of range: give %d to %d points", r.Length, minLength, maxLength)
+		return invalid.Errorf("a capture's length of %d is out of range: give %d to %d points", r.Length,
+			minLength, maxLength)
 	case !(r.Spacing > 0 && r.Spacing <= maxSpacing):
-		return invalid.Errorf("a spacing of %g is out of range: give above 0 and up to %d correlation times", r.Spacing, maxSpacing)
+		return invalid.Errorf("a spacing of %g is out of range: give above 0 and up to %d correlation times",
+			r.Spacing, maxSpacing)
 	case r.Stride < 0 || r.Stride > r.Length:
 		return invalid.Errorf("a stride of %d is out of range: give 1 to a capture's length of %d", r.Stride, r.Length)
 	case !(r.Settle >= 0 && r.Settle <= maxSettle):

@@ -20,9 +20,11 @@ import (
 )
 
 // Stream ramps an open bench to the request's controls, writes samples to out, and parks however it ends.
-// A request that is refused moves nothing. The Report is nil if no sample was written; with an error, it covers those that were.
-// progress, if not nil, is told how many have been written so far.
-func Stream(ctx context.Context, b *connect.Bench, request Request, out io.Writer, progress func(written int64)) (*Report, error) {
+// A request that is refused moves nothing. The Report is nil if no sample was written; with an error, it covers those
+// that were. progress, if not nil, is told how many have been written so far.
+func Stream(
+	ctx context.Context, b *connect.Bench, request Request, out io.Writer, progress func(written int64),
+) (*Report, error) {
 	if err := request.Check(b.Config); err != nil {
 		return nil, err
 	}
@@ -100,7 +102,8 @@ func (s *stream) calibrate(ctx context.Context) error {
 	r := &s.report
 	*r = Report{
 		Bench: s.bench.Config.Name, Simulated: s.bench.Simulated(), Controls: s.bench.Guard.Applied(), Format: s.Format,
-		Signals: record.Info{Readout: s.bench.Config.Readout()}.SignalNames(), Rate: s.capture.Rate, Stride: s.Stride, Flags: []string{},
+		Signals: record.Info{Readout: s.bench.Config.Readout()}.SignalNames(), Rate: s.capture.Rate, Stride: s.Stride,
+		Flags: []string{},
 	}
 	if analysis.Correlation != nil && !slices.Contains(analysis.Summary.Flags, fit.FlagShort) {
 		if tau := estimate.SlowestTime(analysis.Correlation); !math.IsInf(tau, 0) {
@@ -127,11 +130,14 @@ func (s *stream) calibrate(ctx context.Context) error {
 func (s *stream) emit(ctx context.Context) error {
 	const blockPoints = 1 << 16
 	r := &s.report
-	if r.Captures++; len(r.Flags) == 0 && slices.ContainsFunc(s.capture.traces, func(t record.Trace) bool { return t.Coarse }) {
+	r.Captures++
+	if len(r.Flags) == 0 && slices.ContainsFunc(s.capture.traces, func(t record.Trace) bool { return t.Coarse }) {
 		r.Flags = append(r.Flags, record.FlagCoarse)
 	}
-	// A stride is left unused at the start, so that captures with no gap between them still give samples that far apart.
-	for start, first := min(r.Stride, s.capture.Samples)-1, true; start < s.capture.Samples && r.Samples < s.Samples; first = false {
+	// A stride is left unused at the start, so that captures with no gap between them still give samples that far
+	// apart.
+	for start, first := min(r.Stride, s.capture.Samples)-1,
+		true; start < s.capture.Samples && r.Samples < s.Samples; first = false {
 		count := min(1+blockPoints/r.Stride, 1+(s.capture.Samples-1-start)/r.Stride, s.Samples-r.Samples)
 		block, err := s.capture.thinned(start, count, r.Stride)
 		if err != nil {

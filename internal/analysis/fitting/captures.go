@@ -43,13 +43,19 @@ func captures(ctx context.Context, run *store.Run, document record.Document, met
 	return captures, group.Wait()
 }
 
-func capture(ctx context.Context, run *store.Run, readout []record.Signal, point record.Point, method Method) (Capture, error) {
-	c := Capture{Index: point.Index, Lorentzians: []lorentz.Result{}, Spurs: []lorentz.Spur{}, Flags: append([]string{}, point.Flags...)}
+func capture(
+	ctx context.Context, run *store.Run, readout []record.Signal, point record.Point, method Method,
+) (Capture, error) {
+	c := Capture{
+		Index: point.Index, Lorentzians: []lorentz.Result{}, Spurs: []lorentz.Spur{},
+		Flags: append([]string{}, point.Flags...),
+	}
 	stored, err := run.Spectrum(point.Index)
 	if err != nil {
 		return c, err
 	}
-	if len(point.Mean) != len(readout) || len(point.Covariance) != len(readout) || stored != nil && len(stored.Density) != len(readout) {
+	if len(point.Mean) != len(readout) || len(point.Covariance) != len(readout) ||
+		stored != nil && len(stored.Density) != len(readout) {
 		return c, fmt.Errorf("its statistics are %w: restore the run from a copy", store.ErrDamaged)
 	}
 	for j, signal := range readout {

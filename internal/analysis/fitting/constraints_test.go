@@ -11,16 +11,21 @@ import (
 )
 
 func TestParseConstraints(t *testing.T) {
-	got, err := ParseConstraints([]string{"C1 = 650 aF, nmos1.i0=1.7uA,", "skew2=-20ps"}, []string{"pmos1.vth=200mV:0.25", "nmos1.slope=1:,bandwidth1=:1GHz"})
+	got, err := ParseConstraints([]string{"C1 = 650 aF, nmos1.i0=1.7uA,", "skew2=-20ps"},
+		[]string{"pmos1.vth=200mV:0.25", "nmos1.slope=1:,bandwidth1=:1GHz"})
 	Check(t, err)
 	want := []network.Constraint{
-		{Name: "c1", Lower: 650e-18, Upper: 650e-18}, {Name: "nmos1.i0", Lower: 1.7e-6, Upper: 1.7e-6}, {Name: "skew2", Lower: -20e-12, Upper: -20e-12},
-		{Name: "pmos1.vth", Lower: 0.2, Upper: 0.25}, {Name: "nmos1.slope", Lower: 1, Upper: math.Inf(1)}, {Name: "bandwidth1", Lower: math.Inf(-1), Upper: 1e9},
+		{Name: "c1", Lower: 650e-18, Upper: 650e-18}, {Name: "nmos1.i0", Lower: 1.7e-6, Upper: 1.7e-6},
+		{Name: "skew2", Lower: -20e-12, Upper: -20e-12},
+		{Name: "pmos1.vth", Lower: 0.2, Upper: 0.25}, {Name: "nmos1.slope", Lower: 1, Upper: math.Inf(1)},
+		{Name: "bandwidth1", Lower: math.Inf(-1), Upper: 1e9},
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %v", got)
 	}
-	for text, phrase := range map[string]string{"c1": "its value", "c1=": "its value", "c1=1:2": "its value", "c1=3mV": "wrong unit"} {
+	for text, phrase := range map[string]string{
+		"c1": "its value", "c1=": "its value", "c1=1:2": "its value", "c1=3mV": "wrong unit",
+	} {
 		_, err := ParseConstraints([]string{text}, nil)
 		Fails(t, err, phrase)
 	}

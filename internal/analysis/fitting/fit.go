@@ -38,14 +38,16 @@ func Fit(ctx context.Context, run *store.Run, options Options) (*Result, error) 
 	if method == Paper {
 		fitter = network.Paper
 	} else if method != Joint {
-		return nil, invalid.Errorf("there is no method %.40q: %s", method, suggest.Hint(string(method), []string{string(Joint), string(Paper)}))
+		return nil, invalid.Errorf("there is no method %.40q: %s", method,
+			suggest.Hint(string(method), []string{string(Joint), string(Paper)}))
 	}
 	document, err := run.Document()
 	if err != nil {
 		return nil, err
 	}
 	r := &Result{
-		Run: document.Run, Method: method, Simulated: document.Simulated, Created: time.Now().UTC(), Version: version.String(),
+		Run: document.Run, Method: method, Simulated: document.Simulated, Created: time.Now().UTC(),
+		Version: version.String(),
 		Signals: document.Signals, Readout: document.Readout, Notes: []string{},
 	}
 	in := network.Input{Constraints: options.Constraints}
@@ -65,7 +67,8 @@ func Fit(ctx context.Context, run *store.Run, options Options) (*Result, error) 
 		r.Points = append(r.Points, Point{Capture: c, Controls: point.Controls, SampleRate: point.SampleRate})
 		if c.Excluded == "" {
 			in.Points = append(in.Points, network.Point{
-				Controls: controlsOf(in.Chip, point.Controls), Duration: duration(point), Summary: point.Summary, Bands: c.Bands, Lorentzians: c.Lorentzians,
+				Controls: controlsOf(in.Chip, point.Controls), Duration: duration(point), Summary: point.Summary,
+				Bands: c.Bands, Lorentzians: c.Lorentzians,
 			})
 		}
 	}
@@ -92,8 +95,10 @@ func topology(document record.Document, options Options) (*chip.Chip, []int, err
 		c = *network.Assume(names, roomTemperature)
 	}
 	c.Name = cmp.Or(document.Name, "chip") + "-twin"
-	if c.Temperature = cmp.Or(options.Temperature, c.Temperature); !(c.Temperature >= 1 && c.Temperature <= 1000) {
-		return nil, nil, invalid.Errorf("the temperature is %s: give 1 K to 1000 K", units.Format(c.Temperature, units.Kelvin))
+	c.Temperature = cmp.Or(options.Temperature, c.Temperature)
+	if !(c.Temperature >= 1 && c.Temperature <= 1000) {
+		return nil, nil, invalid.Errorf("the temperature is %s: give 1 K to 1000 K",
+			units.Format(c.Temperature, units.Kelvin))
 	}
 	var nodes []int
 	for _, signal := range document.Signals {
@@ -104,7 +109,10 @@ func topology(document record.Document, options Options) (*chip.Chip, []int, err
 		nodes = append(nodes, node)
 	}
 	for _, point := range document.Points {
-		missing := slices.DeleteFunc(c.ControlNames(), func(name string) bool { _, ok := point.Controls[name]; return ok })
+		missing := slices.DeleteFunc(c.ControlNames(), func(name string) bool {
+			_, ok := point.Controls[name]
+			return ok
+		})
 		if len(missing) > 0 {
 			return nil, nil, invalid.Errorf("the run does not record %s, which the model needs: give every supply and gate in the plan or the manifest", strings.Join(missing, ", "))
 		}
@@ -136,7 +144,8 @@ func checkCaptures(captures []Capture) error {
 		} else if strings.HasSuffix(reason, flatReason) {
 			cure = "that is a dead channel, so check its probe and amplifier"
 		}
-		return invalid.Errorf("%d of the %d captures cannot be fitted (%s): %s", counts[reason], len(captures), reason, cure)
+		return invalid.Errorf("%d of the %d captures cannot be fitted (%s): %s", counts[reason], len(captures),
+			reason, cure)
 	}
 	return nil
 }
@@ -167,7 +176,8 @@ func (r *Result) describe() {
 		if p.Excluded == "" && r.Method == Joint {
 			p.Joint, fitted = &fitted[0], fitted[1:]
 			// The network's own spectrum is the better judge: a coupled node need not be a Lorentzian.
-			if p.Flags = slices.DeleteFunc(p.Flags, func(flag string) bool { return flag == lorentz.FlagMisfit }); p.Joint.Misfit {
+			p.Flags = slices.DeleteFunc(p.Flags, func(flag string) bool { return flag == lorentz.FlagMisfit })
+			if p.Joint.Misfit {
 				p.flag(lorentz.FlagMisfit)
 			}
 			if p.Joint.Outlier {
@@ -178,14 +188,18 @@ func (r *Result) describe() {
 		p.MeasuredTemperature = []lorentz.Estimate{}
 		for j, l := range p.Lorentzians {
 			scale := r.EffectiveCapacitance[r.Nodes[j]] / chip.Boltzmann
-			p.MeasuredTemperature = append(p.MeasuredTemperature, lorentz.Estimate{Value: scale * l.ThermalVariance.Value, Error: scale * l.ThermalVariance.Error})
+			p.MeasuredTemperature = append(p.MeasuredTemperature, lorentz.Estimate{
+				Value: scale * l.ThermalVariance.Value, Error: scale * l.ThermalVariance.Error,
+			})
 		}
 		linear, err := r.Chip.Linearize(controlsOf(r.Chip, p.Controls))
 		if err != nil {
 			continue
 		}
 		for node, o := range linear.Nodes {
-			p.Mean, p.Conductance, p.Temperature = append(p.Mean, o.Mean), append(p.Conductance, o.Conductance), append(p.Temperature, o.Temperature)
+			p.Mean = append(p.Mean, o.Mean)
+			p.Conductance = append(p.Conductance, o.Conductance)
+			p.Temperature = append(p.Temperature, o.Temperature)
 			p.Corner = append(p.Corner, o.Conductance/(2*math.Pi*r.EffectiveCapacitance[node]))
 		}
 	}
@@ -195,11 +209,14 @@ func (r *Result) describe() {
 func (r *Result) annotate(document record.Document, options Options) {
 	note := func(format string, args ...any) { r.Notes = append(r.Notes, fmt.Sprintf(format, args...)) }
 	if !r.Goodness.Good {
-		note("The model does not describe the data within their noise (reduced χ² %.3g), so the values may be off by more than their errors.", r.Goodness.ReducedChiSquare)
+		note("The model does not describe the data within their noise (reduced χ² %.3g), so the values may be off by more than their errors.",
+			r.Goodness.ReducedChiSquare)
 	}
 	foreign := slices.Sorted(maps.Keys(document.Points[0].Controls))
-	if foreign = slices.DeleteFunc(foreign, func(name string) bool { return slices.Contains(r.Chip.ControlNames(), name) }); len(foreign) > 0 {
-		note("The model has no node for %s. If they drive a latent node, give its topology with --chip.", strings.Join(foreign, ", "))
+	foreign = slices.DeleteFunc(foreign, func(name string) bool { return slices.Contains(r.Chip.ControlNames(), name) })
+	if len(foreign) > 0 {
+		note("The model has no node for %s. If they drive a latent node, give its topology with --chip.",
+			strings.Join(foreign, ", "))
 	}
 	excluded := 0
 	for _, p := range r.Points {
@@ -216,5 +233,6 @@ func (r *Result) annotate(document record.Document, options Options) {
 	if options.Chip == nil {
 		note("Assumed: one inverter for each signal, all coupled.")
 	}
-	note("The values rest on the temperature (%s) and on the readout's gain: the errors include neither.", units.Format(r.Chip.Temperature, units.Kelvin))
+	note("The values rest on the temperature (%s) and on the readout's gain: the errors include neither.",
+		units.Format(r.Chip.Temperature, units.Kelvin))
 }

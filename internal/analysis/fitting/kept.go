@@ -30,7 +30,8 @@ func LoadMethod(run *store.Run, method Method) (*Result, error) {
 	if r == nil || err != nil {
 		return nil, err
 	}
-	intact := r.Chip != nil && r.Chip.Validate() == nil && len(r.Nodes) == len(r.Readout) && len(r.Readouts) == len(r.Readout)
+	intact := r.Chip != nil && r.Chip.Validate() == nil && len(r.Nodes) == len(r.Readout) &&
+		len(r.Readouts) == len(r.Readout)
 	for j, node := range r.Nodes {
 		intact = intact && node >= 0 && node < len(r.Chip.Nodes) && r.Readouts[j].Node == node
 	}

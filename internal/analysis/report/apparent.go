@@ -21,7 +21,9 @@ type bias struct {
 }
 
 func (a bias) toward(b bias, fraction float64) bias {
-	return bias{mix(a.corner, b.corner, fraction), mix(a.thermal, b.thermal, fraction), mix(a.flicker, b.flicker, fraction)}
+	return bias{
+		mix(a.corner, b.corner, fraction), mix(a.thermal, b.thermal, fraction), mix(a.flicker, b.flicker, fraction),
+	}
 }
 
 func (p *prediction) apparentCorner(j int) float64  { return p.corner[j] * p.bias[j].corner }
@@ -89,13 +91,18 @@ func (s *study) findBias(ctx context.Context, p *prediction) error {
 	density := s.density(at, bands.Frequency)
 	for j := 0; density != nil && j < len(s.drawn); j++ {
 		bands.Density[j][j] = collect(density, func(m [][]complex128) float64 { return real(m[j][j]) })
-		seen, err := lorentz.Fit(ctx, lorentz.Input{Bands: bands, Signal: j, Bandwidth: s.Readout[j].Bandwidth, Duration: at.duration})
+		seen, err := lorentz.Fit(ctx, lorentz.Input{
+			Bands: bands, Signal: j, Bandwidth: s.Readout[j].Bandwidth, Duration: at.duration,
+		})
 		if errors.Is(err, lorentz.ErrNoSpectrum) || slices.Contains(seen.Flags, lorentz.FlagNoCorner) {
 			continue
 		} else if err != nil {
 			return context.Cause(ctx) // a fit that fails leaves a gap in the curve
 		}
-		p.bias[j] = bias{seen.Corner.Value / p.corner[j], seen.ThermalVariance.Value / p.thermal[j], (seen.FlickerVariance.Value - p.flicker[j]) / p.thermal[j]}
+		p.bias[j] = bias{
+			seen.Corner.Value / p.corner[j], seen.ThermalVariance.Value / p.thermal[j],
+			(seen.FlickerVariance.Value - p.flicker[j]) / p.thermal[j],
+		}
 	}
 	return nil
 }

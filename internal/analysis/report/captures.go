@@ -23,18 +23,22 @@ func (s *study) traces() *figure {
 	var rows [][]*chart.Panel
 	var all []*chart.Panel
 	for _, e := range s.examples {
-		p := &chart.Panel{Title: e.title, X: chart.Axis{Label: "time", Unit: "s", Power: 1}, Y: voltAxis(chart.Math("*v* − mean"))}
+		p := &chart.Panel{
+			Title: e.title, X: chart.Axis{Label: "time", Unit: "s", Power: 1}, Y: voltAxis(chart.Math("*v* − mean")),
+		}
 		for j, volts := range e.traces {
 			trace := chart.Series{Name: s.drawn[j], Color: chart.Color(j), Line: chart.Thin}
 			for i, v := range volts {
 				trace.Add(float64(i)/e.SampleRate, v-e.Mean[j])
 			}
-			p.Series, p.X.Max = append(p.Series, trace), float64(len(volts)-1)/e.SampleRate
+			p.Series = append(p.Series, trace)
+			p.X.Max = float64(len(volts)-1) / e.SampleRate
 		}
 		rows, all = append(rows, []*chart.Panel{p}), append(all, p)
 	}
 	chart.ShareY(all...)
-	return newFigure("traces", "The start of a capture", "Node voltages, each less its mean over the whole capture.", rows...).withHeight(62)
+	return newFigure("traces", "The start of a capture", "Node voltages, each less its mean over the whole capture.",
+		rows...).withHeight(62)
 }
 
 func (s *study) histograms() *figure {
@@ -70,10 +74,14 @@ func (s *study) histogram(e *example, reach float64) *chart.Panel {
 		return volts
 	}
 	m := &chart.Map{X: centres(0, len(h.Counts)), Y: centres(1, len(h.Counts[0])), Colors: chart.Density,
-		Values: collect(h.Counts, func(counts []int64) []float64 { return collect(counts, func(n int64) float64 { return float64(n) }) })}
+		Values: collect(h.Counts, func(counts []int64) []float64 {
+			return collect(counts, func(n int64) float64 { return float64(n) })
+		})}
 	ellipse, axes := outline(e.Mean, e.Covariance, chart.Color(1))
 	ellipse.Name = "measured"
-	p := &chart.Panel{Title: e.title, X: axis(0), Y: axis(1), Map: m, Square: true, Series: []chart.Series{ellipse, axes}}
+	p := &chart.Panel{
+		Title: e.title, X: axis(0), Y: axis(1), Map: m, Square: true, Series: []chart.Series{ellipse, axes},
+	}
 	if e.model != nil {
 		predicted, _ := outline(e.Mean, e.model.covariance, chart.Ink)
 		predicted.Name, predicted.Line = "model, about the measured mean", chart.Dashed
@@ -85,14 +93,17 @@ func (s *study) histogram(e *example, reach float64) *chart.Panel {
 // outline returns the ellipse at two standard deviations of the first two signals, and its principal axes.
 func outline(mean []float64, c [][]float64, ink color.Color) (ellipse, axes chart.Series) {
 	_, angle := chip.Ellipse(c[0][0], c[0][1], c[1][1])
-	centre, radius := (c[0][0]+c[1][1])/2, math.Hypot((c[1][1]-c[0][0])/2, c[0][1])
-	long, short := 2*math.Sqrt(centre+radius), 2*math.Sqrt(max(centre-radius, 0))
+	centre := (c[0][0] + c[1][1]) / 2
+	radius := math.Hypot((c[1][1]-c[0][0])/2, c[0][1])
+	long := 2 * math.Sqrt(centre+radius)
+	short := 2 * math.Sqrt(max(centre-radius, 0))
 	sin, cos := math.Sincos(angle)
 	at := func(turn float64) (x, y float64) {
 		along, across := long*math.Cos(turn), short*math.Sin(turn)
 		return mean[0] + along*sin + across*cos, mean[1] + along*cos - across*sin
 	}
-	ellipse, axes = chart.Series{Color: ink, Line: chart.Solid}, chart.Series{Color: ink, Line: chart.Solid}
+	ellipse = chart.Series{Color: ink, Line: chart.Solid}
+	axes = chart.Series{Color: ink, Line: chart.Solid}
 	const vertices = 72
 	for i := range vertices + 1 {
 		ellipse.Add(at(2 * math.Pi * float64(i) / vertices))
@@ -150,7 +161,8 @@ func (s *study) correlation(e *example) (delayed, circulation *chart.Panel) {
 		line := chart.Series{Name: "model", Neutral: true, Color: chart.Darker(data.Color), Line: chart.Solid}
 		joined := model
 		if model == nil {
-			joined, line = measured, chart.Series{Color: data.Color, Line: chart.Thin}
+			joined = measured
+			line = chart.Series{Color: data.Color, Line: chart.Thin}
 		}
 		for lag := from; lag <= reach; lag++ {
 			if lag%cmp.Or(reach/marks, 1) == 0 {
@@ -172,9 +184,11 @@ func (s *study) correlation(e *example) (delayed, circulation *chart.Panel) {
 		name := s.drawn[0] + ", then " + s.drawn[1]
 		add(delayed, name, n, -reach, func(of curve, lag int) float64 { return of(0, 1, lag) })
 		add(circulation, name, n, 0, func(of curve, lag int) float64 { return of(0, 1, lag) - of(0, 1, -lag) })
-		if data := &circulation.Series[0]; e.bands != nil {
+		data := &circulation.Series[0]
+		if e.bands != nil {
 			data.YError = collect(data.X, func(lag float64) float64 {
-				return circulationError(e.bands, float64(e.Samples)/e.SampleRate, lag) / math.Sqrt(c.Delayed[0][0][0]*c.Delayed[1][1][0])
+				return circulationError(e.bands, float64(e.Samples)/e.SampleRate, lag) /
+					math.Sqrt(c.Delayed[0][0][0]*c.Delayed[1][1][0])
 			})
 		}
 	}

@@ -51,7 +51,8 @@ func (r *report) addComparison(other *study) {
 
 func comparePlanes(both []*study, labels []string, facts *table) *figure {
 	outcomes := collect(both, func(s *study) explore.Outcome { return explore.Frontier(s.Points) })
-	left, right := both[0].plane(labels[0], outcomes[0]), both[1].plane(labels[1], outcomes[1])
+	left := both[0].plane(labels[0], outcomes[0])
+	right := both[1].plane(labels[1], outcomes[1])
 	if right.X.Min < left.X.Min {
 		left.X = right.X
 	}
@@ -61,7 +62,8 @@ func comparePlanes(both []*study, labels []string, facts *table) *figure {
 	for i, ours := range explorationHeadlines(outcomes[0]) {
 		facts.add(ours.Name, ours.Value, theirs[i].Value)
 	}
-	return newFigure("comparison", "The angle–aspect planes of two runs", planeCaption(outcomes...), []*chart.Panel{left, right}).withHeight(190)
+	return newFigure("comparison", "The angle–aspect planes of two runs", planeCaption(outcomes...),
+		[]*chart.Panel{left, right}).withHeight(190)
 }
 
 func compareSweeps(both []*study, labels []string, facts *table) *figure {
@@ -79,7 +81,9 @@ func compareSweeps(both []*study, labels []string, facts *table) *figure {
 	if both[0].fit != nil && both[1].fit != nil {
 		theirs := both[1].fit.Parameters
 		for _, p := range both[0].fit.Parameters {
-			if i := slices.IndexFunc(theirs, func(q network.Parameter) bool { return q.Name == p.Name }); i >= 0 && (p.Error != nil || theirs[i].Error != nil) {
+			if i := slices.IndexFunc(theirs, func(q network.Parameter) bool {
+				return q.Name == p.Name
+			}); i >= 0 && (p.Error != nil || theirs[i].Error != nil) {
 				facts.add(p.Name, parameterValue(p), parameterValue(theirs[i]))
 			}
 		}

@@ -20,12 +20,16 @@ func gaussianVariance(b *fit.Bands, duration float64, j, k int, at func(frequenc
 	const steps = 8 // within a band, for weights that oscillate
 	for band, centre := range b.Frequency {
 		width := float64(b.Width[band]) * b.Rate / float64(b.Window)
-		first, second, cross := b.At(j, j, band), b.At(k, k, band), b.At(j, k, band)
+		first := b.At(j, j, band)
+		second := b.At(k, k, band)
+		cross := b.At(j, k, band)
 		for step := range steps {
 			w := at(centre + width*((float64(step)+0.5)/steps-0.5))
 			u, v := complex(w.first, 0), complex(w.second, 0)
-			m00, m01 := u*first+w.cross*cmplx.Conj(cross), u*cross+w.cross*second
-			m10, m11 := cmplx.Conj(w.cross)*first+v*cmplx.Conj(cross), cmplx.Conj(w.cross)*cross+v*second
+			m00 := u*first + w.cross*cmplx.Conj(cross)
+			m01 := u*cross + w.cross*second
+			m10 := cmplx.Conj(w.cross)*first + v*cmplx.Conj(cross)
+			m11 := cmplx.Conj(w.cross)*cross + v*second
 			variance += real(m00*m00+2*m01*m10+m11*m11) * width / steps / duration
 		}
 	}
@@ -34,11 +38,14 @@ func gaussianVariance(b *fit.Bands, duration float64, j, k int, at func(frequenc
 
 // circulationError returns the standard error of X_12(lag) − X_21(lag).
 func circulationError(b *fit.Bands, duration, lag float64) float64 {
-	return math.Sqrt(gaussianVariance(b, duration, 0, 1, func(f float64) weights { return weights{cross: complex(0, math.Sin(2*math.Pi*f*lag))} }))
+	return math.Sqrt(gaussianVariance(b, duration, 0, 1, func(f float64) weights {
+		return weights{cross: complex(0, math.Sin(2*math.Pi*f*lag))}
+	}))
 }
 
 // measuredPearson needs the errors of a covariance and its two variances together, for they largely cancel.
-// The spectrum gives them so. What the stored errors hold beyond it comes from slow flicker, and is taken as independent.
+// The spectrum gives them so. What the stored errors hold beyond it comes from slow flicker, and is taken as
+// independent.
 func measuredPearson(st *plotPoint, j, k int) lorentz.Estimate {
 	scale := math.Sqrt(st.Covariance[j][j] * st.Covariance[k][k])
 	r := st.Covariance[j][k] / scale

@@ -59,7 +59,9 @@ func (s *study) chooseExamples() []int {
 		slices.SortFunc(frontier, func(a, b explore.Edge) int { return cmp.Compare(a.Aspect, b.Aspect) })
 		return slices.Compact(collect(evenly(frontier, 3), func(e explore.Edge) int { return e.Point }))
 	}
-	if kept := slices.DeleteFunc(slices.Clone(indices), func(i int) bool { return s.Points[i].Capture.File == "" }); len(kept) > 0 {
+	if kept := slices.DeleteFunc(slices.Clone(indices), func(i int) bool {
+		return s.Points[i].Capture.File == ""
+	}); len(kept) > 0 {
 		indices = kept
 	}
 	switch n := len(indices); {
@@ -79,7 +81,8 @@ func (s *study) loadExamples(ctx context.Context, indices []int) error {
 	for _, index := range indices {
 		e := &example{Point: &s.Points[index], title: fmt.Sprintf("Point %d", index)}
 		if len(s.grid) > 0 {
-			e.title = fmt.Sprintf("%s = %s (point %d)", s.grid[0].control, units.Volts(e.Controls[s.grid[0].control]), index)
+			e.title = fmt.Sprintf("%s = %s (point %d)", s.grid[0].control,
+				units.Volts(e.Controls[s.grid[0].control]), index)
 		}
 		if err := s.analyze(ctx, e); errors.Is(err, store.ErrDamaged) {
 			s.warn("The samples of point %d are not shown: %v.", index, err)
@@ -91,7 +94,8 @@ func (s *study) loadExamples(ctx context.Context, indices []int) error {
 		}
 		if s.fit != nil {
 			const perDecade = 96
-			e.model, e.spectrum = s.predict(s.settingOf(e.Point)), s.modelSpectrum(s.settingOf(e.Point), perDecade)
+			e.model = s.predict(s.settingOf(e.Point))
+			e.spectrum = s.modelSpectrum(s.settingOf(e.Point), perDecade)
 		}
 		s.examples = append(s.examples, e)
 	}
@@ -112,7 +116,8 @@ func (s *study) analyze(ctx context.Context, e *example) error {
 	if err != nil {
 		return err
 	}
-	if e.intact, e.correlation, e.histogram = true, analysis.Correlation, analysis.Histogram; analysis.Spectrum != nil {
+	e.intact, e.correlation, e.histogram = true, analysis.Correlation, analysis.Histogram
+	if analysis.Spectrum != nil {
 		e.bands, e.spurs = lorentz.Mask(analysis.Spectrum)
 	}
 	return nil
@@ -127,7 +132,8 @@ func (s *study) loadTraces(e *example) error {
 		return err
 	}
 	defer reader.Close()
-	length := min(int64(min(max(traceTimes*s.timeScale*e.SampleRate, minTrace), maxTrace)), e.Samples/int64(max(e.Capture.Segments, 1)))
+	length := min(int64(min(max(traceTimes*s.timeScale*e.SampleRate, minTrace), maxTrace)),
+		e.Samples/int64(max(e.Capture.Segments, 1)))
 	for j := range s.drawn {
 		e.traces = append(e.traces, make([]float64, length))
 		if err := reader.Read(j, 0, e.traces[j]); err != nil {
@@ -165,7 +171,8 @@ func (s *study) loadSpectrum(ctx context.Context, e *example) error {
 		}
 		e.bands, e.spurs = lorentz.MaskBands(stored)
 	}
-	if e.lorentzians = s.capture(e.Index).Lorentzians; e.Index < len(s.captures) {
+	e.lorentzians = s.capture(e.Index).Lorentzians
+	if e.Index < len(s.captures) {
 		return nil
 	}
 	for j := range s.drawn {

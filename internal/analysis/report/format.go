@@ -15,10 +15,12 @@ const noValue = "–"
 
 // span writes the range of the values that are known, or the one value if they agree.
 func span(values []float64, unit units.Unit, digits int) string {
-	if values = slices.DeleteFunc(slices.Clone(values), math.IsNaN); len(values) == 0 {
+	values = slices.DeleteFunc(slices.Clone(values), math.IsNaN)
+	if len(values) == 0 {
 		return noValue
 	}
-	low, high := units.FormatDigits(slices.Min(values), unit, digits), units.FormatDigits(slices.Max(values), unit, digits)
+	low := units.FormatDigits(slices.Min(values), unit, digits)
+	high := units.FormatDigits(slices.Max(values), unit, digits)
 	if low == high {
 		return minus(low)
 	}
@@ -73,7 +75,8 @@ func listed(indices []int) string {
 		for i+1 < len(indices) && indices[i+1] == indices[i]+1 {
 			i++
 		}
-		if parts = append(parts, strconv.Itoa(indices[first])); i > first {
+		parts = append(parts, strconv.Itoa(indices[first]))
+		if i > first {
 			parts[len(parts)-1] += "–" + strconv.Itoa(indices[i])
 		}
 	}

@@ -35,8 +35,10 @@ func newGrid(d record.Document, at chip.Controls) (grid, error) {
 		for _, control := range controls {
 			values := collect(d.Points, func(p record.Point) float64 { return p.Controls[control] })
 			slices.Sort(values)
-			if values = slices.Compact(values); len(values) > 1 {
-				g, cells = append(g, gridAxis{control, values, values[(len(values)-1)/2]}), cells*float64(len(values))
+			values = slices.Compact(values)
+			if len(values) > 1 {
+				g = append(g, gridAxis{control, values, values[(len(values)-1)/2]})
+				cells = cells * float64(len(values))
 				break
 			}
 		}
@@ -53,7 +55,8 @@ func newGrid(d record.Document, at chip.Controls) (grid, error) {
 func (g grid) cutAt(at chip.Controls) error {
 	names := collect(g, func(a gridAxis) string { return a.control })
 	if len(at) > 0 && len(at) >= len(g) {
-		return invalid.Errorf("--at cuts a run of several axes, and must leave one to draw along: this run's are [%s]", strings.Join(names, ", "))
+		return invalid.Errorf("--at cuts a run of several axes, and must leave one to draw along: this run's are [%s]",
+			strings.Join(names, ", "))
 	}
 	for _, name := range slices.Sorted(maps.Keys(at)) {
 		i := slices.IndexFunc(g, func(a gridAxis) bool { return a.control == name })
@@ -63,9 +66,12 @@ func (g grid) cutAt(at chip.Controls) error {
 		a := g[i]
 		low, high := a.values[0], a.values[len(a.values)-1]
 		if slack := (high - low) / float64(len(a.values)-1); at[name] < low-slack || at[name] > high+slack {
-			return invalid.Errorf("--at: %s = %s is outside the run: give %s to %s", name, units.Volts(at[name]), units.Volts(low), units.Volts(high))
+			return invalid.Errorf("--at: %s = %s is outside the run: give %s to %s", name, units.Volts(at[name]),
+				units.Volts(low), units.Volts(high))
 		}
-		a.cut = slices.MinFunc(a.values, func(x, y float64) int { return cmp.Compare(math.Abs(x-at[name]), math.Abs(y-at[name])) })
+		a.cut = slices.MinFunc(a.values, func(x, y float64) int {
+			return cmp.Compare(math.Abs(x-at[name]), math.Abs(y-at[name]))
+		})
 		copy(g[i:], g[i+1:])
 		g[len(g)-1] = a
 	}
@@ -75,7 +81,9 @@ func (g grid) cutAt(at chip.Controls) error {
 // slice returns the points that lie on the cuts of all but the first so many axes.
 func (g grid) slice(points []record.Point, free int) (chosen []*record.Point) {
 	for i := range points {
-		if !slices.ContainsFunc(g[min(free, len(g)):], func(a gridAxis) bool { return points[i].Controls[a.control] != a.cut }) {
+		if !slices.ContainsFunc(g[min(free, len(g)):], func(a gridAxis) bool {
+			return points[i].Controls[a.control] != a.cut
+		}) {
 			chosen = append(chosen, &points[i])
 		}
 	}
@@ -87,7 +95,9 @@ func (g grid) where(free int) string {
 	if len(g) <= free {
 		return ""
 	}
-	return " Drawn at " + strings.Join(collect(g[free:], func(a gridAxis) string { return a.control + " = " + units.Volts(a.cut) }), ", ") + "."
+	return " Drawn at " + strings.Join(collect(g[free:], func(a gridAxis) string {
+		return a.control + " = " + units.Volts(a.cut)
+	}), ", ") + "."
 }
 
 // moving returns the names of the controls that vary, and of those that do not.
@@ -115,7 +125,9 @@ func (s *study) setting() string {
 	var sentences []string
 	if len(moving) > 0 {
 		sentences = append(sentences, "Moved: "+strings.Join(collect(moving, func(name string) string {
-			return name + " " + span(collect(s.Points, func(p record.Point) float64 { return p.Controls[name] }), units.Volt, 4)
+			return name + " " + span(collect(s.Points, func(p record.Point) float64 {
+				return p.Controls[name]
+			}), units.Volt, 4)
 		}), ", ")+".")
 	}
 	if len(held) > 0 {
@@ -127,5 +139,7 @@ func (s *study) setting() string {
 }
 
 func settings(controls chip.Controls, names []string) string {
-	return strings.Join(collect(names, func(name string) string { return name + "\u00a0=\u00a0" + units.Volts(controls[name]) }), ", ")
+	return strings.Join(collect(names, func(name string) string {
+		return name + "\u00a0=\u00a0" + units.Volts(controls[name])
+	}), ", ")
 }

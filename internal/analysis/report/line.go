@@ -58,7 +58,9 @@ func (s *study) newLine() line {
 	if l.smooth {
 		along := s.grid[0].control
 		l.axis = s.grid[0].chartAxis()
-		slices.SortStableFunc(points, func(a, b *record.Point) int { return cmp.Compare(a.Controls[along], b.Controls[along]) })
+		slices.SortStableFunc(points, func(a, b *record.Point) int {
+			return cmp.Compare(a.Controls[along], b.Controls[along])
+		})
 	}
 	if len(points) > maxStations {
 		l.note += fmt.Sprintf(" %d of the %d points are drawn, evenly spaced.", maxStations, len(points))
@@ -76,7 +78,8 @@ func (s *study) newLine() line {
 	if slices.ContainsFunc(l.plotPoints, (*plotPoint).doubtful) {
 		l.note += " Hollow points are flagged."
 	}
-	if l.curve = l.plotPoints; l.smooth && s.fit != nil {
+	l.curve = l.plotPoints
+	if l.smooth && s.fit != nil {
 		l.curve = s.curveThrough(l.plotPoints)
 	}
 	return l
@@ -84,14 +87,17 @@ func (s *study) newLine() line {
 
 // curveThrough follows the controls from each setting to the next.
 func (s *study) curveThrough(plotPoints []*plotPoint) (curve []*plotPoint) {
-	knots := evenly(slices.CompactFunc(slices.Clone(plotPoints), func(a, b *plotPoint) bool { return a.x == b.x }), curveVertices)
+	knots := evenly(slices.CompactFunc(slices.Clone(plotPoints), func(a, b *plotPoint) bool { return a.x == b.x }),
+		curveVertices)
 	for i, knot := range knots {
 		if i > 0 {
 			before, steps := knots[i-1], curveVertices/len(knots)
 			from, to := s.settingOf(before.Point), s.settingOf(knot.Point)
 			for step := 1; step < steps; step++ {
 				fraction := float64(step) / float64(steps)
-				curve = append(curve, &plotPoint{x: before.x + fraction*(knot.x-before.x), model: s.predict(from.toward(to, fraction))})
+				curve = append(curve, &plotPoint{
+					x: before.x + fraction*(knot.x-before.x), model: s.predict(from.toward(to, fraction)),
+				})
 			}
 		}
 		curve = append(curve, knot)
@@ -101,7 +107,9 @@ func (s *study) curveThrough(plotPoints []*plotPoint) (curve []*plotPoint) {
 
 // doubtful is true of any flag but that for spurs, which have been masked.
 func (st *plotPoint) doubtful() bool {
-	return st.capture.Excluded != "" || slices.ContainsFunc(st.capture.Flags, func(flag string) bool { return flag != fitting.FlagSpurs })
+	return st.capture.Excluded != "" || slices.ContainsFunc(st.capture.Flags, func(flag string) bool {
+		return flag != fitting.FlagSpurs
+	})
 }
 
 // quantity is something that is measured, predicted, or both.
@@ -148,11 +156,13 @@ func (l line) panel(title string, y chart.Axis, quantities ...quantity) *chart.P
 		for _, st := range l.plotPoints {
 			measured := q.measured(st)
 			data.Add(st.x, measured.Value)
-			data.YError, data.Hollow = append(data.YError, measured.Error), append(data.Hollow, st.doubtful())
+			data.YError = append(data.YError, measured.Error)
+			data.Hollow = append(data.Hollow, st.doubtful())
 			residuals.Add(st.x, q.residual(st))
 		}
 		residuals.Hollow = data.Hollow
-		p.Series, p.Residuals = append(p.Series, data), append(p.Residuals, residuals)
+		p.Series = append(p.Series, data)
+		p.Residuals = append(p.Residuals, residuals)
 	}
 	for _, q := range quantities {
 		ink := chart.Color(q.style)
@@ -171,7 +181,8 @@ func (l line) panel(title string, y chart.Axis, quantities ...quantity) *chart.P
 func (l line) modelSeries(q quantity, ink color.Color) chart.Series {
 	curve := chart.Series{Name: q.modelName, Color: ink, Line: cmp.Or(q.dashes, chart.Solid)}
 	if !l.smooth {
-		if curve.Line, curve.Mark = chart.NoLine, chart.Dash; q.dashes != chart.NoLine {
+		curve.Line, curve.Mark = chart.NoLine, chart.Dash
+		if q.dashes != chart.NoLine {
 			curve.Mark = chart.Diamond
 		}
 	}

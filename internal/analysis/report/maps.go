@@ -28,7 +28,9 @@ func (s *study) newCells() []*plotPoint {
 }
 
 // heatMap colours each cell by its latest capture.
-func (s *study) heatMap(title string, scale chart.Axis, colors chart.Colors, value func(*plotPoint) float64) *chart.Panel {
+func (s *study) heatMap(
+	title string, scale chart.Axis, colors chart.Colors, value func(*plotPoint) float64,
+) *chart.Panel {
 	x, y := s.grid[0], s.grid[1]
 	m := &chart.Map{X: x.values, Y: y.values, Scale: scale, Colors: colors}
 	for range x.values {
@@ -55,11 +57,14 @@ func (s *study) shapeMaps() *figure {
 		model := s.heatMap("Model", q.axis, colors, q.predicted)
 		chart.ShareColors(data.Map, model.Map)
 		rows[0], rows[1] = append(rows[0], data), append(rows[1], model)
-		rows[2] = append(rows[2], s.heatMap("Residual", chart.Axis{Label: chart.Math("Δ/*σ*")}, chart.Diverging, q.residual))
+		rows[2] = append(rows[2],
+			s.heatMap("Residual", chart.Axis{Label: chart.Math("Δ/*σ*")}, chart.Diverging, q.residual))
 	}
 	chart.ShareColors(collect(rows[2], func(p *chart.Panel) *chart.Map { return p.Map })...)
 	return newFigure("shape-maps", "Aspect ratio, angle and gyration over two axes",
-		"Of "+s.Signals[0]+" and "+s.Signals[1]+"."+s.modelled("Residuals are the data less the model, in standard errors.")+mapCaption+s.grid.where(2), rows...).withHeight(88)
+		"Of "+s.Signals[0]+" and "+s.Signals[1]+"."+
+			s.modelled("Residuals are the data less the model, in standard errors.")+mapCaption+s.grid.where(2),
+		rows...).withHeight(88)
 }
 
 func (s *study) levelMaps() *figure {
@@ -69,14 +74,17 @@ func (s *study) levelMaps() *figure {
 	var rows [][]*chart.Panel
 	for j, signal := range s.drawn {
 		of := func(title string, scale chart.Axis, measured func(*plotPoint, int) lorentz.Estimate) *chart.Panel {
-			return s.heatMap(signal+": "+title, scale, chart.Sequential, func(st *plotPoint) float64 { return measured(st, j).Value })
+			return s.heatMap(signal+": "+title, scale, chart.Sequential, func(st *plotPoint) float64 {
+				return measured(st, j).Value
+			})
 		}
 		rows = append(rows, []*chart.Panel{
 			of("mean", voltAxis("mean"), measuredMean), of("noise", voltAxis("standard deviation"), measuredDeviation),
 			of("corner", chart.Axis{Label: chart.Math("*f*_{0}"), Unit: "Hz", Power: 1, Log: true}, measuredCorner),
 		})
 	}
-	return newFigure("signal-maps", "Each signal over two axes", "As measured."+mapCaption+s.grid.where(2), rows...).withHeight(88)
+	return newFigure("signal-maps", "Each signal over two axes", "As measured."+mapCaption+s.grid.where(2),
+		rows...).withHeight(88)
 }
 
 func (s *study) costMaps() *figure {
@@ -84,5 +92,7 @@ func (s *study) costMaps() *figure {
 		return nil
 	}
 	return newFigure("cost-maps", "The cost of a sample over two axes", "By the fitted model."+s.grid.where(2),
-		collect(costQuantities(), func(q plotted) *chart.Panel { return s.heatMap(q.title, q.axis, chart.Sequential, q.predicted) })).withHeight(130)
+		collect(costQuantities(), func(q plotted) *chart.Panel {
+			return s.heatMap(q.title, q.axis, chart.Sequential, q.predicted)
+		})).withHeight(130)
 }

@@ -20,12 +20,16 @@ type setting struct {
 }
 
 func (s *study) settingOf(p *record.Point) setting {
-	at := setting{p.Index, maps.Clone(p.Controls), p.SampleRate, float64(p.Samples) / p.SampleRate, make([]float64, len(s.Signals))}
+	at := setting{
+		p.Index, maps.Clone(p.Controls), p.SampleRate, float64(p.Samples) / p.SampleRate,
+		make([]float64, len(s.Signals)),
+	}
 	names := s.fit.Chip.ControlNames()
 	maps.DeleteFunc(at.controls, func(name string, _ float64) bool { return !slices.Contains(names, name) })
 	if p.Index < len(s.fit.Points) {
 		fitted := s.fit.Points[p.Index]
-		if copy(at.floor, collect(fitted.Lorentzians, func(l lorentz.Result) float64 { return l.Floor.Value })); fitted.Joint != nil {
+		copy(at.floor, collect(fitted.Lorentzians, func(l lorentz.Result) float64 { return l.Floor.Value }))
+		if fitted.Joint != nil {
 			copy(at.floor, fitted.Joint.Floor)
 		}
 	}
@@ -36,7 +40,10 @@ func mix(x, y, fraction float64) float64 { return x + fraction*(y-x) }
 
 // toward returns the setting that lies a fraction of the way to another.
 func (a setting) toward(b setting, fraction float64) setting {
-	between := setting{point: a.point, controls: chip.Controls{}, rate: mix(a.rate, b.rate, fraction), duration: mix(a.duration, b.duration, fraction)}
+	between := setting{
+		point: a.point, controls: chip.Controls{}, rate: mix(a.rate, b.rate, fraction),
+		duration: mix(a.duration, b.duration, fraction),
+	}
 	for name, volts := range a.controls {
 		between.controls[name] = mix(volts, b.controls[name], fraction)
 	}
@@ -67,14 +74,21 @@ func (s *study) predict(at setting) *prediction {
 	if err != nil {
 		return nil
 	}
-	p := &prediction{at: at, correlationTime: linear.CorrelationTime(), joule: linear.Energy(), aspect: math.NaN(), angle: math.NaN(), gyration: math.NaN()}
-	thermal, flicker := linear.Covariance(), linear.FlickerCovariance(1/at.duration)
+	p := &prediction{
+		at: at, correlationTime: linear.CorrelationTime(), joule: linear.Energy(), aspect: math.NaN(),
+		angle: math.NaN(), gyration: math.NaN(),
+	}
+	thermal := linear.Covariance()
+	flicker := linear.FlickerCovariance(1 / at.duration)
 	for j, node := range s.fit.Nodes {
 		o := linear.Nodes[node]
-		p.inverters, p.mean = append(p.inverters, o), append(p.mean, o.Mean+s.parameter("offset"+s.fit.Chip.Nodes[node].Name))
+		p.inverters = append(p.inverters, o)
+		p.mean = append(p.mean, o.Mean+s.parameter("offset"+s.fit.Chip.Nodes[node].Name))
 		p.corner = append(p.corner, o.Conductance/(2*math.Pi*s.fit.EffectiveCapacitance[node]))
-		p.thermal, p.flicker = append(p.thermal, thermal[node][node]), append(p.flicker, flicker[node][node])
-		p.kelvinPerVariance, p.bias = append(p.kelvinPerVariance, s.fit.EffectiveCapacitance[node]/chip.Boltzmann), append(p.bias, unknownBias)
+		p.thermal = append(p.thermal, thermal[node][node])
+		p.flicker = append(p.flicker, flicker[node][node])
+		p.kelvinPerVariance = append(p.kelvinPerVariance, s.fit.EffectiveCapacitance[node]/chip.Boltzmann)
+		p.bias = append(p.bias, unknownBias)
 		if s.fit.Stages != nil {
 			p.bias[j] = unbiased
 			stage := s.fit.Stages.Inverters[j]
@@ -96,7 +110,8 @@ func (s *study) predict(at setting) *prediction {
 		p.aspect, p.angle = chip.Ellipse(c[0][0], c[0][1], c[1][1])
 		circulation := linear.Gyration(j, k) * math.Sqrt(thermal[j][j]*thermal[k][k])
 		if s.fit.Stages == nil { // in the paper's model, flicker does not pass through the network
-			circulation = linear.TotalGyration(j, k, 1/at.duration) * math.Sqrt((thermal[j][j]+flicker[j][j])*(thermal[k][k]+flicker[k][k]))
+			circulation = linear.TotalGyration(j, k, 1/at.duration) *
+				math.Sqrt((thermal[j][j]+flicker[j][j])*(thermal[k][k]+flicker[k][k]))
 		}
 		p.gyration = circulation / math.Sqrt(c[0][0]*c[1][1])
 	}
@@ -129,7 +144,8 @@ func (s *study) modelSpectrum(at setting, perDecade float64) *modelSpectrum {
 	for band := range int(bands) {
 		m.centres = append(m.centres, math.Exp((float64(band)+0.5)*m.step)/at.duration)
 	}
-	if m.density = s.density(at, m.centres); m.density == nil {
+	m.density = s.density(at, m.centres)
+	if m.density == nil {
 		return nil
 	}
 	return m

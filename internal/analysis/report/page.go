@@ -62,7 +62,8 @@ type illustration struct {
 
 func newPage(d record.Document) *page {
 	p := &page{Title: d.Name, Simulated: d.Simulated,
-		Subtitle: fmt.Sprintf("%s · %s · %s · %s", d.Kind, counted(d.Committed, "point"), strings.Join(d.Signals, ", "), timestamp(d.Created))}
+		Subtitle: fmt.Sprintf("%s · %s · %s · %s", d.Kind, counted(d.Committed, "point"), strings.Join(d.Signals, ", "),
+			timestamp(d.Created))}
 	if d.State != record.Done {
 		warning := fmt.Sprintf("This run is %s, with %d of %d points.", d.State, d.Committed, d.Planned)
 		if d.Error != "" && d.Error != string(d.State) {

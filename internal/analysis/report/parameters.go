@@ -31,7 +31,9 @@ func (s *study) headlines() (lines []headline) {
 			}
 		}
 		for j, signal := range s.drawn {
-			add("Noise of "+signal+", rms", span(collect(s.Points, func(p record.Point) float64 { return measuredDeviation(&plotPoint{Point: &p}, j).Value }), units.Volt, 3))
+			add("Noise of "+signal+", rms", span(collect(s.Points, func(p record.Point) float64 {
+				return measuredDeviation(&plotPoint{Point: &p}, j).Value
+			}), units.Volt, 3))
 		}
 		return lines
 	}
@@ -41,7 +43,8 @@ func (s *study) headlines() (lines []headline) {
 		if len(c.Nodes) > 1 {
 			name = "Coupling "
 		}
-		if name += strings.Join(c.Nodes, "–"); c.Status == network.Undetermined {
+		name += strings.Join(c.Nodes, "–")
+		if c.Status == network.Undetermined {
 			add(name, "undetermined")
 		} else {
 			add(name, parameterValue(c.Parameter))
@@ -75,7 +78,10 @@ func (s *study) fitBlocks() []block {
 		method = "The paper's three stages"
 	}
 	g := s.fit.Goodness
-	t := &table{Caption: "Parameters, with one standard error. A value in brackets is merely one that agrees with the data", Heading: []string{"parameter", "value", "status", "to determine it"}, Numbers: map[int]bool{1: true}}
+	t := &table{
+		Caption: "Parameters, with one standard error. A value in brackets is merely one that agrees with the data",
+		Heading: []string{"parameter", "value", "status", "to determine it"}, Numbers: map[int]bool{1: true},
+	}
 	for _, p := range s.fit.Parameters {
 		t.add(p.Name, parameterValue(p), strings.ReplaceAll(string(p.Status), "_", " "), p.Advice)
 	}
@@ -91,11 +97,16 @@ func (s *study) fitBlocks() []block {
 }
 
 func stageTable(stages *network.Stages) *table {
-	t := &table{Caption: fmt.Sprintf("The paper's stages (stage 3 has a reduced χ² of %.3g)", stages.Capacitances.ReducedChiSquare),
-		Heading: []string{"signal", "C_eff", "stage 1 reduced χ²", "S_n (mV²)", "S_p (mV²)", "S_0 (mV²)", "stage 2 reduced χ²"}}
+	t := &table{Caption: fmt.Sprintf("The paper's stages (stage 3 has a reduced χ² of %.3g)",
+		stages.Capacitances.ReducedChiSquare),
+		Heading: []string{
+			"signal", "C_eff", "stage 1 reduced χ²", "S_n (mV²)", "S_p (mV²)", "S_0 (mV²)", "stage 2 reduced χ²",
+		}}
 	for _, s := range stages.Inverters {
-		t.add(s.Signal, withError(s.EffectiveCapacitance, units.Farad), fmt.Sprintf("%.3g", s.Transistors.ReducedChiSquare),
-			inSquareMillivolts(s.Sn), inSquareMillivolts(s.Sp), inSquareMillivolts(s.S0), fmt.Sprintf("%.3g", s.Flicker.ReducedChiSquare))
+		t.add(s.Signal, withError(s.EffectiveCapacitance, units.Farad),
+			fmt.Sprintf("%.3g", s.Transistors.ReducedChiSquare),
+			inSquareMillivolts(s.Sn), inSquareMillivolts(s.Sp), inSquareMillivolts(s.S0),
+			fmt.Sprintf("%.3g", s.Flicker.ReducedChiSquare))
 	}
 	return t.numbersFrom(1)
 }

@@ -17,10 +17,12 @@ func (r *report) addExploration() {
 	outcome := explore.Frontier(r.Points)
 	r.page.Headlines = explorationHeadlines(outcome)
 	blocks := r.show(
-		newFigure("plane", "The angle–aspect plane", planeCaption(outcome), []*chart.Panel{r.plane("", outcome)}).withHeight(230),
+		newFigure("plane", "The angle–aspect plane", planeCaption(outcome),
+			[]*chart.Panel{r.plane("", outcome)}).withHeight(230),
 		r.progress(outcome))
 	if len(outcome.Frontier) > 0 {
-		blocks = slices.Concat([]block{{Text: r.setting()}}, blocks, []block{{Folded: "Table of the settings on the frontier", Table: r.frontierTable(outcome)}})
+		blocks = slices.Concat([]block{{Text: r.setting()}}, blocks,
+			[]block{{Folded: "Table of the settings on the frontier", Table: r.frontierTable(outcome)}})
 	}
 	r.page.add("Exploration", blocks...)
 }
@@ -41,7 +43,8 @@ func explorationHeadlines(o explore.Outcome) []headline {
 }
 
 func planeCaption(outcomes ...explore.Outcome) string {
-	caption := fmt.Sprintf("Each dot is a setting that was tried; dots that would lie on others are left out. The frontier holds the highest and the lowest aspect ratio in each %g rad. ", explore.BinWidth)
+	caption := fmt.Sprintf("Each dot is a setting that was tried; dots that would lie on others are left out. The frontier holds the highest and the lowest aspect ratio in each %g rad. ",
+		explore.BinWidth)
 	if slices.ContainsFunc(outcomes, func(o explore.Outcome) bool { return !o.Confirmed }) {
 		return caption + "Hollow points were not measured again: being the extremes of noisy estimates, they lie too far out."
 	}
@@ -51,33 +54,47 @@ func planeCaption(outcomes ...explore.Outcome) string {
 func (s *study) plane(title string, o explore.Outcome) *chart.Panel {
 	x := angleAxis()
 	x.Min, x.Max = -math.Pi/2, math.Pi/2
-	x.Ticks = []chart.Tick{{Value: x.Min, Label: "-π/2"}, {Value: x.Min / 2, Label: "-π/4"}, {Label: "0"}, {Value: x.Max / 2, Label: "π/4"}, {Value: x.Max, Label: "π/2"}}
+	x.Ticks = []chart.Tick{
+		{Value: x.Min, Label: "-π/2"}, {Value: x.Min / 2, Label: "-π/4"}, {Label: "0"},
+		{Value: x.Max / 2, Label: "π/4"}, {Value: x.Max, Label: "π/2"},
+	}
 	// Positive coupling keeps every ellipse in the right half.
 	if !slices.ContainsFunc(o.Frontier, func(e explore.Edge) bool { return e.Angle < -explore.BinWidth }) {
 		x.Min = -explore.BinWidth
-		x.Ticks = append(x.Ticks, chart.Tick{Value: math.Pi / 8, Label: "π/8"}, chart.Tick{Value: 3 * math.Pi / 8, Label: "3π/8"})
+		x.Ticks = append(x.Ticks, chart.Tick{Value: math.Pi / 8, Label: "π/8"},
+			chart.Tick{Value: 3 * math.Pi / 8, Label: "3π/8"})
 	}
 	tried := chart.Series{Name: "tried", Color: chart.Light, Mark: chart.Dot}
 	for _, p := range s.Points {
-		if p.Aspect != nil && p.Angle != nil && !slices.Contains([]string{explore.RoleConfirm, explore.RoleTooSlow, explore.RoleTooFast}, p.Role) {
+		if p.Aspect != nil && p.Angle != nil &&
+			!slices.Contains([]string{explore.RoleConfirm, explore.RoleTooSlow, explore.RoleTooFast}, p.Role) {
 			tried.Add(*p.Angle, *p.Aspect)
 		}
 	}
-	return &chart.Panel{Title: title, X: x, Y: aspectAxis(), Series: []chart.Series{tried, frontier(o, explore.Upper, 1), frontier(o, explore.Lower, 0)},
-		Zones: []chart.Zone{{Name: "near π/4", X0: math.Pi/4 - explore.BinWidth, X1: math.Pi/4 + explore.BinWidth, Y0: math.Inf(-1), Y1: math.Inf(1)}}}
+	return &chart.Panel{Title: title, X: x, Y: aspectAxis(),
+		Series: []chart.Series{tried, frontier(o, explore.Upper, 1), frontier(o, explore.Lower, 0)},
+		Zones: []chart.Zone{{Name: "near π/4", X0: math.Pi/4 - explore.BinWidth, X1: math.Pi/4 + explore.BinWidth,
+			Y0: math.Inf(-1), Y1: math.Inf(1)}}}
 }
 
 func frontier(o explore.Outcome, side explore.Side, style int) chart.Series {
-	// A nearly round ellipse can stray into a bin of its own by the noise of its angle. It is no upper edge of where it really lies.
+	// A nearly round ellipse can stray into a bin of its own by the noise of its angle. It is no upper edge of where it
+	// really lies.
 	stray := func(e explore.Edge) bool {
 		return e.Side == explore.Upper && e.AngleError > explore.BinWidth/2 && e.Aspect < 1+10*e.AspectError
 	}
-	edges := slices.DeleteFunc(slices.Clone(o.Frontier), func(e explore.Edge) bool { return e.Side != side || stray(e) })
+	edges := slices.DeleteFunc(slices.Clone(o.Frontier), func(e explore.Edge) bool {
+		return e.Side != side || stray(e)
+	})
 	slices.SortStableFunc(edges, func(a, b explore.Edge) int { return cmp.Compare(a.Angle, b.Angle) })
-	series := chart.Series{Name: string(side) + " frontier", Color: chart.Color(style), Mark: chart.Shape(style), Line: chart.Thin}
+	series := chart.Series{
+		Name: string(side) + " frontier", Color: chart.Color(style), Mark: chart.Shape(style), Line: chart.Thin,
+	}
 	add := func(e explore.Edge) {
 		series.Add(e.Angle, e.Aspect)
-		series.XError, series.YError, series.Hollow = append(series.XError, e.AngleError), append(series.YError, e.AspectError), append(series.Hollow, !e.Confirmed)
+		series.XError = append(series.XError, e.AngleError)
+		series.YError = append(series.YError, e.AspectError)
+		series.Hollow = append(series.Hollow, !e.Confirmed)
 	}
 	for i, e := range edges {
 		if i > 0 && e.Angle-edges[i-1].Angle > 4*explore.BinWidth { // no line across angles that were not reached
@@ -101,11 +118,18 @@ func (s *study) progress(o explore.Outcome) *figure {
 		n := max(1, int(float64(o.Searched)*math.Pow(float64(step)/steps, 2)))
 		cover.Add(float64(n), explore.Frontier(s.Points[:n]).Cover)
 	}
-	p := &chart.Panel{X: chart.Axis{Label: "settings searched", Whole: true}, Y: chart.Axis{Label: "cover"}, Series: []chart.Series{cover}}
-	if o.Confirmed {
-		p.Series = append(p.Series, chart.Series{Name: "measured again", X: []float64{float64(o.Searched)}, Y: []float64{o.Cover}, Color: chart.Color(1), Mark: chart.Square})
+	p := &chart.Panel{
+		X: chart.Axis{Label: "settings searched", Whole: true}, Y: chart.Axis{Label: "cover"},
+		Series: []chart.Series{cover},
 	}
-	return newFigure("progress", "Progress of the search", "Cover is the sum over the bins of angle of the span from the lower frontier to the upper. A curve that still rises calls for more iterations.",
+	if o.Confirmed {
+		p.Series = append(p.Series, chart.Series{
+			Name: "measured again", X: []float64{float64(o.Searched)}, Y: []float64{o.Cover}, Color: chart.Color(1),
+			Mark: chart.Square,
+		})
+	}
+	return newFigure("progress", "Progress of the search",
+		"Cover is the sum over the bins of angle of the span from the lower frontier to the upper. A curve that still rises calls for more iterations.",
 		[]*chart.Panel{p}).withHeight(80)
 }
 
@@ -113,7 +137,10 @@ func (s *study) frontierTable(o explore.Outcome) *table {
 	moving, _ := s.moving()
 	t := &table{Heading: append([]string{"side", "point", "angle (rad)", "aspect", "captures"}, moving...)}
 	for _, e := range o.Frontier {
-		t.add(append([]string{string(e.Side), strconv.Itoa(e.Point), withError(known(&e.Angle, &e.AngleError), units.Plain), withError(known(&e.Aspect, &e.AspectError), units.Plain), strconv.Itoa(e.Captures)},
+		t.add(append([]string{
+			string(e.Side), strconv.Itoa(e.Point), withError(known(&e.Angle, &e.AngleError), units.Plain),
+			withError(known(&e.Aspect, &e.AspectError), units.Plain), strconv.Itoa(e.Captures),
+		},
 			collect(moving, func(name string) string { return units.Volts(e.Controls[name]) })...)...)
 	}
 	return t.numbersFrom(1)

@@ -57,7 +57,9 @@ func (s *study) flagTable() *table {
 			excluded[c.Excluded] = append(excluded[c.Excluded], i)
 		}
 	}
-	t := &table{Caption: "Flags", Heading: []string{"flag", "count", "points", "meaning"}, Numbers: map[int]bool{1: true}}
+	t := &table{
+		Caption: "Flags", Heading: []string{"flag", "count", "points", "meaning"}, Numbers: map[int]bool{1: true},
+	}
 	for _, flag := range slices.Sorted(maps.Keys(flagged)) {
 		t.add(flag, strconv.Itoa(len(flagged[flag])), listed(flagged[flag]), flagMeaning(flag))
 	}
@@ -81,7 +83,8 @@ func (s *study) spurTable() *table {
 			return other.Signal == spur.Signal && math.Abs(other.Frequency/spur.Frequency-1) < sameFrequency
 		}) {
 			named = append(named, spur)
-			t.add(s.Signals[spur.Signal], units.Format(spur.Frequency, units.Hertz), units.FormatDigits(spur.RMS, units.Volt, 2))
+			t.add(s.Signals[spur.Signal], units.Format(spur.Frequency, units.Hertz),
+				units.FormatDigits(spur.RMS, units.Volt, 2))
 		}
 	}
 	return t.numbersFrom(1)
@@ -93,8 +96,12 @@ func (s *study) pointTable() *table {
 	if len(s.Signals) < 2 {
 		shape = nil
 	}
-	t := &table{Heading: slices.Concat([]string{"point"}, moving, collect(s.drawn, func(signal string) string { return "mean " + signal }),
-		collect(s.drawn, func(signal string) string { return "rms " + signal }), []string{"aspect", "angle (rad)", "gyration"}[:len(shape)])}
+	t := &table{Heading: slices.Concat([]string{"point"}, moving, collect(s.drawn, func(signal string) string {
+		return "mean " + signal
+	}),
+		collect(s.drawn, func(signal string) string {
+			return "rms " + signal
+		}), []string{"aspect", "angle (rad)", "gyration"}[:len(shape)])}
 	if s.fit != nil {
 		t.Heading = append(t.Heading, "τ", "energy")
 	}
@@ -102,7 +109,9 @@ func (s *study) pointTable() *table {
 	t.Heading = append(t.Heading, "flags")
 	for _, p := range evenly(s.Points, maxRows) {
 		st := s.newPlotPoint(&p)
-		row := append([]string{strconv.Itoa(p.Index)}, collect(moving, func(name string) string { return units.Volts(p.Controls[name]) })...)
+		row := append([]string{strconv.Itoa(p.Index)}, collect(moving, func(name string) string {
+			return units.Volts(p.Controls[name])
+		})...)
 		for _, measured := range []func(*plotPoint, int) lorentz.Estimate{measuredMean, measuredDeviation} {
 			for j := range s.drawn {
 				row = append(row, units.Volts(measured(st, j).Value))
@@ -112,7 +121,10 @@ func (s *study) pointTable() *table {
 		if s.fit != nil {
 			cost := []string{noValue, noValue}
 			if linear, err := s.fit.Chip.Linearize(s.settingOf(&p).controls); err == nil {
-				cost = []string{units.FormatDigits(linear.CorrelationTime(), units.Second, 3), units.FormatDigits(linear.Energy(), units.Joule, 3)}
+				cost = []string{
+					units.FormatDigits(linear.CorrelationTime(), units.Second, 3),
+					units.FormatDigits(linear.Energy(), units.Joule, 3),
+				}
 			}
 			row = append(row, cost...)
 		}

@@ -59,7 +59,10 @@ func provenance(d record.Document, sources record.Sources) []block {
 	}
 	for i, file := range []configfile.File{sources.Plan, sources.Bench, sources.Chip} {
 		if file.Text != "" {
-			blocks = append(blocks, block{Folded: []string{plan, "Bench", "Simulated chip"}[i] + ": " + file.Name, Source: shortened(file.Text, maxSourceText)})
+			blocks = append(blocks, block{
+				Folded: []string{plan, "Bench", "Simulated chip"}[i] + ": " + file.Name,
+				Source: shortened(file.Text, maxSourceText),
+			})
 		}
 	}
 	return blocks
@@ -75,7 +78,8 @@ func readoutTable(readout []record.Signal) *table {
 		if s.Bandwidth > 0 {
 			bandwidth = units.Format(s.Bandwidth, units.Hertz)
 		}
-		t.add(s.Name, channel, units.Format(s.Gain, units.Plain), units.Volts(s.Offset), bandwidth, units.Format(s.Skew, units.Second))
+		t.add(s.Name, channel, units.Format(s.Gain, units.Plain), units.Volts(s.Offset), bandwidth,
+			units.Format(s.Skew, units.Second))
 	}
 	return t
 }
@@ -87,7 +91,9 @@ func instruments(events []record.Event) []block {
 	for _, event := range events {
 		for _, instrument := range event.Instruments {
 			row := []string{instrument.Name, shortened(instrument.Identity, maxCellText), instrument.Address}
-			if len(t.Rows) == maxRows || slices.ContainsFunc(t.Rows, func(seen []string) bool { return slices.Equal(seen, row) }) {
+			if len(t.Rows) == maxRows || slices.ContainsFunc(t.Rows, func(seen []string) bool {
+				return slices.Equal(seen, row)
+			}) {
 				continue
 			}
 			t.add(row...)
@@ -96,7 +102,9 @@ func instruments(events []record.Event) []block {
 				read.add(name, shortened(instrument.Settings[name], maxCellText))
 			}
 			if len(read.Rows) > 0 {
-				settings = append(settings, block{Folded: "Settings of " + instrument.Name + ", as read back", Table: read})
+				settings = append(settings, block{
+					Folded: "Settings of " + instrument.Name + ", as read back", Table: read,
+				})
 			}
 		}
 	}

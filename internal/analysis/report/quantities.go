@@ -18,7 +18,8 @@ type plotted struct {
 func known(value, err *float64) lorentz.Estimate {
 	e := unknown
 	if value != nil {
-		if e.Value = *value; err != nil {
+		e.Value = *value
+		if err != nil {
 			e.Error = *err
 		}
 	}
@@ -58,7 +59,9 @@ func costQuantities() []plotted {
 }
 
 // bySignal makes a quantity for each signal that is drawn. Either function may be nil.
-func (s *study) bySignal(measured func(*plotPoint, int) lorentz.Estimate, model func(*prediction, int) float64) (quantities []quantity) {
+func (s *study) bySignal(
+	measured func(*plotPoint, int) lorentz.Estimate, model func(*prediction, int) float64,
+) (quantities []quantity) {
 	for j, signal := range s.drawn {
 		q := quantity{name: signal, modelName: "model", style: j}
 		if measured != nil {
@@ -72,11 +75,15 @@ func (s *study) bySignal(measured func(*plotPoint, int) lorentz.Estimate, model 
 	return quantities
 }
 
-// byLorentzian is bySignal for what is read from a Lorentzian: the joint model is drawn as that fit sees it, and as it is.
-func (s *study) byLorentzian(measured func(*plotPoint, int) lorentz.Estimate, apparent, atNode func(*prediction, int) float64) []quantity {
+// byLorentzian is bySignal for what is read from a Lorentzian: the joint model is drawn as that fit sees it, and as it
+// is.
+func (s *study) byLorentzian(
+	measured func(*plotPoint, int) lorentz.Estimate, apparent, atNode func(*prediction, int) float64,
+) []quantity {
 	quantities := s.bySignal(measured, apparent)
 	for _, q := range s.bySignal(nil, atNode) {
-		if q.modelName, q.dashes = "model, at the node", chart.Dotted; s.isJoint() {
+		q.modelName, q.dashes = "model, at the node", chart.Dotted
+		if s.isJoint() {
 			quantities = append(quantities, q)
 		}
 	}
@@ -107,7 +114,8 @@ func measuredDeviation(st *plotPoint, j int) lorentz.Estimate {
 // ofLorentzian picks a value from a signal's spectral fit. Some mean nothing without a corner.
 func ofLorentzian(needsCorner bool, pick func(lorentz.Result) lorentz.Estimate) func(*plotPoint, int) lorentz.Estimate {
 	return func(st *plotPoint, j int) lorentz.Estimate {
-		if j >= len(st.capture.Lorentzians) || needsCorner && slices.Contains(st.capture.Lorentzians[j].Flags, lorentz.FlagNoCorner) {
+		if j >= len(st.capture.Lorentzians) ||
+			needsCorner && slices.Contains(st.capture.Lorentzians[j].Flags, lorentz.FlagNoCorner) {
 			return unknown
 		}
 		return pick(st.capture.Lorentzians[j])

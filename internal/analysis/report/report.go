@@ -19,7 +19,8 @@ import (
 type Options struct {
 	// Fit is drawn instead of the fit that is kept with the run.
 	Fit *fitting.Result
-	// Method chooses among the kept fits, and is used if the report has to fit. Empty means the latest, or else the joint fit.
+	// Method chooses among the kept fits, and is used if the report has to fit. Empty means the latest, or else the
+	// joint fit.
 	Method fitting.Method
 	// NoFit draws the data without a model of the chip.
 	NoFit bool
@@ -93,7 +94,8 @@ func build(ctx context.Context, run *store.Run, options Options) (*report, error
 	default:
 		r.addSweep()
 	}
-	r.page.add("Captures", append(s.absentSamples(), r.show(s.traces(), s.histograms(), s.correlations(), s.spectra())...)...)
+	r.page.add("Captures", append(s.absentSamples(),
+		r.show(s.traces(), s.histograms(), s.correlations(), s.spectra())...)...)
 	if !s.Kind.Adaptive() {
 		r.page.add("Inverters", r.show(s.varianceSplit(), s.inverters(), s.flicker(), s.coupling())...)
 		r.page.add("Cost of a sample", r.show(s.costMaps(), s.cost())...)
@@ -129,7 +131,8 @@ func (r *report) show(figures ...*figure) (blocks []block) {
 		for i := range f.Rows {
 			f.Rows[i] = slices.DeleteFunc(f.Rows[i], func(p *chart.Panel) bool { return p == nil || p.Empty() })
 		}
-		if f.Rows = slices.DeleteFunc(f.Rows, func(row []*chart.Panel) bool { return len(row) == 0 }); len(f.Rows) == 0 {
+		f.Rows = slices.DeleteFunc(f.Rows, func(row []*chart.Panel) bool { return len(row) == 0 })
+		if len(f.Rows) == 0 {
 			continue
 		}
 		if r.Simulated && f.Stamp == "" {
@@ -140,7 +143,9 @@ func (r *report) show(figures ...*figure) (blocks []block) {
 			r.err = err
 		}
 		r.figures = append(r.figures, f)
-		blocks = append(blocks, block{Figure: &illustration{f.name, f.title, f.caption, len(r.figures), template.HTML(svg)}})
+		blocks = append(blocks, block{Figure: &illustration{
+			f.name, f.title, f.caption, len(r.figures), template.HTML(svg),
+		}})
 	}
 	return blocks
 }

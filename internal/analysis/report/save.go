@@ -68,8 +68,9 @@ func Save(ctx context.Context, run *store.Run, to Destination, options Options) 
 	if err != nil {
 		return Saved{}, err
 	}
-	saved := Saved{Run: run.Dir(), Out: to.Page, Simulated: r.Simulated, Files: []string{}, Warnings: append([]string{}, r.page.Warnings...),
-		Figures: collect(r.figures, func(f *figure) string { return f.name })}
+	saved := Saved{Run: run.Dir(), Out: to.Page, Simulated: r.Simulated, Files: []string{},
+		Warnings: append([]string{}, r.page.Warnings...),
+		Figures:  collect(r.figures, func(f *figure) string { return f.name })}
 	if r.fit != nil {
 		saved.Fit = string(r.fit.Method)
 	}
@@ -86,7 +87,8 @@ func Save(ctx context.Context, run *store.Run, to Destination, options Options) 
 
 func (d *Destination) normalize(run *store.Run) error {
 	if d.Page == "" {
-		if d.Page = filepath.Join(run.Dir(), FileName); probe(d.Page) != nil {
+		d.Page = filepath.Join(run.Dir(), FileName)
+		if probe(d.Page) != nil {
 			d.Page = FileName
 		}
 	}
@@ -97,7 +99,8 @@ func (d *Destination) normalize(run *store.Run) error {
 	if len(d.Formats) > 0 && d.Figures == "" {
 		return invalid.Errorf("--format is that of the figures' files: name their folder with --figures")
 	}
-	if d.Formats = collect(d.Formats, strings.ToLower); len(d.Formats) == 0 {
+	d.Formats = collect(d.Formats, strings.ToLower)
+	if len(d.Formats) == 0 {
 		d.Formats = Formats()
 	}
 	for _, format := range d.Formats {
@@ -107,7 +110,8 @@ func (d *Destination) normalize(run *store.Run) error {
 	}
 	// The page may be meant for the figures' folder, which is made later.
 	if err := probe(d.Page); err != nil && (d.Figures == "" || filepath.Dir(d.Page) != filepath.Clean(d.Figures)) {
-		return invalid.Errorf("cannot write %s: %w: check that its folder exists and is writable", d.Page, errors.Unwrap(err))
+		return invalid.Errorf("cannot write %s: %w: check that its folder exists and is writable", d.Page,
+			errors.Unwrap(err))
 	}
 	return nil
 }

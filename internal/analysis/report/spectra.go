@@ -46,15 +46,22 @@ func (s *study) spectrum(e *example, j int) *chart.Panel {
 	if len(s.grid) > 0 && len(s.examples) > 1 {
 		title = s.drawn[j] + ", " + settings(e.Controls, []string{s.grid[0].control})
 	}
-	p := &chart.Panel{Title: title, X: chart.Axis{Label: "frequency", Unit: "Hz", Power: 1, Log: true}, Y: chart.Axis{Label: "density", Unit: "V²/Hz", Log: true, Decades: true}}
-	data := chart.Series{Name: "measured", X: b.Frequency, Y: b.Density[j][j], Color: chart.Color(5), Mark: chart.Circle}
+	p := &chart.Panel{
+		Title: title, X: chart.Axis{Label: "frequency", Unit: "Hz", Power: 1, Log: true},
+		Y: chart.Axis{Label: "density", Unit: "V²/Hz", Log: true, Decades: true},
+	}
+	data := chart.Series{
+		Name: "measured", X: b.Frequency, Y: b.Density[j][j], Color: chart.Color(5), Mark: chart.Circle,
+	}
 	for band, density := range data.Y {
 		data.YError = append(data.YError, density*scatter(b, band))
 	}
 	total, parts := lorentzianCurves(e, j)
 	if s.isJoint() {
 		if joint, err := s.fit.Spectrum(e.Index, b.Frequency); err == nil {
-			total.Name, total.X, total.Y = "joint fit", b.Frequency, collect(joint, func(m [][]complex128) float64 { return real(m[j][j]) })
+			total.Name = "joint fit"
+			total.X = b.Frequency
+			total.Y = collect(joint, func(m [][]complex128) float64 { return real(m[j][j]) })
 		}
 	}
 	residuals := chart.Series{Color: chart.Color(0), Mark: chart.Circle}
@@ -68,7 +75,8 @@ func (s *study) spectrum(e *example, j int) *chart.Panel {
 			spurs.Add(spur.Frequency, spur.RMS*spur.RMS/(hannWidth*b.Rate/float64(b.Window)))
 		}
 	}
-	p.Series, p.Residuals = slices.Concat([]chart.Series{data}, parts, []chart.Series{total, spurs}), []chart.Series{residuals}
+	p.Series = slices.Concat([]chart.Series{data}, parts, []chart.Series{total, spurs})
+	p.Residuals = []chart.Series{residuals}
 	return p
 }
 

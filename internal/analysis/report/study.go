@@ -48,7 +48,8 @@ func newStudy(ctx context.Context, run *store.Run, options Options) (*study, err
 		return nil, err
 	}
 	if len(s.drawn) < len(s.Signals) {
-		s.warn("The figures show the first %d of the %d signals. An export holds them all.", len(s.drawn), len(s.Signals))
+		s.warn("The figures show the first %d of the %d signals. An export holds them all.", len(s.drawn),
+			len(s.Signals))
 	}
 	if err := s.findFit(ctx, options); err != nil {
 		return nil, err
@@ -89,21 +90,25 @@ func (s *study) check(options Options) error {
 	}
 	for i, p := range s.Points {
 		if n := len(s.Signals); p.Index != i || len(p.Mean) != n || len(p.Covariance) != n {
-			return fmt.Errorf("point %d of run %s is %w: copy the run again from its source", i, s.Run, store.ErrDamaged)
+			return fmt.Errorf("point %d of run %s is %w: copy the run again from its source", i, s.Run,
+				store.ErrDamaged)
 		}
 	}
 	return nil
 }
 
-// findFit takes the fit that it is given or that is kept, or else makes one. A refusal is told on the page, and is no error.
+// findFit takes the fit that it is given or that is kept, or else makes one. A refusal is told on the page, and is no
+// error.
 func (s *study) findFit(ctx context.Context, options Options) (err error) {
 	if options.NoFit {
-		if s.fitOrigin = "The report was asked to draw no model of the chip."; s.Kind.Fitted() && len(s.Points) <= maxFitted {
+		s.fitOrigin = "The report was asked to draw no model of the chip."
+		if s.Kind.Fitted() && len(s.Points) <= maxFitted {
 			s.captures, err = fitting.Captures(ctx, s.run, options.Method)
 		}
 		return err
 	}
-	if s.fit, s.fitOrigin = options.Fit, "It was made together with this report."; s.fit == nil {
+	s.fit, s.fitOrigin = options.Fit, "It was made together with this report."
+	if s.fit == nil {
 		s.fitOrigin = "It is kept with the run."
 		if s.fit, err = fitting.LoadMethod(s.run, options.Method); errors.Is(err, store.ErrDamaged) {
 			s.warn("The kept fit was passed over: %v.", err)
@@ -114,7 +119,8 @@ func (s *study) findFit(ctx context.Context, options Options) (err error) {
 	switch {
 	case s.fit != nil:
 		if len(s.fit.Points) < len(s.Points) {
-			s.warn("The fit was made when the run had %d of its %d points. For the others, the curves are predictions.", len(s.fit.Points), len(s.Points))
+			s.warn("The fit was made when the run had %d of its %d points. For the others, the curves are predictions.",
+				len(s.fit.Points), len(s.Points))
 		}
 	case len(s.Points) == 0 || !s.Kind.Fitted():
 		s.fitOrigin = ""
@@ -132,7 +138,8 @@ func (s *study) findFit(ctx context.Context, options Options) (err error) {
 		s.captures = append(s.captures, p.Capture)
 	}
 	if !s.fit.Goodness.Good {
-		s.warn("The model does not describe these data within their noise (reduced χ² %.3g). Read the residuals before the parameters.", s.fit.Goodness.ReducedChiSquare)
+		s.warn("The model does not describe these data within their noise (reduced χ² %.3g). Read the residuals before the parameters.",
+			s.fit.Goodness.ReducedChiSquare)
 	}
 	return nil
 }
@@ -141,7 +148,8 @@ func (s *study) withoutModel(ctx context.Context, method fitting.Method, refusal
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
-	s.fit, s.fitOrigin = nil, fmt.Sprintf("The chip's model was not fitted: %v.", refusal)
+	s.fit = nil
+	s.fitOrigin = fmt.Sprintf("The chip's model was not fitted: %v.", refusal)
 	if len(s.grid) > 0 { // nobody expects a fit of a single setting
 		s.warn("%s The figures show the data alone.", s.fitOrigin)
 	}

@@ -36,7 +36,8 @@ func (s *study) shape() *figure {
 	}
 	return newFigure("shape", "Aspect ratio, angle and gyration",
 		fmt.Sprintf("The ellipse of %s and %s: its long axis over its short one, and the angle of the long axis from the %[2]s axis. "+
-			"Gyration is their circulation over lags up to 200 ns, and is zero in equilibrium. Error bars are one standard error.", s.Signals[0], s.Signals[1])+
+			"Gyration is their circulation over lags up to 200 ns, and is zero in equilibrium. Error bars are one standard error.",
+			s.Signals[0], s.Signals[1])+
 			s.modelled("The model is the fitted chip, with its flicker. The strips show the data less the model in standard errors, shaded within ±2.")+s.line.note,
 		s.shapePanels())
 }
@@ -46,11 +47,13 @@ func (s *study) spread() *figure {
 	if len(s.Signals) == 2 {
 		return nil
 	}
-	return newFigure("spread", "Standard deviation", "Of each signal, at the node. Error bars are one standard error."+s.line.note, []*chart.Panel{s.spreadPanel()})
+	return newFigure("spread", "Standard deviation",
+		"Of each signal, at the node. Error bars are one standard error."+s.line.note, []*chart.Panel{s.spreadPanel()})
 }
 
 func (s *study) spreadPanel() *chart.Panel {
-	return s.line.panel("", voltAxis("standard deviation"), s.bySignal(measuredDeviation, func(p *prediction, j int) float64 { return math.Sqrt(p.covariance[j][j]) })...)
+	return s.line.panel("", voltAxis("standard deviation"),
+		s.bySignal(measuredDeviation, func(p *prediction, j int) float64 { return math.Sqrt(p.covariance[j][j]) })...)
 }
 
 // rowsOf arranges panels in rows of two or three.
@@ -67,20 +70,23 @@ func (s *study) varianceSplit() *figure {
 	}
 	var panels []*chart.Panel
 	for j, signal := range s.drawn {
-		part := func(name string, style int, measured func(*plotPoint, int) lorentz.Estimate, model func(*prediction, int) float64) quantity {
+		part := func(name string, style int, measured func(*plotPoint, int) lorentz.Estimate,
+			model func(*prediction, int) float64) quantity {
 			q := s.bySignal(measured, model)[j]
 			q.name, q.style = name, style
 			return q
 		}
 		p := s.line.panel(signal, varianceAxis("variance"),
 			part("total", 0, measuredVariance, func(p *prediction, j int) float64 { return p.covariance[j][j] }),
-			part("thermal", 1, measuredThermal, (*prediction).apparentThermal), part("flicker", 2, measuredFlicker, (*prediction).apparentFlicker),
+			part("thermal", 1, measuredThermal, (*prediction).apparentThermal),
+			part("flicker", 2, measuredFlicker, (*prediction).apparentFlicker),
 			part("readout floor", 3, measuredFloor, nil))
 		p.Residuals, panels = nil, append(panels, p) // the figures of the parts have them
 	}
 	chart.ShareY(panels...)
 	return newFigure("variance", "The split of the variance",
-		"The total is that of the samples. The parts are the integrals of each spectrum's own fit, with flicker counted from one over the capture's length."+s.apparentCaption("")+s.line.note,
+		"The total is that of the samples. The parts are the integrals of each spectrum's own fit, with flicker counted from one over the capture's length."+
+			s.apparentCaption("")+s.line.note,
 		rowsOf(panels)...).withHeight(125)
 }
 
@@ -88,13 +94,18 @@ func (s *study) inverters() *figure {
 	l := s.line
 	return newFigure("inverters", "Each inverter's operating point",
 		"The corner frequency comes from each spectrum's Lorentzian."+
-			s.modelled("So does the effective temperature, with the fitted capacitance.")+s.apparentCaption("Dotted lines are each inverter's own G/(2π·C_eff) and T_eff.")+l.note,
+			s.modelled("So does the effective temperature, with the fitted capacitance.")+
+			s.apparentCaption("Dotted lines are each inverter's own G/(2π·C_eff) and T_eff.")+l.note,
 		[]*chart.Panel{
-			l.panel("Mean", voltAxis("mean"), s.bySignal(measuredMean, func(p *prediction, j int) float64 { return p.mean[j] })...),
+			l.panel("Mean", voltAxis("mean"),
+				s.bySignal(measuredMean, func(p *prediction, j int) float64 { return p.mean[j] })...),
 			l.panel("Corner frequency", chart.Axis{Label: chart.Math("*f*_{0}"), Unit: "Hz", Power: 1, Log: true},
-				s.byLorentzian(measuredCorner, (*prediction).apparentCorner, func(p *prediction, j int) float64 { return p.corner[j] })...),
+				s.byLorentzian(measuredCorner, (*prediction).apparentCorner, func(p *prediction, j int) float64 {
+					return p.corner[j]
+				})...),
 			l.panel("Effective temperature", chart.Axis{Label: chart.Math("*T*_{eff}"), Unit: "K"},
-				s.byLorentzian(measuredTemperature, (*prediction).apparentTemperature, func(p *prediction, j int) float64 { return p.inverters[j].Temperature })...),
+				s.byLorentzian(measuredTemperature, (*prediction).apparentTemperature,
+					func(p *prediction, j int) float64 { return p.inverters[j].Temperature })...),
 		})
 }
 
@@ -107,9 +118,13 @@ func (s *study) flicker() *figure {
 	}
 	return newFigure("flicker", "Flicker",
 		"The variance that slow noise of the thresholds adds, from each spectrum's fit."+
-			s.modelled("It follows the squares of the model's gains g from each transistor's threshold to the output.")+s.apparentCaption("Dotted lines are the model's own flicker.")+s.line.note,
+			s.modelled("It follows the squares of the model's gains g from each transistor's threshold to the output.")+
+			s.apparentCaption("Dotted lines are the model's own flicker.")+s.line.note,
 		[]*chart.Panel{
-			s.line.panel("Flicker variance", varianceAxis("variance"), s.byLorentzian(measuredFlicker, (*prediction).apparentFlicker, func(p *prediction, j int) float64 { return p.flicker[j] })...),
+			s.line.panel("Flicker variance", varianceAxis("variance"),
+				s.byLorentzian(measuredFlicker, (*prediction).apparentFlicker, func(p *prediction, j int) float64 {
+					return p.flicker[j]
+				})...),
 			s.line.panel("Gain from the thresholds", chart.Axis{Label: chart.Math("*g*^{2}")}, gains...),
 		})
 }
@@ -128,12 +143,18 @@ func (s *study) coupling() *figure {
 	}
 	title, caption := "Thermal variance", "The area under each spectrum's Lorentzian."
 	if len(pairs) > 0 {
-		title, caption = title+" and correlation", caption+" Pearson's correlation is that of the samples, so it includes flicker."
+		title += " and correlation"
+		caption += " Pearson's correlation is that of the samples, so it includes flicker."
 	}
-	return newFigure("coupling", title, caption+s.modelled("The model's thermal variance solves the Lyapunov equation.")+s.apparentCaption("Dotted lines are that solution itself.")+s.line.note, []*chart.Panel{
-		s.line.panel("Lorentzian variance", varianceAxis("variance"), s.byLorentzian(measuredThermal, (*prediction).apparentThermal, func(p *prediction, j int) float64 { return p.thermal[j] })...),
-		s.line.panel("Pearson correlation", chart.Axis{Label: chart.Math("correlation *r*")}, pairs...),
-	})
+	return newFigure("coupling", title,
+		caption+s.modelled("The model's thermal variance solves the Lyapunov equation.")+
+			s.apparentCaption("Dotted lines are that solution itself.")+s.line.note, []*chart.Panel{
+			s.line.panel("Lorentzian variance", varianceAxis("variance"),
+				s.byLorentzian(measuredThermal, (*prediction).apparentThermal, func(p *prediction, j int) float64 {
+					return p.thermal[j]
+				})...),
+			s.line.panel("Pearson correlation", chart.Axis{Label: chart.Math("correlation *r*")}, pairs...),
+		})
 }
 
 func (s *study) cost() *figure {
@@ -146,17 +167,23 @@ func (s *study) fitQuality() *figure {
 	if s.fit == nil || len(s.line.plotPoints) == 0 {
 		return nil
 	}
-	p := s.line.panel("", chart.Axis{Label: chart.Math("reduced *χ*^{2}")}, quantity{name: "spectra of one point", measured: func(st *plotPoint) lorentz.Estimate {
-		if st.Index >= len(s.fit.Points) || s.fit.Points[st.Index].Joint == nil {
-			return unknown
-		}
-		return known(&s.fit.Points[st.Index].Joint.ReducedChiSquare, nil)
-	}})
+	p := s.line.panel("", chart.Axis{Label: chart.Math("reduced *χ*^{2}")},
+		quantity{name: "spectra of one point", measured: func(st *plotPoint) lorentz.Estimate {
+			if st.Index >= len(s.fit.Points) || s.fit.Points[st.Index].Joint == nil {
+				return unknown
+			}
+			return known(&s.fit.Points[st.Index].Joint.ReducedChiSquare, nil)
+		}})
 	if p.Empty() {
 		return nil
 	}
 	plotPoints := s.line.plotPoints
-	p.Series = append(p.Series, chart.Series{Name: "expected", X: []float64{plotPoints[0].x, plotPoints[len(plotPoints)-1].x}, Y: []float64{1, 1}, Color: chart.Grey, Line: chart.Dashed})
-	return newFigure("goodness", "Goodness of the fit at each point", "The residuals of each point's spectra and cross-spectra, against the scatter that its length explains."+s.line.note,
+	p.Series = append(p.Series, chart.Series{
+		Name: "expected", X: []float64{plotPoints[0].x, plotPoints[len(plotPoints)-1].x}, Y: []float64{1, 1},
+		Color: chart.Grey, Line: chart.Dashed,
+	})
+	return newFigure("goodness", "Goodness of the fit at each point",
+		"The residuals of each point's spectra and cross-spectra, against the scatter that its length explains."+
+			s.line.note,
 		[]*chart.Panel{p}).withHeight(80)
 }

@@ -34,7 +34,8 @@ func holder(ctx context.Context, key string) (name string) {
 	defer conn.Close()
 	if raw, err := conn.(*net.UnixConn).SyscallConn(); err == nil {
 		_ = raw.Control(func(descriptor uintptr) { // on failure the holder has no name
-			if peer, err := unix.GetsockoptUcred(int(descriptor), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil && peer.Pid > 0 {
+			if peer, err := unix.GetsockoptUcred(int(descriptor), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil &&
+				peer.Pid > 0 {
 				name = fmt.Sprintf(" (process %d)", peer.Pid)
 			}
 		})

@@ -18,7 +18,8 @@ func TestAPtyIsNotTheLastOneOfItsNumber(t *testing.T) {
 		id := Instance(far.Name())
 		time.Sleep(20 * time.Millisecond) // a file's times go by the kernel's tick
 		_, err = far.WriteString("traffic")
-		if Check(t, err); seen[id] || Instance(far.Name()) != id {
+		Check(t, err)
+		if seen[id] || Instance(far.Name()) != id {
 			t.Errorf("%s is %s after %v", id, Instance(far.Name()), seen)
 		}
 		seen[id] = true

@@ -13,7 +13,8 @@ func (b *Bench) assumePowerOn(known guard.Levels) {
 	fresh, overruled := b.Config.PowerOnLevels(), maps.Clone(known)
 	maps.DeleteFunc(overruled, func(name string, level int) bool { now, ok := fresh[name]; return !ok || now == level })
 	if len(overruled) > 0 {
-		b.options.notice("--assume-power-on overrules the remembered %s: pass it only after a power cycle", b.Config.Spell(overruled))
+		b.options.notice("--assume-power-on overrules the remembered %s: pass it only after a power cycle",
+			b.Config.Spell(overruled))
 	}
 	maps.Copy(known, fresh)
 	for _, d := range b.Config.Devices() {
@@ -29,11 +30,13 @@ func (b *Bench) reportState(known guard.Levels) {
 	for _, name := range slices.Sorted(maps.Keys(b.memory.books)) {
 		book, advice := b.memory.books[name], ""
 		before := levelsOf(b.Config, name, book.Unless)
-		if maps.DeleteFunc(before, func(control string, _ int) bool { return isKnown(control) }); len(before) > 0 {
+		maps.DeleteFunc(before, func(control string, _ int) bool { return isKnown(control) })
+		if len(before) > 0 {
 			advice = "; if it kept its power, pass --assume " + b.Config.Spell(before)
 		}
 		if unknown := slices.DeleteFunc(b.Config.ControlsOn(name), isKnown); len(unknown) > 0 {
-			b.options.notice("%s does not have %s on record: %s%s", name, strings.Join(unknown, ", "), book.Doubt, advice)
+			b.options.notice("%s does not have %s on record: %s%s", name, strings.Join(unknown, ", "),
+				book.Doubt, advice)
 		}
 	}
 	for _, breach := range b.Guard.Breaches() {

@@ -43,7 +43,8 @@ type Options struct {
 	Stream uint64
 	// Notify, if not nil, is told of faults that were overcome and of other things that a run should record.
 	Notify func(record.Event) `json:"-"`
-	// WatchPins, if not nil, is told of each voltage that reaches a chip simulated in this process, with the time on its Clock.
+	// WatchPins, if not nil, is told of each voltage that reaches a chip simulated in this process, with the time on
+	// its Clock.
 	WatchPins func(control string, volts float64, at time.Time) `json:"-"`
 }
 
@@ -89,8 +90,12 @@ func (e *ConnectError) Unwrap() error { return e.Err }
 
 // Open claims and connects to every instrument, and moves no output.
 func Open(ctx context.Context, config *bench.Config, options Options) (*Bench, error) {
-	b := &Bench{Config: config, Clock: clock.Precise{}, options: options, memory: &memory{config: config}, simulated: config.Simulated}
-	if b.releaseCore = func() {}; config.External() {
+	b := &Bench{
+		Config: config, Clock: clock.Precise{}, options: options, memory: &memory{config: config},
+		simulated: config.Simulated,
+	}
+	b.releaseCore = func() {}
+	if config.External() {
 		b.releaseCore = cores.Reserve()
 	}
 	if err := b.open(ctx); err != nil {
@@ -121,7 +126,9 @@ func (b *Bench) open(ctx context.Context) error {
 	if err := b.prepareLinks(known); err != nil {
 		return err
 	}
-	settings := guard.Config{Rules: b.Config.Rules, Outputs: map[string]guard.Output{}, Known: known, Clock: b.Clock, Memory: b.memory}
+	settings := guard.Config{
+		Rules: b.Config.Rules, Outputs: map[string]guard.Output{}, Known: known, Clock: b.Clock, Memory: b.memory,
+	}
 	if err := b.connect(ctx, &settings); err != nil {
 		return &ConnectError{b.instruments, err}
 	}
@@ -207,7 +214,9 @@ func (b *Bench) connect(ctx context.Context, settings *guard.Config) (failures e
 	}
 	for _, supply := range b.Config.VoltageSources {
 		attach(supply.Device(), func() (driver, error) {
-			dial, err := b.dialer(supply.Device().Name, func() (instrument.Dialer, error) { return scpi.Dial(supply.Resource, supply.Timeout) })
+			dial, err := b.dialer(supply.Device().Name, func() (instrument.Dialer, error) {
+				return scpi.Dial(supply.Resource, supply.Timeout)
+			})
 			if err != nil {
 				return nil, err
 			}

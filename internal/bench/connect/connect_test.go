@@ -72,8 +72,10 @@ func (p *pins) watch(control string, volts float64) {
 	if p.volts == nil {
 		p.volts = chip.Controls{}
 	}
-	if p.volts[control] = volts; powered && volts != before {
-		if p.moves, p.widest = p.moves+1, max(p.widest, volts-before, before-volts); p.onMove != nil {
+	p.volts[control] = volts
+	if powered && volts != before {
+		p.moves, p.widest = p.moves+1, max(p.widest, volts-before, before-volts)
+		if p.onMove != nil {
 			p.onMove()
 		}
 	}
@@ -83,7 +85,8 @@ func (p *pins) expect(t testing.TB, want chip.Controls) (moves int) {
 	t.Helper()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if same(t, "pins", p.volts, want); p.widest > 0.01+1e-9 {
+	same(t, "pins", p.volts, want)
+	if p.widest > 0.01+1e-9 {
 		t.Errorf("a pin jumped by %g V", p.widest)
 	}
 	return p.moves
@@ -94,7 +97,8 @@ func (p *pins) after(n int, do func()) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.onMove = func() {
-		if n--; n == 0 {
+		n--
+		if n == 0 {
 			do()
 		}
 	}
@@ -158,7 +162,8 @@ func TestARefusedSetMovesNothing(t *testing.T) {
 	} {
 		var chipPins pins
 		_, err := connect.Set(t.Context(), mustParse(t, simulated), chipPins.options(), target, false)
-		if Fails(t, err, want); chipPins.moves > 0 {
+		Fails(t, err, want)
+		if chipPins.moves > 0 {
 			t.Errorf("%v made %d moves", target, chipPins.moves)
 		}
 	}
@@ -181,7 +186,8 @@ func TestAPanicParks(t *testing.T) {
 	var chipPins pins
 	b := open(t, mustParse(t, simulated), chipPins.options())
 	defer func() {
-		if chipPins.expect(t, parked); recover() == nil {
+		chipPins.expect(t, parked)
+		if recover() == nil {
 			t.Error("the panic was swallowed")
 		}
 	}()

@@ -47,7 +47,8 @@ func (s servedDAC) expect(t *testing.T, vp1 float64, unknown ...string) {
 	outputs, err := connect.Remembered(s.Config)
 	Check(t, err)
 	Near(t, "vp1 at the chip", s.server.Emulators.Board.Pins()["vp1"], vp1, 1e-12)
-	if slices.Sort(outputs.Unknown); !slices.Equal(outputs.Unknown, unknown) {
+	slices.Sort(outputs.Unknown)
+	if !slices.Equal(outputs.Unknown, unknown) {
 		t.Errorf("unknown: %v, want %v", outputs.Unknown, unknown)
 	}
 }
@@ -60,7 +61,8 @@ func TestASerialPortThatGoesSilentOrAwayGivesOneError(t *testing.T) {
 				Check(t, s.set(t, connect.Options{}, chip.Controls{"vp1": 0.004}))
 				s.expect(t, 0.004)
 				s.bridge.Inject(fault, 1)
-				Fails(t, s.set(t, connect.Options{}, chip.Controls{"vp1": 0.1}), "setting vp1: dac.a ("+bridge+":", "check the bridge's cable")
+				Fails(t, s.set(t, connect.Options{}, chip.Controls{"vp1": 0.1}), "setting vp1: dac.a ("+bridge+":",
+					"check the bridge's cable")
 				s.expect(t, 0.008, "vn1", "vp1")
 			})
 		}
@@ -77,7 +79,8 @@ func TestAStrayFrameOnConnectingMakesTheOutputsUnknown(t *testing.T) {
 			_, err := s.bridge.Feed([]byte(begun))
 			Check(t, err)
 			var events told
-			if err := s.set(t, connect.Options{Notify: events.notify}, chip.Controls{"vp1": 0.004}); !errors.Is(err, guard.ErrUnknown) {
+			if err := s.set(t, connect.Options{Notify: events.notify}, chip.Controls{"vp1": 0.004}); !errors.Is(err,
+				guard.ErrUnknown) {
 				t.Errorf("set: %v", err)
 			}
 			events.expect(t, "half-sent frame")
@@ -100,7 +103,8 @@ func TestAPartWithReadBackNeedsNoMemory(t *testing.T) {
 func TestARefusedLatchLosesNoCode(t *testing.T) {
 	s := serveDAC(t, "", "preset = 'ad5308'")
 	s.StateDir = t.TempDir()
-	Fails(t, s.set(t, connect.Options{Assume: chip.Controls{"vp1": 0}}, chip.Controls{"vp1": 0.004}), "channel 1 is not known")
+	Fails(t, s.set(t, connect.Options{Assume: chip.Controls{"vp1": 0}}, chip.Controls{"vp1": 0.004}),
+		"channel 1 is not known")
 	s.expect(t, 0, "vdd1", "vdd2", "vn1", "vn2", "vp2")
 	Check(t, s.set(t, connect.Options{Assume: chip.Controls{"vn1": 0}}, chip.Controls{"vp1": 0.004}))
 	s.expect(t, 0.004, "vdd1", "vdd2", "vn2", "vp2")

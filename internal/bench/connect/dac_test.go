@@ -109,15 +109,19 @@ func TestLayoutsChainsLatchesAndProtocols(t *testing.T) {
 		bridge, keys string
 		channel      int
 	}{
-		"a layout":            {"", ownLayout, 8},
-		"with read-back":      {"", ownLayout + `read = { constant = 0x80_0000, data = "7:0" }`, 8},
-		"in a chain":          {"buspirate", "chain = 2\n" + ownLayout + "pad = 0", 17},
-		"a chain of presets":  {"", "preset = 'ltc1665'\nchain = 2", 8},
-		"a latch pin":         {"", "preset = 'mcp4802'\nlatch_pin = 'AUX'", 1},
-		"a reference":         {"", "preset = 'mcp48fvb08'\nreference = 'pin'", 7},
-		"frames as text":      {"", "preset = 'dac088s085'\nchain = 2\ntext = { write = 'SPI {frame}', reply = '{frame} sent' }", 8},
-		"ten bits in text":    {"", "text = { channels = 9, bits = 10, first_channel = 1, write = 'V{channel}={code:3X}', line_end = \"\\r\" }", 8},
-		"text with read-back": {"", "text = { channels = 2, read = 'GET {channel}', read_reply = '{code}', hello = 'ID', hello_reply = 'lab {any}' }", 1},
+		"a layout":           {"", ownLayout, 8},
+		"with read-back":     {"", ownLayout + `read = { constant = 0x80_0000, data = "7:0" }`, 8},
+		"in a chain":         {"buspirate", "chain = 2\n" + ownLayout + "pad = 0", 17},
+		"a chain of presets": {"", "preset = 'ltc1665'\nchain = 2", 8},
+		"a latch pin":        {"", "preset = 'mcp4802'\nlatch_pin = 'AUX'", 1},
+		"a reference":        {"", "preset = 'mcp48fvb08'\nreference = 'pin'", 7},
+		"frames as text": {"",
+			"preset = 'dac088s085'\nchain = 2\ntext = { write = 'SPI {frame}', reply = '{frame} sent' }", 8},
+		"ten bits in text": {"",
+			"text = { channels = 9, bits = 10, first_channel = 1, write = 'V{channel}={code:3X}', line_end = \"\\r\" }",
+			8},
+		"text with read-back": {"",
+			"text = { channels = 2, read = 'GET {channel}', read_reply = '{code}', hello = 'ID', hello_reply = 'lab {any}' }", 1},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -155,7 +159,8 @@ func FuzzLayout(f *testing.F) {
 	f.Add("layout = { bits = 64, address = '63:63', addresses = [1, 0], data = '15:0', modes = [1, 2], power_on = 0 }")
 	f.Add("layout = { bits = 8, channels = 1, data = '7:0', modes = 3 }")
 	f.Fuzz(func(t *testing.T, keys string) {
-		config, err := parseDACBench("[simulate]\nchip = 'tiny1'\n[dac.a]\nfull_scale = '100 mV'\n" + keys + "\n[controls]\nvp1 = { dac = 'a', channel = 0, max_step = '100 mV' }")
+		config, err := parseDACBench("[simulate]\nchip = 'tiny1'\n[dac.a]\nfull_scale = '100 mV'\n" + keys +
+			"\n[controls]\nvp1 = { dac = 'a', channel = 0, max_step = '100 mV' }")
 		if err != nil {
 			if !invalid.Is(err) {
 				t.Fatal(err)

@@ -15,7 +15,8 @@ import (
 )
 
 // memory keeps the guard's levels as codes by device and channel, so that they hold for any bench file
-// that leads to the same device, whatever its names and calibration. It is empty for a bench that has nothing outside this process.
+// that leads to the same device, whatever its names and calibration. It is empty for a bench that has nothing outside
+// this process.
 type memory struct {
 	config *bench.Config
 	books  map[string]*book // by device

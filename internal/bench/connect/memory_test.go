@@ -31,7 +31,8 @@ func serve(t *testing.T, replacements ...string) *outside {
 	t.Helper()
 	o, path := &outside{pins: new(pins)}, filepath.Join(t.TempDir(), "emulated.toml")
 	var err error
-	o.server, err = loopback.Options{WatchPins: o.pins.watch}.Start(t.Context(), mustParse(t, simulated, replacements...))
+	o.server, err = loopback.Options{WatchPins: o.pins.watch}.Start(t.Context(),
+		mustParse(t, simulated, replacements...))
 	Check(t, err)
 	t.Cleanup(func() { Check(t, o.server.Close()) })
 	Check(t, o.server.WriteBench(path))
@@ -51,7 +52,8 @@ func (o *outside) expectUnknown(t *testing.T, want ...string) {
 	t.Helper()
 	outputs, err := connect.Remembered(o.Config)
 	Check(t, err)
-	if slices.Sort(outputs.Unknown); !slices.Equal(outputs.Unknown, want) {
+	slices.Sort(outputs.Unknown)
+	if !slices.Equal(outputs.Unknown, want) {
 		t.Errorf("unknown: %v, want %v", outputs.Unknown, want)
 	}
 }
@@ -60,7 +62,8 @@ var afterPowerOn = connect.Options{AssumePowerOn: true}
 
 func TestFirstUseMakesNoBlindJump(t *testing.T) {
 	o := serve(t)
-	if err := o.set(t, connect.Options{}, working); !errors.Is(err, guard.ErrUnknown) || !strings.Contains(err.Error(), "--assume-power-on") {
+	if err := o.set(t, connect.Options{}, working); !errors.Is(err, guard.ErrUnknown) ||
+		!strings.Contains(err.Error(), "--assume-power-on") {
 		t.Errorf("set: %v", err)
 	}
 	o.events.expect(t, "dac.a does not have vn1, vp1 on record: this is its first use")
@@ -81,7 +84,8 @@ func TestCodesAreRememberedAndConnectingMovesNothing(t *testing.T) {
 	moves := o.pins.expect(t, with(powerOn, working))
 	b := open(t, o.Config, connect.Options{})
 	same(t, "after a restart", b.Outputs().Controls, with(powerOn, working))
-	if Check(t, b.Close()); o.pins.expect(t, with(powerOn, working)) != moves {
+	Check(t, b.Close())
+	if o.pins.expect(t, with(powerOn, working)) != moves {
 		t.Error("connecting moved an output")
 	}
 	_, err := connect.Set(t.Context(), o.Config, connect.Options{}, nil, true)
@@ -99,7 +103,7 @@ bus = "BUS"
 [controls]
 gate = { dac = "x", channel = 0 }`, "BUS", o.server.Buses["a"])}
 	other.StateDir = o.StateDir
-	outputs, err := connect.Remembered(other)
+	outputs, err := connect.Remembered(other.Config)
 	Check(t, err)
 	same(t, "by another file", outputs.Controls, chip.Controls{"gate": 0.2})
 
@@ -142,7 +146,9 @@ func TestAPortThatGoesAwayLosesItsDACAndParksTheRest(t *testing.T) {
 	Check(t, o.set(t, connect.Options{}, chip.Controls{"vp2": 0.11}))
 	b := open(t, o.Config, connect.Options{})
 	Check(t, o.server.Ports["b"].Close())
-	Fails(t, b.ParkOnFailure(t.Context(), func() error { return b.Guard.Ramp(t.Context(), chip.Controls{"vn2": 0.05}) }), "dac.b", "not every control is parked")
+	Fails(t, b.ParkOnFailure(t.Context(), func() error {
+		return b.Guard.Ramp(t.Context(), chip.Controls{"vn2": 0.05})
+	}), "dac.b", "not every control is parked")
 	o.pins.expect(t, with(parked, chip.Controls{"vn2": working["vn2"], "vp2": 0.11}))
 	o.expectUnknown(t, "vn2", "vp2")
 }
@@ -172,7 +178,8 @@ func TestOneBenchHasOneHolder(t *testing.T) {
 func TestEveryMissingInstrumentIsNamed(t *testing.T) {
 	o := serve(t)
 	for _, converter := range []string{"a", "b"} {
-		o.Source.Text = strings.ReplaceAll(o.Source.Text, o.server.Ports[converter].Device+"'", filepath.Join(t.TempDir(), "absent")+"'")
+		o.Source.Text = strings.ReplaceAll(o.Source.Text, o.server.Ports[converter].Device+"'",
+			filepath.Join(t.TempDir(), "absent")+"'")
 	}
 	_, err := connect.Open(t.Context(), mustParse(t, o.Source.Text), connect.Options{})
 	Fails(t, err, "dac.a", "dac.b", "plug it in")

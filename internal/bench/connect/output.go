@@ -61,7 +61,8 @@ func (o output) Write(ctx context.Context, level int) error {
 			failure.Found, err = b.readBack(ctx, o.driver, failure.Lost)
 		}
 		if err == nil {
-			b.options.fault(fmt.Errorf("setting %s: %w; reconnected, and read the outputs back", o.control, failure.Err))
+			b.options.fault(fmt.Errorf("setting %s: %w; reconnected, and read the outputs back", o.control,
+				failure.Err))
 			return failure
 		}
 		b.options.fault(fmt.Errorf("reconnecting, try %d of %d: %w", try+1, b.Config.Retries, o.device.Explain(err)))
@@ -88,13 +89,16 @@ func (b *Bench) readBack(ctx context.Context, d driver, controls []string) (guar
 func (b *Bench) adopt(ctx context.Context, d bench.Device, connected driver, settings *guard.Config) error {
 	b.closers = append(b.closers, connected)
 	_, name, _ := strings.Cut(d.Name, ".")
-	b.instruments = append(b.instruments, record.Instrument{Name: name, Address: d.Address, Identity: connected.identity()})
+	b.instruments = append(b.instruments, record.Instrument{
+		Name: name, Address: d.Address, Identity: connected.identity(),
+	})
 	controls := b.Config.ControlsOn(d.Name)
 	found, err := b.readBack(ctx, connected, controls)
 	if err != nil {
 		return err
 	}
-	now, expected := b.Config.Rules.Volts(found), b.Config.Rules.Volts(settings.Known)
+	now := b.Config.Rules.Volts(found)
+	expected := b.Config.Rules.Volts(settings.Known)
 	for _, name := range controls {
 		settings.Outputs[name] = output{b, d, connected, name}
 		volts, read := now[name]

@@ -20,7 +20,9 @@ var errNoScope = errors.New("the bench has no oscilloscope: add a [scope]")
 
 func (b *Bench) connectScope(ctx context.Context) error {
 	config := b.Config.Scope
-	dial, err := b.dialer(bench.ScopeName, func() (instrument.Dialer, error) { return scpi.Dial(config.Resource, config.Timeout) })
+	dial, err := b.dialer(bench.ScopeName, func() (instrument.Dialer, error) {
+		return scpi.Dial(config.Resource, config.Timeout)
+	})
 	if err != nil {
 		return err
 	}
@@ -38,7 +40,9 @@ func (b *Bench) connectScope(ctx context.Context) error {
 	}
 	for _, signal := range b.Config.Signals {
 		wide := scpi.Range{Centre: signal.Offset + signal.Gain*highest/2, Span: 1.5 * math.Abs(signal.Gain) * highest}
-		settings.Channels = append(settings.Channels, scpi.Channel{Number: signal.Channel, Impedance: signal.Impedance, Wide: wide})
+		settings.Channels = append(settings.Channels, scpi.Channel{
+			Number: signal.Channel, Impedance: signal.Impedance, Wide: wide,
+		})
 	}
 	if b.scope, err = scpi.Open(ctx, dial, settings); err != nil {
 		return err
@@ -69,7 +73,8 @@ func (b *Bench) SetTiming(ctx context.Context, want scpi.Timing) (scpi.Timing, e
 		return granted, b.scopeError(err)
 	}
 	settings := b.instruments[0].Settings
-	settings["rate"], settings["samples"] = strconv.FormatFloat(granted.Rate, 'g', -1, 64), strconv.FormatInt(granted.Samples, 10)
+	settings["rate"] = strconv.FormatFloat(granted.Rate, 'g', -1, 64)
+	settings["samples"] = strconv.FormatInt(granted.Samples, 10)
 	return granted, nil
 }
 

@@ -23,12 +23,15 @@ type Setting struct {
 // Set ramps controls to target, or else all to their park voltages, and leaves them there. With neither it only looks.
 // A target that is refused moves nothing; a ramp that fails or is interrupted ends in parking.
 // The Setting is nil if nothing was learned or moved.
-func Set(ctx context.Context, config *bench.Config, options Options, target chip.Controls, park bool) (*Setting, error) {
+func Set(
+	ctx context.Context, config *bench.Config, options Options, target chip.Controls, park bool,
+) (*Setting, error) {
 	if park && len(target) > 0 {
 		return nil, invalid.Errorf("give either voltages or --park")
 	}
 	if park && len(config.Wiring) == 0 {
-		return nil, invalid.Errorf("%s drives no control, so there is nothing to park: turn them down by hand", config.Source.Name)
+		return nil, invalid.Errorf("%s drives no control, so there is nothing to park: turn them down by hand",
+			config.Source.Name)
 	}
 	if _, err := config.Rules.Resolve(target); err != nil && len(options.Assume) == 0 {
 		return nil, invalid.Mark(err)

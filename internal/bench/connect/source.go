@@ -67,7 +67,8 @@ func (d *sourceDriver) read(ctx context.Context, channel int) (int, error) {
 		return 0, err
 	}
 	if math.Abs(volts) > d.config.Range {
-		return 0, fmt.Errorf("%s gives %s: bring it within ±%s by hand, or raise range", d.config.Outputs[channel].Query, units.Volts(volts), units.Volts(d.config.Range))
+		return 0, fmt.Errorf("%s gives %s: bring it within ±%s by hand, or raise range",
+			d.config.Outputs[channel].Query, units.Volts(volts), units.Volts(d.config.Range))
 	}
 	return d.config.ZeroCode() + int(math.Round(volts/d.config.Resolution)), nil
 }

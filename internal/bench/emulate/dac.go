@@ -10,8 +10,12 @@ import (
 
 // newDAC powers on a DAC and its bridge. drive is told of each change of an output, in codes.
 // The first fault strikes once framesBeforeFault have passed, and each further one as many later.
-func newDAC(d bench.DACConfig, faults []string, framesBeforeFault int, drive func(channel int, code float64)) (*dacemu.Bridge, error) {
-	bridge, err := newBridge(d, func(channel int, fraction float64) { drive(channel, fraction*float64(d.Layout.Codes())) })
+func newDAC(
+	d bench.DACConfig, faults []string, framesBeforeFault int, drive func(channel int, code float64),
+) (*dacemu.Bridge, error) {
+	bridge, err := newBridge(d, func(channel int, fraction float64) {
+		drive(channel, fraction*float64(d.Layout.Codes()))
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -23,7 +27,10 @@ func newDAC(d bench.DACConfig, faults []string, framesBeforeFault int, drive fun
 
 func newBridge(d bench.DACConfig, pins dacemu.Pins) (*dacemu.Bridge, error) {
 	p := d.Protocol
-	script := dacemu.Script{Write: p.Write, Reply: p.Reply, Read: p.Read, ReadReply: p.ReadReply, Hello: p.Hello, HelloReply: p.HelloReply, FirstChannel: p.FirstChannel}
+	script := dacemu.Script{
+		Write: p.Write, Reply: p.Reply, Read: p.Read, ReadReply: p.ReadReply, Hello: p.Hello, HelloReply: p.HelloReply,
+		FirstChannel: p.FirstChannel,
+	}
 	if d.Bridge == bench.TextBridge && !p.SendsFrames() {
 		return dacemu.NewTextDAC(script, d.Channels(), d.Layout.Data.Width, emulatedPowerOn(d), pins), nil
 	}
@@ -62,11 +69,14 @@ func newPart(d bench.DACConfig, pins dacemu.Pins) (dacemu.Part, error) {
 	l := d.Layout
 	bits := func(f dac.Field) dacemu.Bits { return dacemu.Bits{High: f.Shift + f.Width - 1, Low: f.Shift} }
 	registers := dacemu.RegisterMap{
-		WordBytes: l.Bits / 8, Address: bits(l.Address), Data: bits(l.Data), Addresses: l.Addresses, WriteMark: l.Constant,
-		OnFallingEdge: slices.Contains([]int{1, 2}, l.Modes[0]), PowerOn: uint64(emulatedPowerOn(d)), Unlock: l.Init, Latch: l.Latch,
+		WordBytes: l.Bits / 8, Address: bits(l.Address), Data: bits(l.Data), Addresses: l.Addresses,
+		WriteMark:     l.Constant,
+		OnFallingEdge: slices.Contains([]int{1, 2}, l.Modes[0]), PowerOn: uint64(emulatedPowerOn(d)), Unlock: l.Init,
+		Latch: l.Latch,
 	}
 	if l.Read != nil {
-		registers.ReadMark, registers.ReadData = &l.Read.Constant, bits(l.Read.Data)
+		registers.ReadMark = &l.Read.Constant
+		registers.ReadData = bits(l.Read.Data)
 	}
 	return dacemu.NewCustom(registers, pins), nil
 }

@@ -27,10 +27,14 @@ type Emulators struct {
 	watch  func(control string, volts float64)
 }
 
-// PowerOn powers on the instruments of a bench that has a bench.Simulation. watch, if not nil, is told of each voltage that reaches the chip.
+// PowerOn powers on the instruments of a bench that has a bench.Simulation. watch, if not nil, is told of each voltage
+// that reaches the chip.
 func PowerOn(c *bench.Config, stream uint64, watch func(control string, volts float64)) (*Emulators, error) {
 	s := c.Simulation
-	e := &Emulators{Board: s.NewBoard(stream), Sources: map[string]*scopeemu.Source{}, Bridges: map[string]*dacemu.Bridge{}, Servers: map[string]Server{}, config: c, watch: watch}
+	e := &Emulators{
+		Board: s.NewBoard(stream), Sources: map[string]*scopeemu.Source{}, Bridges: map[string]*dacemu.Bridge{},
+		Servers: map[string]Server{}, config: c, watch: watch,
+	}
 	start := c.Outputs(c.Rules.Volts(c.PowerOnLevels())).Controls
 	for name, volts := range start {
 		e.setPin(name, volts)
@@ -46,7 +50,8 @@ func PowerOn(c *bench.Config, stream uint64, watch func(control string, volts fl
 	}
 	for _, supply := range c.VoltageSources {
 		name := supply.Device().Name
-		drive, faulty := e.pins(name, func(wire bench.Wire) int { return outputNumber(supply.Outputs[wire.Channel].Set) }), &faultySource{Simulation: s}
+		drive := e.pins(name, func(wire bench.Wire) int { return outputNumber(supply.Outputs[wire.Channel].Set) })
+		faulty := &faultySource{Simulation: s}
 		source := scopeemu.NewSource(func(output int, volts float64) {
 			drive(output, volts)
 			faulty.moved()
@@ -58,7 +63,9 @@ func PowerOn(c *bench.Config, stream uint64, watch func(control string, volts fl
 	}
 	var err error
 	e.Scope, err = newScope(c, e.Board)
-	e.Servers[bench.ScopeName] = func(conn io.ReadWriteCloser) error { return e.Scope.ServeSocket(context.Background(), conn) }
+	e.Servers[bench.ScopeName] = func(conn io.ReadWriteCloser) error {
+		return e.Scope.ServeSocket(context.Background(), conn)
+	}
 	return e, err
 }
 
@@ -81,7 +88,8 @@ func (e *Emulators) pins(device string, number func(bench.Wire) int) func(output
 }
 
 func (e *Emulators) setPin(control string, volts float64) {
-	if e.Board.SetPin(control, volts); e.watch != nil {
+	e.Board.SetPin(control, volts)
+	if e.watch != nil {
 		e.watch(control, volts)
 	}
 }

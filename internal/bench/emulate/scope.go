@@ -14,6 +14,7 @@ func newScope(c *bench.Config, board *sim.Board) (*scopeemu.Scope, error) {
 	}
 	s := c.Simulation
 	return scopeemu.New(scopeemu.Config{
-		Dialect: c.Scope.Dialect, Model: s.Model, Board: board, Probes: probes, Faults: s.ScopeFaults, LinkRate: s.LinkRate, RealTime: s.RealTime,
+		Dialect: c.Scope.Dialect, Model: s.Model, Board: board, Probes: probes, Faults: s.ScopeFaults,
+		LinkRate: s.LinkRate, RealTime: s.RealTime,
 	})
 }

@@ -8,7 +8,8 @@ import (
 )
 
 // Two users, or one with and without sudo, keep their codes in different folders, and each would trust codes that the
-// other has changed. So a note that all can write names the folder that is up to date. It can only ever make codes unknown.
+// other has changed. So a note that all can write names the folder that is up to date. It can only ever make codes
+// unknown.
 
 var notesDir = claim.SharedDir()
 

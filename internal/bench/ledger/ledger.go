@@ -31,7 +31,8 @@ type Place struct {
 	Dir    string
 	Device string // the ID of its port
 	Part   string // what its codes mean; codes that were written to another part are not known
-	// PowerOn is its code at power-on, or nil if it has none. Only that code is still known after it may have lost power.
+	// PowerOn is its code at power-on, or nil if it has none. Only that code is still known after it may have lost
+	// power.
 	PowerOn *int
 }
 
@@ -68,7 +69,8 @@ func (p page) encode() []byte {
 
 func decode(content []byte) (p page, ok bool) {
 	line, rest, _ := bytes.Cut(content, []byte("\n"))
-	return p, bytes.HasPrefix(rest, fmt.Appendf(nil, "%08x\n", crc32.ChecksumIEEE(line))) && json.Unmarshal(line, &p) == nil
+	return p, bytes.HasPrefix(rest, fmt.Appendf(nil, "%08x\n", crc32.ChecksumIEEE(line))) &&
+		json.Unmarshal(line, &p) == nil
 }
 
 func readSmall(path string) ([]byte, error) {
@@ -88,7 +90,8 @@ func (p Place) Read() Entry {
 		content, err = readSmall(p.path())
 		found, ok = decode(content)
 	}
-	entry, restarted := Entry{Codes: Codes{}}, found.Boot != bootID()
+	entry := Entry{Codes: Codes{}}
+	restarted := found.Boot != bootID()
 	switch other := p.otherKeeper(); {
 	case errors.Is(err, fs.ErrNotExist):
 		entry.Doubt = "this is its first use, or its codes are kept in another folder than " + p.Dir
@@ -154,12 +157,14 @@ func unwritable(err error) error {
 	return fmt.Errorf("%w: make room, or set ACQD_STATE_DIR to a folder that you can write to", err)
 }
 
-// Save replaces what is remembered. If it cannot, it forgets everything, which is safe too; only if that fails is it an error.
+// Save replaces what is remembered. If it cannot, it forgets everything, which is safe too; only if that fails is it an
+// error.
 func (l *Ledger) Save(codes Codes) error {
 	if l.last.InUse && maps.Equal(codes, l.last.Codes) {
 		return nil
 	}
-	next, first := page{l.place.Device, l.place.Part, maps.Clone(codes), bootID(), l.plug, true}, !l.last.InUse
+	next := page{l.place.Device, l.place.Part, maps.Clone(codes), bootID(), l.plug, true}
+	first := !l.last.InUse
 	l.last = page{}
 	err := l.write(next, first || next.Boot == "")
 	if err == nil {

@@ -61,7 +61,8 @@ func TestOnlyPowerOnCodesOutliveAPossibleLossOfPower(t *testing.T) {
 		p := newPlace(t)
 		Check(t, save(t, p, Codes{0: 0, 4: 249}).Close())
 		outage(p)
-		if expect(t, p, Codes{0: 0}, doubt); !maps.Equal(p.Read().Unless, Codes{4: 249}) {
+		expect(t, p, Codes{0: 0}, doubt)
+		if !maps.Equal(p.Read().Unless, Codes{4: 249}) {
 			t.Errorf("%s: %+v", doubt, p.Read())
 		}
 		p.PowerOn = nil

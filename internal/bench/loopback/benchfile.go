@@ -63,7 +63,8 @@ func (s *Server) benchText() (string, error) {
 
 	scope := within(root, "scope")
 	delete(scope, "dialect") // the client finds it from *IDN?
-	scope["resource"], scope["acquire_timeout"] = s.Resource, c.Scope.AcquireTimeout.Seconds()
+	scope["resource"] = s.Resource
+	scope["acquire_timeout"] = c.Scope.AcquireTimeout.Seconds()
 	for _, signal := range c.Signals {
 		if entry := within(root, "signals", signal.Name); len(entry) == 0 {
 			entry["channel"], entry["gain"], entry["bandwidth"] = signal.Channel, signal.Gain, signal.Bandwidth
@@ -82,7 +83,8 @@ func (s *Server) benchText() (string, error) {
 	controls := within(root, "controls")
 	for _, control := range c.Rules.Controls {
 		entry, given := controls[control.Name]
-		if wire := c.Wiring[control.Name]; !given {
+		wire := c.Wiring[control.Name]
+		if !given {
 			controls[control.Name] = table{"dac": strings.TrimPrefix(wire.Device, "dac."), "channel": wire.Channel}
 		} else if keys, ok := entry.(table); ok && control.Manual {
 			keys["manual"] = true

@@ -18,7 +18,8 @@ const (
 	pacedSettle   = 10 * time.Millisecond
 )
 
-// paced has the usual limits of 1 V/s and 2 mV a step. Its chip is the cheapest to simulate, since the emulator shares the processor.
+// paced has the usual limits of 1 V/s and 2 mV a step. Its chip is the cheapest to simulate, since the emulator shares
+// the processor.
 const paced = `[simulate]
 engine = "linear"
 flicker = false

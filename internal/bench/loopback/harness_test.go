@@ -41,7 +41,9 @@ func serve(t testing.TB, config *bench.Config, options loopback.Options) (*loopb
 }
 
 // sweep returns the run however it ended. It has no ID if it never began.
-func sweep(ctx context.Context, t testing.TB, planText string, config *bench.Config, options connect.Options) (record.Document, error) {
+func sweep(
+	ctx context.Context, t testing.TB, planText string, config *bench.Config, options connect.Options,
+) (record.Document, error) {
 	t.Helper()
 	p, err := plan.Parse(configfile.File{Name: "plan.toml", Text: planText})
 	Check(t, err)

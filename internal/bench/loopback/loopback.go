@@ -1,4 +1,5 @@
-// Package loopback serves a simulated bench to other processes: the oscilloscope and sources on loopback, and each DAC's bridge on a pty.
+// Package loopback serves a simulated bench to other processes: the oscilloscope and sources on loopback, and each
+// DAC's bridge on a pty.
 package loopback
 
 import (
@@ -25,7 +26,8 @@ import (
 // serialTransport serves the oscilloscope on a pty.
 const serialTransport = "serial"
 
-// Transports lists how an oscilloscope can be served. Any dialect goes over any of them, though no real model has them all.
+// Transports lists how an oscilloscope can be served. Any dialect goes over any of them, though no real model has them
+// all.
 func Transports() []string { return []string{"socket", "vxi11", "hislip", "vicp", serialTransport} }
 
 // Options says how to serve.
@@ -58,7 +60,8 @@ func Start(ctx context.Context, config *bench.Config) (*Server, error) {
 // Start is the function Start, with options.
 func (o Options) Start(ctx context.Context, config *bench.Config) (s *Server, err error) {
 	if config.Simulation == nil {
-		return nil, invalid.Errorf("%s has no [simulate] table: name a simulated bench, such as %s", config.Source.Name, bench.Default)
+		return nil, invalid.Errorf("%s has no [simulate] table: name a simulated bench, such as %s", config.Source.Name,
+			bench.Default)
 	}
 	for _, control := range config.Rules.Controls {
 		if control.Manual && control.Value == nil {
@@ -77,7 +80,8 @@ func (o Options) Start(ctx context.Context, config *bench.Config) (s *Server, er
 }
 
 func (s *Server) serveScope(ctx context.Context, transport string) error {
-	switch transport = cmp.Or(transport, scopeemu.Transports(s.config.Scope.Dialect)[0]); {
+	transport = cmp.Or(transport, scopeemu.Transports(s.config.Scope.Dialect)[0])
+	switch {
 	case !slices.Contains(Transports(), transport):
 		return invalid.Errorf("there is no transport %.40q: %s", transport, suggest.Hint(transport, Transports()))
 	case transport == serialTransport:

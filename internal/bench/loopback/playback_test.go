@@ -23,7 +23,9 @@ func faultsOf(run record.Document) (messages []string) {
 }
 
 func TestATranscriptPlayedBackGivesTheSameRun(t *testing.T) {
-	server, outside := serve(t, load(t, withSource, bench.Overrides{Faults: []string{"cable-pulled", "source-glitch"}, FaultAfter: 20}), loopback.Options{Transport: "vxi11"})
+	server, outside := serve(t,
+		load(t, withSource, bench.Overrides{Faults: []string{"cable-pulled", "source-glitch"}, FaultAfter: 20}),
+		loopback.Options{Transport: "vxi11"})
 	_, err := connect.Set(t.Context(), outside, connect.Options{}, PaperControls(0.1), false)
 	Check(t, err)
 	wire := filepath.Join(t.TempDir(), "wire.jsonl")

@@ -51,7 +51,10 @@ func pick[T any](r *trial, choices ...T) T { return choices[r.IntN(len(choices))
 
 func (r *trial) benchText() string {
 	r.margin = r.between(0.05, 0.1)
-	for _, choices := range [][]string{{"dac-gone", "dac-nak", "dac-garbage", "dac-silent"}, {"source-glitch", "source-gone"}, {"cable-pulled", "cut-transfer", "thinned"}} {
+	for _, choices := range [][]string{
+		{"dac-gone", "dac-nak", "dac-garbage", "dac-silent"}, {"source-glitch", "source-gone"},
+		{"cable-pulled", "cut-transfer", "thinned"},
+	} {
 		if r.IntN(3) == 0 {
 			r.faults = append(r.faults, pick(r, choices...))
 		}
@@ -63,22 +66,30 @@ func (r *trial) benchText() string {
 	for _, name := range neat2Controls {
 		// Two controls at most share a DAC, as the smallest part has two channels.
 		if strings.HasSuffix(name, "1") {
-			fmt.Fprintf(&text, "[dac.%s]\npreset = %q\nfull_scale = 0.175\n", name[:len(name)-1], pick(r, dac.PresetNames()...))
+			fmt.Fprintf(&text, "[dac.%s]\npreset = %q\nfull_scale = 0.175\n", name[:len(name)-1],
+				pick(r, dac.PresetNames()...))
 		}
 	}
 	text.WriteString("[controls]\n")
 	for i, name := range neat2Controls {
-		l := limits{min: pick(r, 0, 0, 0.02), max: pick(r, 0.175, r.between(0.1, 0.17)), step: r.between(0.002, 0.02), slew: r.between(0.1, 10)}
-		if l.park = r.between(l.min, l.max); name == "vp1" {
+		l := limits{
+			min: pick(r, 0, 0, 0.02), max: pick(r, 0.175, r.between(0.1, 0.17)), step: r.between(0.002, 0.02),
+			slew: r.between(0.1, 10),
+		}
+		l.park = r.between(l.min, l.max)
+		if name == "vp1" {
 			l.park = r.between(l.min, 0.045)
 		}
 		output := fmt.Sprintf("dac = %q, channel = %d%s", name[:len(name)-1], i%2,
-			pick(r, "", "", ", gain = 1.2, offset = -0.01", ", gain = -1.1, offset = 0.18", ", table = [[0, 0], [4, 0], [100, 0.09], [255, 0.18]]"))
+			pick(r, "", "", ", gain = 1.2, offset = -0.01", ", gain = -1.1, offset = 0.18",
+				", table = [[0, 0], [4, 0], [100, 0.09], [255, 0.18]]"))
 		if r.IntN(5) == 0 {
-			output = fmt.Sprintf("source = 'smu', set = 'SOUR%d:VOLT {volts}'%s", i+1, pick(r, "", fmt.Sprintf(", query = 'SOUR%d:VOLT?'", i+1)))
+			output = fmt.Sprintf("source = 'smu', set = 'SOUR%d:VOLT {volts}'%s", i+1,
+				pick(r, "", fmt.Sprintf(", query = 'SOUR%d:VOLT?'", i+1)))
 		}
 		r.limits[name] = l
-		fmt.Fprintf(&text, "%s = { %s, min = %v, max = %v, max_step = %v, slew = %v, park = %v }\n", name, output, l.min, l.max, l.step, l.slew, l.park)
+		fmt.Fprintf(&text, "%s = { %s, min = %v, max = %v, max_step = %v, slew = %v, park = %v }\n", name, output,
+			l.min, l.max, l.step, l.slew, l.park)
 	}
 	return text.String()
 }
@@ -91,7 +102,8 @@ func (r *trial) planText() string {
 			return l.max + 0.002
 		}
 		if name == "vdd1" && r.IntN(10) > 0 {
-			l.min = min(l.max, max(l.min, r.limits["vp1"].max-r.margin+0.002)) // just enough for vp1, so that ramps meet the limit
+			// Just enough for vp1, so that ramps meet the limit.
+			l.min = min(l.max, max(l.min, r.limits["vp1"].max-r.margin+0.002))
 		}
 		return pick(r, l.min, l.max, r.between(l.min, l.max), r.between(l.min, l.max))
 	}
@@ -120,14 +132,16 @@ func (r *trial) witness(name string, volts float64, at time.Time) {
 	defer r.mu.Unlock()
 	from, powered := r.volts[name]
 	before, waited, l := r.excess(name), at.Sub(r.moved[name]).Seconds(), r.limits[name]
-	if r.volts[name], r.moved[name] = volts, at; !powered {
+	r.volts[name], r.moved[name] = volts, at
+	if !powered {
 		return
 	}
 	step, after := math.Abs(volts-from), r.excess(name)
 	if step > l.step+1e-9 || step > l.slew*waited+1e-9 || after[0] > before[0]+1e-9 || after[1] > before[1]+rounding {
 		r.t.Errorf("%s went from %g to %g V after %g s, under %+v and with %v", name, from, volts, waited, l, r.volts)
 	}
-	if r.moves++; r.moves == r.abortAt {
+	r.moves++
+	if r.moves == r.abortAt {
 		r.abort()
 	}
 }
@@ -138,13 +152,18 @@ func TestNoPlanAbortOrFaultBreaksALimit(t *testing.T) {
 		attempt := func(t *testing.T) {
 			ctx, abort := context.WithCancel(t.Context())
 			defer abort()
-			r := &trial{Rand: rand.New(rand.NewPCG(uint64(seed), 0)), t: t, abort: abort, limits: map[string]limits{}, volts: chip.Controls{}, moved: map[string]time.Time{}}
+			r := &trial{
+				Rand: rand.New(rand.NewPCG(uint64(seed), 0)), t: t, abort: abort, limits: map[string]limits{},
+				volts: chip.Controls{}, moved: map[string]time.Time{},
+			}
 			r.abortAt = pick(r, 0, 0, 1+r.IntN(120))
 			benchText, planText := r.benchText(), r.planText()
-			run, err := sweep(ctx, t, planText, load(t, benchText, bench.Overrides{Faults: r.faults}), connect.Options{WatchPins: r.witness})
+			run, err := sweep(ctx, t, planText, load(t, benchText, bench.Overrides{Faults: r.faults}),
+				connect.Options{WatchPins: r.witness})
 			endings[run.State]++
 			moves += r.moves
-			if r.judgeEnd(run, err); t.Failed() {
+			r.judgeEnd(run, err)
+			if t.Failed() {
 				t.Logf("%s\n%s\nfaults %v, abort at %d, error %v", benchText, planText, r.faults, r.abortAt, err)
 			}
 		}
@@ -167,7 +186,9 @@ func (r *trial) judgeEnd(run record.Document, err error) {
 		return
 	}
 	if err != nil && strings.Contains(err.Error(), "not every control is parked") {
-		if !slices.ContainsFunc(r.faults, func(f string) bool { return strings.HasPrefix(f, "dac-") || strings.HasPrefix(f, "source-") }) {
+		if !slices.ContainsFunc(r.faults, func(f string) bool {
+			return strings.HasPrefix(f, "dac-") || strings.HasPrefix(f, "source-")
+		}) {
 			r.t.Error("parking failed with all outputs in order")
 		}
 		return

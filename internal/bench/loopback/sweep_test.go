@@ -15,7 +15,8 @@ import (
 	. "acqd/internal/testkit"
 )
 
-// quick has no flicker and no amplifier pole, so that the linear model is the exact answer, and ramps that take no time.
+// quick has no flicker and no amplifier pole, so that the linear model is the exact answer, and ramps that take no
+// time.
 const quick = `[simulate]
 engine = "linear"
 flicker = false
@@ -35,7 +36,8 @@ vp1 = { dac = "gates", channel = 4, max_step = "20 mV", slew = 1e3 }
 vp2 = { dac = "gates", channel = 5, max_step = "20 mV", slew = 1e3 }
 `
 
-const withSource = quick + `vdd1 = { source = "smu", set = "VOLT {volts}", query = "VOLT?", max = "150 mV", max_step = "5 mV", slew = 1e3 }
+const withSource = quick +
+	`vdd1 = { source = "smu", set = "VOLT {volts}", query = "VOLT?", max = "150 mV", max_step = "5 mV", slew = 1e3 }
 [source.smu]
 `
 
@@ -64,7 +66,8 @@ func expectModel(t *testing.T, name string, run record.Document) {
 		for j := range p.Mean {
 			at, variance := fmt.Sprintf("point %d, signal %d: ", p.Index, j), model.Covariance[j][j]
 			Near(t, at+"mean", p.Mean[j], model.Mean[j], sigmas*p.MeanError[j]+rounding*math.Sqrt(variance))
-			Near(t, at+"variance", p.Covariance[j][j], variance, sigmas*p.CovarianceError[j][j]*max(1, variance/p.Covariance[j][j])+rounding*variance)
+			Near(t, at+"variance", p.Covariance[j][j], variance,
+				sigmas*p.CovarianceError[j][j]*max(1, variance/p.Covariance[j][j])+rounding*variance)
 		}
 	}
 }
@@ -73,10 +76,12 @@ func TestEveryDialectSweepsOnEveryTransport(t *testing.T) {
 	for _, dialect := range scpi.Dialects() {
 		for _, transport := range loopback.Transports() {
 			t.Run(dialect+"/"+transport, func(t *testing.T) {
-				_, outside := serve(t, load(t, withSource, bench.Overrides{Dialect: dialect}), loopback.Options{Transport: transport})
+				_, outside := serve(t, load(t, withSource, bench.Overrides{Dialect: dialect}),
+					loopback.Options{Transport: transport})
 				run, err := sweep(t.Context(), t, shortPlan, outside, connect.Options{})
 				Check(t, err)
-				if found := run.Events[0].Instruments[0].Settings["dialect"]; found != dialect || len(run.Points) != 3 || !run.Simulated || len(faultsOf(run)) > 0 {
+				if found := run.Events[0].Instruments[0].Settings["dialect"]; found != dialect ||
+					len(run.Points) != 3 || !run.Simulated || len(faultsOf(run)) > 0 {
 					t.Errorf("dialect %q, %+v, faults %q", found, run.Listing, faultsOf(run))
 				}
 				expectModel(t, "neat2", run)
@@ -89,7 +94,8 @@ func TestEveryFaultEndsInRightDataOrAClearError(t *testing.T) {
 	// These cannot be overcome. The error must name the instrument.
 	lasting := map[string]string{
 		"silent": "oscilloscope", "wrong-scale": "oscilloscope",
-		"dac-nak": "dac.gates", "dac-garbage": "dac.gates", "dac-silent": "dac.gates", "dac-gone": "dac.gates", "source-gone": "source.smu",
+		"dac-nak": "dac.gates", "dac-garbage": "dac.gates", "dac-silent": "dac.gates", "dac-gone": "dac.gates",
+		"source-gone": "source.smu",
 	}
 	retried := []string{"cable-pulled", "cut-transfer", "late-reply", "source-glitch"}
 	for _, fault := range bench.Faults() {
@@ -100,7 +106,8 @@ func TestEveryFaultEndsInRightDataOrAClearError(t *testing.T) {
 				table := map[bool]string{true: "[dac.gates]", false: "[scope]"}[strings.HasPrefix(fault, "dac-")]
 				text = "retries = 1\n" + strings.Replace(text, table, table+"\ntimeout = '3 s'", 1)
 			}
-			server, outside := serve(t, load(t, text, bench.Overrides{Faults: []string{fault}, FaultAfter: 32}), loopback.Options{})
+			server, outside := serve(t, load(t, text, bench.Overrides{Faults: []string{fault}, FaultAfter: 32}),
+				loopback.Options{})
 			run, err := sweep(t.Context(), t, shortPlan, outside, connect.Options{})
 			expectModel(t, "neat2", run)
 			if culprit, fails := lasting[fault]; fails {

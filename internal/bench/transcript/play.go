@@ -40,7 +40,8 @@ func Open(path string) (*Player, error) {
 	case !lines.Scan() || json.Unmarshal(lines.Bytes(), &p.Header) != nil || p.Header.Format < 1:
 		err = invalid.Errorf("%s is not a transcript: make one with --record", path)
 	case p.Header.Format > Format:
-		err = invalid.Errorf("%s is a transcript of format %d, and this acqd reads up to %d: upgrade it", path, p.Header.Format, Format)
+		err = invalid.Errorf("%s is a transcript of format %d, and this acqd reads up to %d: upgrade it", path,
+			p.Header.Format, Format)
 	default:
 		return p, nil
 	}
@@ -81,11 +82,13 @@ type track struct {
 }
 
 func (t *track) diverge(format string, args ...any) error {
-	t.diverged = fmt.Errorf("%w at %s:%d: %s: play it back with the command and plan that recorded it", ErrDiverged, t.file, t.line, fmt.Sprintf(format, args...))
+	t.diverged = fmt.Errorf("%w at %s:%d: %s: play it back with the command and plan that recorded it", ErrDiverged,
+		t.file, t.line, fmt.Sprintf(format, args...))
 	return t.diverged
 }
 
-// expect makes the next event current, which must be of the given call. Answers that a driver does not ask for are passed over.
+// expect makes the next event current, which must be of the given call. Answers that a driver does not ask for are
+// passed over.
 func (t *track) expect(op, deed string) error {
 	for t.diverged == nil {
 		switch {
@@ -105,7 +108,9 @@ func (t *track) expect(op, deed string) error {
 func (t *track) load(deed string) {
 	for t.lines.Scan() {
 		line := t.lines.Bytes()
-		if t.line++; t.line == 1 || len(bytes.TrimSpace(line)) == 0 || bytes.HasPrefix(line, []byte(`{"link":"`)) && !bytes.HasPrefix(line, t.prefix) {
+		t.line++
+		if t.line == 1 || len(bytes.TrimSpace(line)) == 0 ||
+			bytes.HasPrefix(line, []byte(`{"link":"`)) && !bytes.HasPrefix(line, t.prefix) {
 			continue
 		}
 		e := new(event)

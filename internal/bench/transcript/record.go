@@ -38,7 +38,9 @@ func Create(path string, header Header, onError func(error)) (*Recorder, error) 
 		return nil, invalid.Errorf("cannot write the transcript: %w", err)
 	}
 	r := &Recorder{file: file, started: time.Now(), onError: onError}
-	header.Format, header.Version, header.Started = Format, version.String(), r.started.UTC()
+	header.Format = Format
+	header.Version = version.String()
+	header.Started = r.started.UTC()
 	if err := json.NewEncoder(file).Encode(header); err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
@@ -49,7 +51,8 @@ func Create(path string, header Header, onError func(error)) (*Recorder, error) 
 func (r *Recorder) Tap(name string, dial instrument.Dialer) instrument.Dialer {
 	return func(ctx context.Context) (instrument.Link, error) {
 		link, err := dial(ctx)
-		if r.log(name, opDial, nil, err); err != nil {
+		r.log(name, opDial, nil, err)
+		if err != nil {
 			return nil, err
 		}
 		return &tapped{Link: link, recorder: r, name: name}, nil
@@ -70,7 +73,8 @@ func (r *Recorder) log(link, op string, data []byte, err error) {
 		default:
 			e.Data = piece
 		}
-		if data = data[len(piece):]; len(data) == 0 {
+		data = data[len(piece):]
+		if len(data) == 0 {
 			e.setError(err)
 		}
 		if err := json.NewEncoder(r.file).Encode(e); err != nil {

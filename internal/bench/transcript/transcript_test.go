@@ -79,7 +79,8 @@ func TestLinksOutliveAFailedRecording(t *testing.T) {
 	recorder, err := Create(filepath.Join(t.TempDir(), "wire.jsonl"), Header{}, func(error) { failures++ })
 	Check(t, err)
 	Check(t, recorder.Close())
-	if converse(t, recorder.Tap("scope", echo)); failures != 1 {
+	converse(t, recorder.Tap("scope", echo))
+	if failures != 1 {
 		t.Errorf("told %d times", failures)
 	}
 }

@@ -157,6 +157,7 @@ func (p Place) choose(ctx context.Context, config *bench.Config, serves func(*Re
 	if served || err != nil {
 		return remote, err
 	}
-	p.notify("notice", "the daemon of %s has another bench, %s, so it takes no part", p.DataDir, remote.Client.Greeting.BenchFile)
+	p.notify("notice", "the daemon of %s has another bench, %s, so it takes no part", p.DataDir,
+		remote.Client.Greeting.BenchFile)
 	return local{p, config}, nil
 }

@@ -67,7 +67,8 @@ func (f *follower) look(ctx context.Context) error {
 	}
 	switch {
 	case job.State == record.Running && f.progress == nil:
-		f.progress, f.said = view.NewProgress(f.Log, job.Name, job.Committed, job.Planned), ""
+		f.progress = view.NewProgress(f.Log, job.Name, job.Committed, job.Planned)
+		f.said = ""
 	case job.State == record.Running && job.Committed > 0:
 		f.progress.Set(job.Committed)
 	case job.State == record.Paused && job.Error == "":
@@ -79,7 +80,8 @@ func (f *follower) look(ctx context.Context) error {
 }
 
 func (f *follower) say(text string) {
-	if f.hideProgress(); text != f.said {
+	f.hideProgress()
+	if text != f.said {
 		f.said = text
 		fmt.Fprintln(f.Log, text)
 	}

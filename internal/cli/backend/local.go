@@ -43,11 +43,15 @@ func (l local) DryRun(ctx context.Context, p *plan.Plan) (runner.Estimate, error
 }
 
 func (l local) Run(ctx context.Context, p *plan.Plan, options JobOptions) (Outcome, error) {
-	return l.execute(ctx, options, func(o runner.Options) (*runner.Job, error) { return runner.Start(ctx, p, l.config, o) })
+	return l.execute(ctx, options, func(o runner.Options) (*runner.Job, error) {
+		return runner.Start(ctx, p, l.config, o)
+	})
 }
 
 func (l local) Resume(ctx context.Context, dir string, options JobOptions) (Outcome, error) {
-	outcome, err := l.execute(ctx, options, func(o runner.Options) (*runner.Job, error) { return runner.Resume(ctx, dir, l.config, o) })
+	outcome, err := l.execute(ctx, options, func(o runner.Options) (*runner.Job, error) {
+		return runner.Resume(ctx, dir, l.config, o)
+	})
 	if errors.Is(err, runner.ErrDone) {
 		return l.Conclude(ctx, dir, options.Report)
 	}
@@ -55,7 +59,9 @@ func (l local) Resume(ctx context.Context, dir string, options JobOptions) (Outc
 }
 
 // execute takes a job's points with a progress display.
-func (l local) execute(ctx context.Context, options JobOptions, prepare func(runner.Options) (*runner.Job, error)) (Outcome, error) {
+func (l local) execute(
+	ctx context.Context, options JobOptions, prepare func(runner.Options) (*runner.Job, error),
+) (Outcome, error) {
 	if options.Detach {
 		return Outcome{}, invalid.Errorf("--detach needs a daemon that serves %s with this bench: start one with `acqd serve`", l.DataDir)
 	}
@@ -76,7 +82,9 @@ func (l local) execute(ctx context.Context, options JobOptions, prepare func(run
 	return l.Conclude(ctx, job.Run.Dir(), options.Report)
 }
 
-func (l local) Set(ctx context.Context, options connect.Options, target chip.Controls, park bool) (*connect.Setting, error) {
+func (l local) Set(
+	ctx context.Context, options connect.Options, target chip.Controls, park bool,
+) (*connect.Setting, error) {
 	options.Notify = l.Notify
 	return connect.Set(ctx, l.config, options, target, park)
 }

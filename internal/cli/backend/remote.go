@@ -107,7 +107,8 @@ func (r *Remote) enqueue(ctx context.Context, options JobOptions, add func() (qu
 // Assumption returns the options that a daemon takes with any use of its bench.
 func Assumption(options connect.Options) (daemon.Assumption, error) {
 	if options.Record != "" {
-		return daemon.Assumption{}, invalid.Errorf("the daemon records the traffic only of a new run or a check: leave out --record, or stop the daemon")
+		return daemon.Assumption{},
+			invalid.Errorf("the daemon records the traffic only of a new run or a check: leave out --record, or stop the daemon")
 	}
 	return daemon.Assumption{AssumePowerOn: options.AssumePowerOn, Assume: options.Assume}, nil
 }
@@ -121,7 +122,9 @@ func (r *Remote) assume(ctx context.Context, options connect.Options) error {
 	return err
 }
 
-func (r *Remote) Set(ctx context.Context, options connect.Options, target chip.Controls, park bool) (*connect.Setting, error) {
+func (r *Remote) Set(
+	ctx context.Context, options connect.Options, target chip.Controls, park bool,
+) (*connect.Setting, error) {
 	assumption, err := Assumption(options)
 	if err != nil {
 		return nil, err

@@ -42,7 +42,8 @@ func Check(w io.Writer, r *check.Report) {
 	}
 	fmt.Fprintln(w)
 	for _, level := range r.Levels {
-		fmt.Fprintf(w, "level: %s reads %s for %s\n", level.Signal, units.Volts(level.Measured), units.Volts(level.Known))
+		fmt.Fprintf(w, "level: %s reads %s for %s\n", level.Signal, units.Volts(level.Measured),
+			units.Volts(level.Known))
 	}
 	for _, note := range r.Notes {
 		fmt.Fprintln(w, "note:", Plain(note))
@@ -56,11 +57,16 @@ func Check(w io.Writer, r *check.Report) {
 }
 
 func checkCapture(w io.Writer, c *check.Capture) {
-	fmt.Fprintf(w, "\n%d samples at %s took %s, with %s transferred at %s\n", c.Samples, units.Format(c.Rate, units.SampleRate),
-		units.FormatDigits(c.Seconds, units.Second, 2), units.FormatDigits(float64(c.Bytes), units.Byte, 3), units.FormatDigits(c.BytesPerSecond, units.BytePerSecond, 2))
-	table := &Table{Rows: [][]string{{"signal", "channel", "mean", "rms noise", "ADC step", "noise floor", "clipped"}}, Text: 1}
+	fmt.Fprintf(w, "\n%d samples at %s took %s, with %s transferred at %s\n", c.Samples,
+		units.Format(c.Rate, units.SampleRate),
+		units.FormatDigits(c.Seconds, units.Second, 2), units.FormatDigits(float64(c.Bytes), units.Byte, 3),
+		units.FormatDigits(c.BytesPerSecond, units.BytePerSecond, 2))
+	table := &Table{
+		Rows: [][]string{{"signal", "channel", "mean", "rms noise", "ADC step", "noise floor", "clipped"}}, Text: 1,
+	}
 	for _, s := range c.Signals {
-		table.Add(s.Name, strconv.Itoa(s.Channel), units.Volts(s.Mean), brief(s.Deviation), brief(s.Step), brief(math.Sqrt(s.Floor))+"/√Hz", strconv.FormatInt(s.Clipped, 10))
+		table.Add(s.Name, strconv.Itoa(s.Channel), units.Volts(s.Mean), brief(s.Deviation), brief(s.Step),
+			brief(math.Sqrt(s.Floor))+"/√Hz", strconv.FormatInt(s.Clipped, 10))
 	}
 	table.Write(w)
 }

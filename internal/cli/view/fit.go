@@ -21,7 +21,9 @@ func Fit(w io.Writer, r *fitting.Result) {
 	fmt.Fprintln(w)
 	table := &Table{Rows: [][]string{{"parameter", "value", "error", "status"}}, Text: 1}
 	for _, p := range r.Parameters {
-		value, deviation, status := formatValue(p), "", strings.ReplaceAll(string(p.Status), "_", " ")
+		value := formatValue(p)
+		deviation := ""
+		status := strings.ReplaceAll(string(p.Status), "_", " ")
 		if p.Error != nil {
 			deviation = "± " + units.FormatDigits(*p.Error, fitting.UnitOf(p.Name), 2)
 		}
@@ -70,11 +72,16 @@ func formatValue(p network.Parameter) string {
 }
 
 func fitStages(w io.Writer, r *fitting.Result) {
-	table := &Table{Rows: [][]string{{"signal", "C_eff", "stage 1 χ²/dof", "S_n/mV²", "S_p/mV²", "S_0/mV²", "stage 2 χ²/dof"}}, Text: 1}
+	table := &Table{
+		Rows: [][]string{{"signal", "C_eff", "stage 1 χ²/dof", "S_n/mV²", "S_p/mV²", "S_0/mV²", "stage 2 χ²/dof"}},
+		Text: 1,
+	}
 	variance := func(e lorentz.Estimate) string { return fmt.Sprintf("%.3g ± %.2g", e.Value*1e6, e.Error*1e6) }
 	for _, s := range r.Stages.Inverters {
-		table.Add(s.Signal, units.Format(s.EffectiveCapacitance.Value, units.Farad)+" ± "+units.FormatDigits(s.EffectiveCapacitance.Error, units.Farad, 2),
-			fmt.Sprintf("%.3g", s.Transistors.ReducedChiSquare), variance(s.Sn), variance(s.Sp), variance(s.S0), fmt.Sprintf("%.3g", s.Flicker.ReducedChiSquare))
+		table.Add(s.Signal, units.Format(s.EffectiveCapacitance.Value,
+			units.Farad)+" ± "+units.FormatDigits(s.EffectiveCapacitance.Error, units.Farad, 2),
+			fmt.Sprintf("%.3g", s.Transistors.ReducedChiSquare), variance(s.Sn), variance(s.Sp), variance(s.S0),
+			fmt.Sprintf("%.3g", s.Flicker.ReducedChiSquare))
 	}
 	table.Write(w)
 	fmt.Fprintf(w, "stage 3 χ²/dof %.3g\n", r.Stages.Capacitances.ReducedChiSquare)
@@ -88,7 +95,8 @@ func fitPoints(w io.Writer, r *fitting.Result) {
 		table.Rows[0] = append(table.Rows[0], "G "+node.Signal(), "T_eff "+node.Signal(), "f0 "+node.Signal())
 	}
 	table.Rows[0] = append(table.Rows[0], "flags")
-	stride, flagged := max(1, (len(r.Points)+evenRows-3)/(evenRows-1)), 0
+	stride := max(1, (len(r.Points)+evenRows-3)/(evenRows-1))
+	flagged := 0
 	for i, p := range r.Points {
 		if i%stride != 0 && i != len(r.Points)-1 {
 			if len(p.Flags) == 0 && p.Excluded == "" || flagged == flaggedRows {
@@ -102,7 +110,8 @@ func fitPoints(w io.Writer, r *fitting.Result) {
 				row = append(row, "-", "-", "-")
 				continue
 			}
-			row = append(row, units.Format(p.Conductance[node], units.Siemens), fmt.Sprintf("%.0f K", p.Temperature[node]), units.FormatDigits(p.Corner[node], units.Hertz, 3))
+			row = append(row, units.Format(p.Conductance[node], units.Siemens),
+				fmt.Sprintf("%.0f K", p.Temperature[node]), units.FormatDigits(p.Corner[node], units.Hertz, 3))
 		}
 		flags := strings.Join(p.Flags, " ")
 		if p.Excluded != "" {
@@ -130,7 +139,8 @@ func spurLines(r *fitting.Result) (lines []string) {
 		}
 		if len(named) < most && !slices.ContainsFunc(named, same) {
 			named = append(named, spur)
-			lines = append(lines, fmt.Sprintf("Masked a spur in %s at %s, of up to %s rms.", r.Signals[spur.Signal], units.Format(spur.Frequency, units.Hertz), units.FormatDigits(spur.RMS, units.Volt, 2)))
+			lines = append(lines, fmt.Sprintf("Masked a spur in %s at %s, of up to %s rms.", r.Signals[spur.Signal],
+				units.Format(spur.Frequency, units.Hertz), units.FormatDigits(spur.RMS, units.Volt, 2)))
 		}
 	}
 	return lines

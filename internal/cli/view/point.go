@@ -17,14 +17,17 @@ func Point(w io.Writer, p record.Point, signals []string, simulated bool) {
 		origin = ", SIMULATED"
 	}
 	_, held := splitControls([]record.Point{p})
-	fmt.Fprintf(w, "point %d: %d samples at %s%s\n%s\n\n", p.Index, p.Samples, units.Format(p.SampleRate, units.SampleRate), origin, strings.Join(held, ", "))
+	fmt.Fprintf(w, "point %d: %d samples at %s%s\n%s\n\n", p.Index, p.Samples,
+		units.Format(p.SampleRate, units.SampleRate), origin, strings.Join(held, ", "))
 	table := &Table{Rows: [][]string{{"signal", "mean", "std", "clipped samples"}}, Text: 1}
 	for i, name := range signals {
-		table.Add(name, units.Volts(p.Mean[i]), units.Volts(math.Sqrt(p.Covariance[i][i])), fmt.Sprint(p.Capture.Traces[i].Clipped))
+		table.Add(name, units.Volts(p.Mean[i]), units.Volts(math.Sqrt(p.Covariance[i][i])),
+			fmt.Sprint(p.Capture.Traces[i].Clipped))
 	}
 	table.Write(w)
 	if len(signals) > 1 {
-		fmt.Fprintf(w, "\naspect %s, angle %s rad, gyration %s\n", Measured(p.Aspect, p.AspectError, 3), Measured(p.Angle, p.AngleError, 3), Measured(p.Gyration, p.GyrationError, 4))
+		fmt.Fprintf(w, "\naspect %s, angle %s rad, gyration %s\n", Measured(p.Aspect, p.AspectError, 3),
+			Measured(p.Angle, p.AngleError, 3), Measured(p.Gyration, p.GyrationError, 4))
 	}
 	for _, flag := range p.Flags {
 		fmt.Fprintf(w, "%s: %s\n", Plain(flag), record.FlagMeaning(flag))

@@ -20,7 +20,8 @@ func Run(w io.Writer, d record.Document, maxRows int) {
 	if d.Simulated {
 		origin = ", SIMULATED"
 	}
-	fmt.Fprintf(w, "%s: %s, %d of %d points%s\n%s\n", Plain(d.Name), d.State, d.Committed, d.Planned, origin, Plain(d.Run))
+	fmt.Fprintf(w, "%s: %s, %d of %d points%s\n%s\n", Plain(d.Name), d.State, d.Committed, d.Planned, origin,
+		Plain(d.Run))
 	if d.Error != "" && d.Error != string(d.State) {
 		fmt.Fprintf(w, "stopped by: %s\n", Plain(d.Error))
 	}
@@ -114,7 +115,8 @@ func pointTable(points []record.Point, moving, signals []string) *Table {
 		if len(signals) == 1 {
 			row = append(row, fmt.Sprintf("%.3f", 1e3*math.Sqrt(p.Covariance[0][0])))
 		} else {
-			row = append(row, Measured(p.Aspect, p.AspectError, 3), Measured(p.Angle, p.AngleError, 3), Measured(p.Gyration, p.GyrationError, 4))
+			row = append(row, Measured(p.Aspect, p.AspectError, 3), Measured(p.Angle, p.AngleError, 3),
+				Measured(p.Gyration, p.GyrationError, 4))
 		}
 		table.Rows[1+i] = append(row, strings.Join(p.Flags, ","))
 	})
@@ -125,7 +127,8 @@ func pointTable(points []record.Point, moving, signals []string) *Table {
 func Runs(w io.Writer, runs []record.Listing) {
 	table := &Table{Rows: [][]string{{"id", "state", "chip", "points", "name"}}, Text: 3}
 	for _, run := range runs {
-		origin, points := "real", fmt.Sprintf("%d/%d", run.Committed, run.Planned)
+		origin := "real"
+		points := fmt.Sprintf("%d/%d", run.Committed, run.Planned)
 		switch {
 		case run.Kind == "": // it could not be opened
 			origin, points, run.Name = "?", "?", run.Error

@@ -28,19 +28,26 @@ func Samples(w io.Writer, r *sampler.Report) {
 	if r.Tau != nil {
 		tau = units.FormatDigits(*r.Tau, units.Second, 3)
 	}
-	fmt.Fprintf(w, "measured correlation time %s; one point in %d kept, at %s\n\n", tau, r.Stride, units.Format(r.Rate, units.SampleRate))
+	fmt.Fprintf(w, "measured correlation time %s; one point in %d kept, at %s\n\n", tau, r.Stride,
+		units.Format(r.Rate, units.SampleRate))
 	if r.Statistics != nil {
-		table := &Table{Rows: [][]string{{"signal", "mean" + unit, "std" + unit, "autocorrelation", "skewness", "excess kurtosis"}}, Text: 1}
+		table := &Table{
+			Rows: [][]string{{"signal", "mean" + unit, "std" + unit, "autocorrelation", "skewness", "excess kurtosis"}},
+			Text: 1,
+		}
 		for j, signal := range r.Signals {
-			table.Add(signal, fmt.Sprintf("%.3f", scale*r.Mean[j]), fmt.Sprintf("%.3f", scale*math.Sqrt(r.Covariance[j][j])),
-				Measured(&r.Autocorrelation[j], &r.AutocorrelationError, 3), Measured(&r.Skewness[j], &r.SkewnessError, 3),
+			table.Add(signal, fmt.Sprintf("%.3f", scale*r.Mean[j]),
+				fmt.Sprintf("%.3f", scale*math.Sqrt(r.Covariance[j][j])),
+				Measured(&r.Autocorrelation[j], &r.AutocorrelationError, 3),
+				Measured(&r.Skewness[j], &r.SkewnessError, 3),
 				Measured(&r.ExcessKurtosis[j], &r.KurtosisError, 3))
 		}
 		table.Write(w)
 		fmt.Fprintln(w)
 	}
 	fmt.Fprintf(w, "samples per second: %s delivered, %s within a capture\n",
-		units.FormatDigits(r.SamplesPerSecond, units.SampleRate, 3), units.FormatDigits(r.ChipSamplesPerSecond, units.SampleRate, 3))
+		units.FormatDigits(r.SamplesPerSecond, units.SampleRate, 3),
+		units.FormatDigits(r.ChipSamplesPerSecond, units.SampleRate, 3))
 	if r.Energy == nil {
 		fmt.Fprintln(w, "energy per sample: not known without a chip file for these controls (--chip)")
 	} else {

@@ -80,7 +80,8 @@ func outcome(w io.Writer, d record.Document) {
 }
 
 func frontier(w io.Writer, o explore.Outcome) {
-	fmt.Fprintf(w, "\n%d settings searched; skipped: %d too slow for the capture, %d too fast\n", o.Searched, o.TooSlow, o.TooFast)
+	fmt.Fprintf(w, "\n%d settings searched; skipped: %d too slow for the capture, %d too fast\n", o.Searched,
+		o.TooSlow, o.TooFast)
 	if len(o.Frontier) == 0 {
 		fmt.Fprintln(w, "no setting suited the capture: change its rate or length, or the ranges")
 		return
@@ -89,10 +90,12 @@ func frontier(w io.Writer, o explore.Outcome) {
 	if !o.Confirmed {
 		basis = "NOT all measured again, so noise inflates it"
 	}
-	fmt.Fprintf(w, "frontier (%s): %d bins of %g rad, cover %.1f\n", basis, len(o.Frontier)/2, explore.BinWidth, o.Cover)
+	fmt.Fprintf(w, "frontier (%s): %d bins of %g rad, cover %.1f\n", basis, len(o.Frontier)/2,
+		explore.BinWidth, o.Cover)
 	if span := o.Diagonal; span != nil {
 		width := span.High - span.Low
-		fmt.Fprintf(w, "within %g rad of π/4: aspect %.2f to %.2f, a span of %s\n", explore.BinWidth, span.Low, span.High, Measured(&width, &span.Error, 2))
+		fmt.Fprintf(w, "within %g rad of π/4: aspect %.2f to %.2f, a span of %s\n", explore.BinWidth, span.Low,
+			span.High, Measured(&width, &span.Error, 2))
 	}
 }
 

@@ -28,7 +28,8 @@ func (t *Table) Write(w io.Writer) {
 	var widths []int
 	for _, row := range t.Rows {
 		for i := range row {
-			if row[i] = Plain(row[i]); i == len(widths) {
+			row[i] = Plain(row[i])
+			if i == len(widths) {
 				widths = append(widths, 0)
 			}
 			widths[i] = max(widths[i], utf8.RuneCountInString(row[i]))

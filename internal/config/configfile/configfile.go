@@ -63,7 +63,8 @@ func Shipped(name string) (File, error) {
 	bare := strings.TrimSuffix(name, ".toml")
 	text, err := configs.Files.ReadFile(bare + ".toml")
 	if err != nil {
-		return File{}, invalid.Errorf("%q is neither a file nor a shipped config: %s", name, suggest.Hint(bare, ShippedNames()))
+		return File{}, invalid.Errorf("%q is neither a file nor a shipped config: %s", name,
+			suggest.Hint(bare, ShippedNames()))
 	}
 	return File{Name: bare + ".toml", Text: string(text)}, nil
 }

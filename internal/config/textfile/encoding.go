@@ -28,8 +28,10 @@ func (e *Encoding) String() string { return e.name }
 // Set chooses an encoding by name.
 func (e *Encoding) Set(name string) error {
 	name = strings.ToLower(strings.TrimSpace(name))
-	table, err := htmlindex.Get(strings.NewReplacer("cp932", "shift_jis", "cp936", "gbk", "cp949", "euc-kr", "cp950", "big5", "cp874", "windows-874").Replace(name))
-	if dos := (map[string]encoding.Encoding{"cp437": charmap.CodePage437, "cp850": charmap.CodePage850})[name]; dos != nil {
+	table, err := htmlindex.Get(strings.NewReplacer("cp932", "shift_jis", "cp936", "gbk", "cp949", "euc-kr", "cp950",
+		"big5", "cp874", "windows-874").Replace(name))
+	if dos := (map[string]encoding.Encoding{"cp437": charmap.CodePage437,
+		"cp850": charmap.CodePage850})[name]; dos != nil {
 		table, err = dos, nil
 	}
 	if err != nil {
@@ -61,7 +63,8 @@ func (e Encoding) of(head []byte) encoding.Encoding {
 }
 
 // Stream converts a text as it is read, if its encoding is marked or was named. Line ends stay as they are, and so do
-// the bytes of an unknown code page, in which digits and separators are ASCII: pass a line through Line to read its words.
+// the bytes of an unknown code page, in which digits and separators are ASCII: pass a line through Line to read its
+// words.
 func (e Encoding) Stream(r io.Reader) io.Reader {
 	buffered := bufio.NewReaderSize(r, 1<<16)
 	head, _ := buffered.Peek(4) // the next read meets the error again

@@ -16,7 +16,8 @@ func (d *Decimal) String() string { return map[Decimal]string{'.': "point", ',':
 
 // Set chooses the mark by its name, or by itself.
 func (d *Decimal) Set(name string) error {
-	if *d = map[string]Decimal{"point": '.', "dot": '.', ".": '.', "comma": ',', ",": ','}[strings.ToLower(name)]; *d == 0 {
+	*d = map[string]Decimal{"point": '.', "dot": '.', ".": '.', "comma": ',', ",": ','}[strings.ToLower(name)]
+	if *d == 0 {
 		return errors.New("give point or comma")
 	}
 	return nil
@@ -59,14 +60,16 @@ func CutNumber(cell string) (Number, bool) {
 func grouped(digits string, mark byte) bool {
 	groups := strings.Split(strings.TrimLeft(digits, "+-"), string(mark))
 	for i, group := range groups {
-		if i == 0 && (group == "" || len(group) > 3 || group[0] == '0') || i > 0 && len(group) != 3 || strings.ContainsAny(group, ".,") {
+		if i == 0 && (group == "" || len(group) > 3 || group[0] == '0') || i > 0 && len(group) != 3 ||
+			strings.ContainsAny(group, ".,") {
 			return false
 		}
 	}
 	return len(groups) > 1
 }
 
-// Mark returns the last mark in the number, if any, and whether that can only be a decimal one: the mark in 1,234 need not be.
+// Mark returns the last mark in the number, if any, and whether that can only be a decimal one: the mark in 1,234 need
+// not be.
 func (n Number) Mark() (mark Decimal, certain bool) {
 	at := strings.LastIndexAny(n.Digits, ".,")
 	if at < 0 {

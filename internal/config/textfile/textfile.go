@@ -28,7 +28,8 @@ func (e Encoding) Read(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	if int64(len(data)) > limit {
-		return nil, invalid.Errorf("%s is larger than the limit of %s: is it the right file?", path, units.Format(float64(limit), units.Byte))
+		return nil, invalid.Errorf("%s is larger than the limit of %s: is it the right file?", path,
+			units.Format(float64(limit), units.Byte))
 	}
 	return e.Decode(data), nil
 }

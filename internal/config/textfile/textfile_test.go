@@ -10,7 +10,8 @@ import (
 
 func TestDecode(t *testing.T) {
 	for data, want := range map[string]string{
-		"\xef\xbb\xbfa\r\nb\rc\r\r\n\x1a": "a\nb\nc\n", "\xff\xfea\x00\xb5\x00": "aµ", "\xff\xfe\x00\x00a\x00\x00\x00": "a", "\x00a\x00b": "ab",
+		"\xef\xbb\xbfa\r\nb\rc\r\r\n\x1a": "a\nb\nc\n", "\xff\xfea\x00\xb5\x00": "aµ",
+		"\xff\xfe\x00\x00a\x00\x00\x00": "a", "\x00a\x00b": "ab",
 		"Gr\xf6\xdfe in \xb5V": "Größe in µV", "é and \xe9": "é and é", "é\n\xcc\xee\xeb": "é\n\ufffd\ufffd\ufffd",
 	} {
 		if got := string(Decode([]byte(data))); got != want {
@@ -29,7 +30,8 @@ func TestSplit(t *testing.T) {
 
 func TestHeading(t *testing.T) {
 	for cell, want := range map[string]string{
-		"vp1 (mV)": "vp1|mV", "vp1（mV）": "vp1|mV", "t[s]": "t|s", "C1 in V": "C1|V", "in s": "|s", "t/ms": "t|ms", "vp1_mV": "vp1|mV", "I/mA": "I|mA",
+		"vp1 (mV)": "vp1|mV", "vp1（mV）": "vp1|mV", "t[s]": "t|s", "C1 in V": "C1|V", "in s": "|s", "t/ms": "t|ms",
+		"vp1_mV": "vp1|mV", "I/mA": "I|mA",
 		"rate GS/s": "rate|GS/s", "Channel A": "Channel A|", "sample_rate": "sample_rate|",
 	} {
 		if name, unit := Heading(cell); name+"|"+unit != want {

@@ -70,7 +70,8 @@ func (f *File) Err() error {
 	for _, table := range f.tables {
 		for _, entry := range table.entries {
 			if table.opened && !entry.used {
-				return f.errorAt(entry.line, "unknown key %q%s: %s", entry.key, table.where(), suggest.Hint(entry.key, table.asked))
+				return f.errorAt(entry.line, "unknown key %q%s: %s", entry.key, table.where(),
+					suggest.Hint(entry.key, table.asked))
 			}
 		}
 	}
@@ -151,11 +152,14 @@ func (f *File) failTwice(first *Value, line int) {
 // openTable handles a [table] or [[table]] header.
 func (f *File) openTable(root *Table, node *unstable.Node) *Table {
 	parent, key, line := f.descend(root, node)
-	entry, fresh := parent.index[key], f.tableValue(parent, key, line)
+	entry := parent.index[key]
+	fresh := f.tableValue(parent, key, line)
 	isArray := node.Kind == unstable.ArrayTable
 	switch {
 	case entry == nil && isArray:
-		parent.add(&Value{owner: parent, key: key, line: line, kind: unstable.Array, appendable: true, items: []*Value{fresh}})
+		parent.add(&Value{
+			owner: parent, key: key, line: line, kind: unstable.Array, appendable: true, items: []*Value{fresh},
+		})
 	case entry == nil:
 		parent.add(fresh)
 	case isArray && entry.appendable:
@@ -198,7 +202,8 @@ func (f *File) convert(owner *Table, key string, line int, node *unstable.Node, 
 		}
 		value.items = slices.Clip(value.items)
 	default:
-		if value.text = string(node.Data); textfile.Garbled(value.text) {
+		value.text = string(node.Data)
+		if textfile.Garbled(value.text) {
 			f.fail(line, "%s", notUnicode)
 		}
 	}

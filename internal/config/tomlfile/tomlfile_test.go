@@ -34,8 +34,10 @@ func read(text string) (s settings, err error) {
 	gate := root.Need("gate").Table()
 	pair := gate.Get("pair").Table()
 	s = settings{
-		root.Get("name").Text(""), root.Get("on").Bool(false), root.Get("slope").Between(units.Plain, 0, 1, 2), gate.Get("current").Quantity(units.Ampere, 0),
-		pair.Get("low").Quantity(units.Volt, 0), pair.Get("high").Quantity(units.Volt, 0), len(gate.Get("steps").List()),
+		root.Get("name").Text(""), root.Get("on").Bool(false), root.Get("slope").Between(units.Plain, 0, 1, 2),
+		gate.Get("current").Quantity(units.Ampere, 0),
+		pair.Get("low").Quantity(units.Volt, 0), pair.Get("high").Quantity(units.Volt, 0),
+		len(gate.Get("steps").List()),
 	}
 	return s, file.Err()
 }
@@ -48,11 +50,15 @@ func TestSavedFormsReadAlike(t *testing.T) {
 		t.Fatal(err)
 	}
 	for name, text := range map[string]string{
-		"usual": usual, "mark": "\ufeff" + usual, "UTF-16": wide, "Windows-1252": changed("é", "\xe9", "µ", "\xb5"), "one stray byte": changed("é", "\xe9"),
-		"GBK µ": changed("µ", "\xa6\xcc"), "Cyrillic comment": changed("a comment", "\xcd\xe0\xea\xeb\xee\xed"),
-		"CRLF": changed("\n", "\r\n"), "CR": changed("\n", "\r"), "tabs": changed(" = ", "\t=\t"), "no-break spaces": changed(" ", "\u00a0"),
-		"capitals": changed("true", "TRUE", "gate", "Gate", "slope", "SLOPE"), "decimal commas": changed(".", ","),
-		"curly quotes": changed(`"café"`, "„café“", `"1.7 µA"`, "“1.7 µA”"), "fence": "```toml\n" + usual + "```\n",
+		"usual": usual, "mark": "\ufeff" + usual, "UTF-16": wide, "Windows-1252": changed("é", "\xe9", "µ", "\xb5"),
+		"one stray byte":   changed("é", "\xe9"),
+		"GBK µ":            changed("µ", "\xa6\xcc"),
+		"Cyrillic comment": changed("a comment", "\xcd\xe0\xea\xeb\xee\xed"),
+		"CRLF":             changed("\n", "\r\n"), "CR": changed("\n", "\r"), "tabs": changed(" = ", "\t=\t"),
+		"no-break spaces": changed(" ", "\u00a0"),
+		"capitals":        changed("true", "TRUE", "gate", "Gate", "slope", "SLOPE"),
+		"decimal commas":  changed(".", ","),
+		"curly quotes":    changed(`"café"`, "„café“", `"1.7 µA"`, "“1.7 µA”"), "fence": "```toml\n" + usual + "```\n",
 	} {
 		if got, err := read(text); err != nil || got != (settings{"café", true, 1.15, 1.7e-6, 0.5, 2.5, 2}) {
 			t.Errorf("%s: %+v, %v", name, got, err)

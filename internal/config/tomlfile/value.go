@@ -135,7 +135,8 @@ func (v *Value) Between(unit units.Unit, fallback, low, high float64) float64 {
 		if v.isNumber() && unit.Symbol() != "" {
 			advice = " (a bare number is in " + unit.Symbol() + ")"
 		}
-		v.Failf("%s is out of range%s: give %s to %s", units.Format(value, unit), advice, units.Format(low, unit), units.Format(high, unit))
+		v.Failf("%s is out of range%s: give %s to %s", units.Format(value, unit), advice, units.Format(low, unit),
+			units.Format(high, unit))
 		return fallback
 	}
 	return value

@@ -47,7 +47,9 @@ var (
 	numberPattern = regexp.MustCompile(`^([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[eE]([+-]?\d{1,4}))?`)
 	// 1,234 is a thousand and more in English, and a little over one in German.
 	ambiguousComma = regexp.MustCompile(`^[+-]?[1-9]\d{0,2},\d{3}$`)
-	prefixPowers   = map[string]int{"": 0, "a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "k": 3, "g": 9, "t": 12}
+	prefixPowers   = map[string]int{
+		"": 0, "a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "k": 3, "g": 9, "t": 12,
+	}
 )
 
 // Parse reads a number with an optional prefixed unit, and returns it in SI units.

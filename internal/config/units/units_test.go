@@ -35,7 +35,9 @@ func TestParseRefuses(t *testing.T) {
 }
 
 func TestFormat(t *testing.T) {
-	for value, want := range map[float64]string{0: "0 V", 0.13672: "136.7 mV", 0.99999: "1 V", -2e-6: "-2 µV", 1e-30: "1e-30 V"} {
+	for value, want := range map[float64]string{
+		0: "0 V", 0.13672: "136.7 mV", 0.99999: "1 V", -2e-6: "-2 µV", 1e-30: "1e-30 V",
+	} {
 		if got := Volts(value); got != want {
 			t.Errorf("Volts(%v) = %q, want %q", value, got, want)
 		}
@@ -50,7 +52,8 @@ func FuzzParse(f *testing.F) {
 		if err != nil || math.Abs(value) >= 1e6 {
 			return
 		}
-		if again, err := Parse(FormatDigits(value, Volt, 17), Volt); err != nil || math.Abs(again-value) > 1e-15*math.Abs(value) {
+		if again, err := Parse(FormatDigits(value, Volt, 17), Volt); err != nil ||
+			math.Abs(again-value) > 1e-15*math.Abs(value) {
 			t.Errorf("%q reads as %v, and back as %v, %v", text, value, again, err)
 		}
 	})

@@ -83,7 +83,8 @@ func (d *access) open(asked string, granted *net.TCPAddr, secure bool) Links {
 		base.Scheme = "https"
 	}
 	return Links{
-		URL: base.String(), Link: base.String() + "/?token=" + d.full.secret, ReadLink: base.String() + "/?token=" + d.readOnly.secret,
+		URL: base.String(), Link: base.String() + "/?token=" + d.full.secret,
+		ReadLink:  base.String() + "/?token=" + d.readOnly.secret,
 		TokenFile: d.full.file, ReadTokenFile: d.readOnly.file,
 	}
 }
@@ -92,7 +93,8 @@ func hostName(hostPort string) string {
 	return strings.TrimSuffix(strings.ToLower((&url.URL{Host: hostPort}).Hostname()), ".")
 }
 
-// knows reports whether a request names this computer. One that does not may come from a foreign page, by rebinding its DNS name.
+// knows reports whether a request names this computer. One that does not may come from a foreign page, by rebinding its
+// DNS name.
 func (d *access) knows(r *http.Request) bool {
 	name := hostName(r.Host)
 	if ip, err := netip.ParseAddr(name); err == nil {
@@ -106,12 +108,14 @@ func (d *access) knows(r *http.Request) bool {
 
 func sameOrigin(r *http.Request) bool {
 	origin, err := url.Parse(r.Header.Get("Origin"))
-	return err == nil && strings.EqualFold(origin.Host, r.Host) && (origin.Scheme == "https" || origin.Scheme == "http" && r.TLS == nil)
+	return err == nil && strings.EqualFold(origin.Host, r.Host) &&
+		(origin.Scheme == "https" || origin.Scheme == "http" && r.TLS == nil)
 }
 
 // presented returns a request's token, and whether a browser would have sent it unasked.
 func (d *access) presented(r *http.Request) (secret string, byCookie bool) {
-	if scheme, secret, found := strings.Cut(r.Header.Get("Authorization"), " "); found && strings.EqualFold(scheme, "Bearer") {
+	if scheme, secret, found := strings.Cut(r.Header.Get("Authorization"), " "); found &&
+		strings.EqualFold(scheme, "Bearer") {
 		return strings.TrimSpace(secret), false
 	}
 	if secret := r.URL.Query().Get("token"); secret != "" {
@@ -132,14 +136,16 @@ func (d *access) admit(next http.Handler) http.Handler {
 		writes := r.Method != http.MethodGet && r.Method != http.MethodHead
 		switch {
 		case !d.knows(r):
-			refuse(w, http.StatusForbidden, fmt.Sprintf("%.100q is not a name of this computer: if it is, give it to `acqd serve --host`", r.Host))
+			refuse(w, http.StatusForbidden,
+				fmt.Sprintf("%.100q is not a name of this computer: if it is, give it to `acqd serve --host`", r.Host))
 		case (r.Header["Origin"] != nil || byCookie && writes) && !sameOrigin(r):
 			refuse(w, http.StatusForbidden, "the request comes from another site's page: use the daemon's own")
 		case !writes && slices.Contains(healthPaths, r.URL.Path):
 			next.ServeHTTP(w, r)
 		case !d.full.is(secret) && !d.readOnly.is(secret):
 			w.Header().Set("WWW-Authenticate", `Bearer realm="acqd"`)
-			refuse(w, http.StatusUnauthorized, "the token is missing or wrong: open the link that `acqd serve` printed, or send Authorization: Bearer TOKEN")
+			refuse(w, http.StatusUnauthorized,
+				"the token is missing or wrong: open the link that `acqd serve` printed, or send Authorization: Bearer TOKEN")
 		case writes && !d.full.is(secret):
 			refuse(w, http.StatusForbidden, "this token is read-only: use the other one that `acqd serve` printed")
 		default:
@@ -152,10 +158,14 @@ func (d *access) admit(next http.Handler) http.Handler {
 // welcome lets the page keep its token where no script can read it.
 func (d *access) welcome(w http.ResponseWriter, r *http.Request, secret string) {
 	const year = 365 * 24 * 3600
-	if w.Header().Set(accessHeader, "full"); !d.full.is(secret) {
+	w.Header().Set(accessHeader, "full")
+	if !d.full.is(secret) {
 		w.Header().Set(accessHeader, "read")
 	}
 	if r.URL.Path == "/" {
-		http.SetCookie(w, &http.Cookie{Name: d.cookie, Value: secret, Path: "/", MaxAge: year, HttpOnly: true, Secure: r.TLS != nil, SameSite: http.SameSiteStrictMode})
+		http.SetCookie(w, &http.Cookie{
+			Name: d.cookie, Value: secret, Path: "/", MaxAge: year, HttpOnly: true, Secure: r.TLS != nil,
+			SameSite: http.SameSiteStrictMode,
+		})
 	}
 }

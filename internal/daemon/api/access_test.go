@@ -22,7 +22,8 @@ func TestEveryRouteButHealthNeedsItsToken(t *testing.T) {
 	readOnly := tokenIn(t, r.links.ReadTokenFile)
 	with := func(pattern, token string) *http.Request {
 		request := r.request(wildcard.ReplaceAllString(pattern, "1"), "")
-		if request.Header.Set("Authorization", "Bearer "+token); token == "" {
+		request.Header.Set("Authorization", "Bearer "+token)
+		if token == "" {
 			request.Header.Del("Authorization")
 		}
 		return request
@@ -56,19 +57,24 @@ func TestTokensArePrivateAndOutlastARestart(t *testing.T) {
 		}
 	}
 	r.stop()
-	if r.start(); r.token != first || !strings.HasSuffix(r.links.Link, "?token="+first) || first == newRig(t).token {
+	r.start()
+	if r.token != first || !strings.HasSuffix(r.links.Link, "?token="+first) || first == newRig(t).token {
 		t.Errorf("the token was %s, and the link is %s", first, r.links.Link)
 	}
 }
 
 func TestForeignHostsAndOriginsAreRefused(t *testing.T) {
 	r := (&rig{t: t, listen: Options{Hosts: []string{"Bench-A.example"}}}).start()
-	for host, want := range map[string]int{"other.example": 403, "localhost.other.example:80": 403, "localhost:9": 200, "bench-a.example": 200} {
+	for host, want := range map[string]int{
+		"other.example": 403, "localhost.other.example:80": 403, "localhost:9": 200, "bench-a.example": 200,
+	} {
 		request := r.request("GET status", "")
 		request.Host = host
 		r.refuses(request, want, "")
 	}
-	for origin, want := range map[string]int{"http://other.example": 403, "null": 403, "http://127.0.0.1:1": 403, r.links.URL: 200} {
+	for origin, want := range map[string]int{
+		"http://other.example": 403, "null": 403, "http://127.0.0.1:1": 403, r.links.URL: 200,
+	} {
 		request := r.request("POST park", "")
 		request.Header.Set("Origin", origin)
 		r.refuses(request, want, "")
@@ -95,7 +101,8 @@ func TestNoPathLeavesTheDataFolder(t *testing.T) {
 		}
 	}
 	r.refuses(r.request("GET /assets/..%2f..%2fpage.go", ""), http.StatusNotFound, "")
-	r.refuses(r.request("GET runs/"+r.finish(sweep("inside", 2, 1000))+"/report?compare="+escape(relative), ""), http.StatusNotFound, "no such run")
+	r.refuses(r.request("GET runs/"+r.finish(sweep("inside", 2, 1000))+"/report?compare="+escape(relative), ""),
+		http.StatusNotFound, "no such run")
 }
 
 func TestAPlanNamesNothingAndWidensNothing(t *testing.T) {
@@ -107,7 +114,8 @@ func TestAPlanNamesNothingAndWidensNothing(t *testing.T) {
 		plan + "[scope]\naddress = \"/dev/null\"\n":  "scope",
 		plan + "[controls.vp1]\nmax = \"1 V\"\n":     "controls",
 		strings.Replace(plan, "140 mV", "400 mV", 1): "400 mV",
-		fmt.Sprintf("[target]\nchip = %q\naspect = 2\nangle = 0.8\n[capture]\nrate = 1e9\nsamples = 100000\n", twin): "chip",
+		fmt.Sprintf("[target]\nchip = %q\naspect = 2\nangle = 0.8\n[capture]\nrate = 1e9\nsamples = 100000\n",
+			twin): "chip",
 		`{"plan": "x", "transcript": "wire.log"}`: "transcript",
 		"": "no plan",
 	} {
@@ -127,9 +135,14 @@ func TestTLS(t *testing.T) {
 	save := func(kind string, der []byte) string {
 		return WriteFile(t, t.TempDir(), "file.pem", string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})))
 	}
-	r := (&rig{t: t, listen: Options{CertFile: save("CERTIFICATE", lender.Certificate().Raw), KeyFile: save("PRIVATE KEY", key)}}).start()
+	r := (&rig{
+		t: t, listen: Options{
+			CertFile: save("CERTIFICATE", lender.Certificate().Raw), KeyFile: save("PRIVATE KEY", key),
+		},
+	}).start()
 	r.client = *lender.Client()
-	if status := call[daemon.Status](r, "GET status", ""); status.State != "idle" || !strings.HasPrefix(r.links.URL, "https://") {
+	if status := call[daemon.Status](r, "GET status", ""); status.State != "idle" ||
+		!strings.HasPrefix(r.links.URL, "https://") {
 		t.Errorf("%s is %s", r.links.URL, status.State)
 	}
 }

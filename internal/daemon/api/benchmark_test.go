@@ -39,13 +39,15 @@ func (r *rig) watch(clients int, run string) (leave func()) {
 func (r *rig) slowly(plan string, look func(queue.Job)) time.Duration {
 	for r.submit(plan); ; time.Sleep(100 * time.Millisecond) {
 		job := call[Jobs](r, "GET jobs", "").Jobs[0]
-		if look(job); !job.Open() {
+		look(job)
+		if !job.Open() {
 			return r.await(job.ID, record.Done, 0).Ended.Sub(job.Submitted)
 		}
 	}
 }
 
-// BenchmarkWatchers runs the paper's sweep alone and with 50 clients, in turns. The clients share the daemon's processors.
+// BenchmarkWatchers runs the paper's sweep alone and with 50 clients, in turns. The clients share the daemon's
+// processors.
 func BenchmarkWatchers(b *testing.B) {
 	r := (&rig{t: b, bench: "[simulate]\nchip = \"neat2\"\n"}).start()
 	large, plan := r.finish(sweep("large", 2, 4_000_000)), sweep("watched", 41, 1<<18)
@@ -59,7 +61,8 @@ func BenchmarkWatchers(b *testing.B) {
 	b.ReportMetric(100*(watched.Seconds()/alone.Seconds()-1), "%slower")
 }
 
-// BenchmarkLongRun gives the most live heap and goroutines seen in the second and the last fifth of 10,000 watched points.
+// BenchmarkLongRun gives the most live heap and goroutines seen in the second and the last fifth of 10,000 watched
+// points.
 func BenchmarkLongRun(b *testing.B) {
 	r := newRig(b)
 	defer r.watch(5, r.finish(sweep("large", 2, 4_000_000)))()
@@ -70,7 +73,8 @@ func BenchmarkLongRun(b *testing.B) {
 			runtime.GC()
 			runtime.ReadMemStats(&memory)
 			fifth := job.Committed / 2000
-			heap[fifth], goroutines[fifth] = max(heap[fifth], float64(memory.HeapAlloc)/1e6), max(goroutines[fifth], float64(runtime.NumGoroutine()))
+			heap[fifth] = max(heap[fifth], float64(memory.HeapAlloc)/1e6)
+			goroutines[fifth] = max(goroutines[fifth], float64(runtime.NumGoroutine()))
 		})
 	}
 	b.ReportMetric(heap[1], "MB-early")

@@ -152,7 +152,10 @@ func (c *Client) Job(ctx context.Context, id int) (queue.Job, error) {
 
 // Stop leaves a job paused, aborted or interrupted, with the gates parked.
 func (c *Client) Stop(ctx context.Context, id int, state record.State) (queue.Job, error) {
-	path := map[record.State]string{record.Paused: prefix + "/jobs/%d/pause", record.Aborted: prefix + "/jobs/%d/abort", record.Interrupted: "/local/jobs/%d/interrupt"}[state]
+	path := map[record.State]string{
+		record.Paused: prefix + "/jobs/%d/pause", record.Aborted: prefix + "/jobs/%d/abort",
+		record.Interrupted: "/local/jobs/%d/interrupt",
+	}[state]
 	return post[queue.Job](ctx, c, fmt.Sprintf(path, id), struct{}{})
 }
 
@@ -212,7 +215,8 @@ func (c *Client) Attach(ctx context.Context, dir, name string, value json.RawMes
 	return err
 }
 
-// Sample copies samples to out. If ctx ends, the stream is stopped in good order, so that the report covers what was written.
+// Sample copies samples to out. If ctx ends, the stream is stopped in good order, so that the report covers what was
+// written.
 func (c *Client) Sample(ctx context.Context, r sampler.Request, seed uint64, out io.Writer) (*sampler.Report, error) {
 	request, err := newSampleRequest(r, seed)
 	if err != nil {
@@ -223,7 +227,8 @@ func (c *Client) Sample(ctx context.Context, r sampler.Request, seed uint64, out
 		return nil, invalid.Mark(err)
 	}
 	lasting := context.WithoutCancel(ctx)
-	defer context.AfterFunc(ctx, func() { _, _ = post[struct{}](lasting, c, "/local/samples/stop", struct{}{}) })() // the stream's end tells how it went
+	// The stream's end tells how it went.
+	defer context.AfterFunc(ctx, func() { _, _ = post[struct{}](lasting, c, "/local/samples/stop", struct{}{}) })()
 	response, err := c.do(lasting, "/local/samples", body)
 	if err != nil {
 		return nil, err

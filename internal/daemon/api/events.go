@@ -110,7 +110,8 @@ func (h *hub) send(r round) {
 	defer h.mu.Unlock()
 	latest := round{}
 	for _, topic := range topics[1:] { // a point is told once
-		if latest[topic] = r[topic]; r[topic] == nil {
+		latest[topic] = r[topic]
+		if r[topic] == nil {
 			latest[topic] = h.latest[topic]
 		}
 	}

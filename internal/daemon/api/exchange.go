@@ -96,7 +96,8 @@ func whole(name, text string, usual int) (int, error) {
 	return n, nil
 }
 
-// exchange is a reply in progress. Each piece has a deadline, so a client that stalls is dropped, and a slow one is not.
+// exchange is a reply in progress. Each piece has a deadline, so a client that stalls is dropped, and a slow one is
+// not.
 type exchange struct {
 	http.ResponseWriter
 	status int
@@ -111,7 +112,8 @@ func (e *exchange) WriteHeader(status int) {
 }
 
 func (e *exchange) extend() {
-	_ = http.NewResponseController(e.ResponseWriter).SetWriteDeadline(time.Now().Add(patience)) // it fails only on a connection that is closed
+	// It fails only on a connection that is closed.
+	_ = http.NewResponseController(e.ResponseWriter).SetWriteDeadline(time.Now().Add(patience))
 }
 
 func (e *exchange) Write(p []byte) (written int, err error) {
@@ -143,11 +145,13 @@ func (b timedBody) Read(p []byte) (int, error) {
 // observe sets what every reply shares, and logs and counts it. The query is never logged, as it may hold a token.
 func (s *Server) observe(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if control := http.NewResponseController(w); r.ContentLength != 0 && control.SetReadDeadline(time.Now().Add(patience)) == nil {
+		if control := http.NewResponseController(w); r.ContentLength != 0 &&
+			control.SetReadDeadline(time.Now().Add(patience)) == nil {
 			r.Body = timedBody{r.Body, control}
 		}
 		header := w.Header()
-		header.Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")
+		header.Set("Content-Security-Policy",
+			"default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Referrer-Policy", "same-origin")
 		header.Set("Cache-Control", "no-store")
@@ -156,11 +160,13 @@ func (s *Server) observe(next http.Handler) http.Handler {
 		level := slog.LevelDebug
 		if e.status >= 500 && r.Context().Err() == nil {
 			level = slog.LevelError
-		} else if r.Method != http.MethodGet || e.status == http.StatusUnauthorized || e.status == http.StatusForbidden {
+		} else if r.Method != http.MethodGet || e.status == http.StatusUnauthorized ||
+			e.status == http.StatusForbidden {
 			level = slog.LevelInfo
 		}
 		s.metrics.requests.WithLabelValues(strconv.Itoa(e.status)).Inc()
-		s.daemon.Log.Log(context.WithoutCancel(r.Context()), level, "request", "method", fmt.Sprintf("%.10s", r.Method), "path", fmt.Sprintf("%.200s", r.URL.Path),
+		s.daemon.Log.Log(context.WithoutCancel(r.Context()), level, "request", "method", fmt.Sprintf("%.10s", r.Method),
+			"path", fmt.Sprintf("%.200s", r.URL.Path),
 			"status", e.status, "from", r.RemoteAddr, "seconds", time.Since(start).Round(time.Millisecond).Seconds())
 	})
 }

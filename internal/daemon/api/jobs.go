@@ -17,7 +17,8 @@ import (
 // readSubmission takes JSON, or a plan as it was saved, whatever the Content-Type says: no TOML begins with a brace.
 func readSubmission(body []byte) (s daemon.Submission, err error) {
 	text := textfile.Decode(body)
-	if s.Plan = string(text); bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
+	s.Plan = string(text)
+	if bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
 		s, err = decode[daemon.Submission](text)
 	}
 	if err == nil && s.Plan == "" {

@@ -34,7 +34,8 @@ func TestTheLineIsPausedReorderedAndAborted(t *testing.T) {
 	if !slices.Equal(line, []string{"endless paused", "third queued", "second queued"}) {
 		t.Errorf("the line is %q", line)
 	}
-	if run := call[Run](r, "GET runs/"+paused.Run, ""); run.State != record.Paused || run.Committed != paused.Committed {
+	if run := call[Run](r, "GET runs/"+paused.Run, ""); run.State != record.Paused ||
+		run.Committed != paused.Committed {
 		t.Errorf("the job is %+v, and its run %+v", paused, run.Listing)
 	}
 
@@ -45,7 +46,8 @@ func TestTheLineIsPausedReorderedAndAborted(t *testing.T) {
 		t.Error("the jobs ran in the order of their submission")
 	}
 	r.checkParked()
-	if run := call[Run](r, "GET runs/"+paused.Run, ""); run.State != record.Aborted || run.Committed != aborted.Committed || run.Starts != 2 {
+	if run := call[Run](r, "GET runs/"+paused.Run, ""); run.State != record.Aborted ||
+		run.Committed != aborted.Committed || run.Starts != 2 {
 		t.Errorf("the job is %+v, and its run %+v", aborted, run.Listing)
 	}
 	r.refuses(r.request("POST jobs/1/pause", ""), http.StatusConflict, "aborted already")
@@ -118,7 +120,8 @@ func TestControlsAreSetWithinTheLimitsAndParked(t *testing.T) {
 	const halfCode = 0.175 / 512
 	Near(t, "vdd1", set.Controls["vdd1"], 0.137, halfCode)
 	Near(t, "vp1", set.Controls["vp1"], 0.1, halfCode)
-	Mentions(t, r.text("GET /metrics", ""), fmt.Sprintf(`acqd_control_volts{control="vp1"} %v`, set.Controls["vp1"]), "acqd_points_total 0")
+	Mentions(t, r.text("GET /metrics", ""), fmt.Sprintf(`acqd_control_volts{control="vp1"} %v`, set.Controls["vp1"]),
+		"acqd_points_total 0")
 	r.refuses(r.request("POST controls", `{"set": {"vp1": 0.5}}`), http.StatusBadRequest, "vp1")
 	r.refuses(r.request("POST controls", `{"sett": {}}`), http.StatusBadRequest, "sett")
 

@@ -22,9 +22,11 @@ type metrics struct {
 
 func newMetrics(d *daemon.Daemon, events *hub) *metrics {
 	m := &metrics{daemon: d, events: events}
-	m.requests = prometheus.NewCounterVec(prometheus.CounterOpts{Name: "acqd_http_requests_total", Help: "Requests answered."}, []string{"code"})
+	m.requests = prometheus.NewCounterVec(prometheus.CounterOpts{Name: "acqd_http_requests_total",
+		Help: "Requests answered."}, []string{"code"})
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(m, m.requests, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(m, m.requests, collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	m.handler = promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
 	return m
 }
@@ -40,7 +42,8 @@ func (m *metrics) Describe(chan<- *prometheus.Desc) {}
 func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	const counter, gauge = prometheus.CounterValue, prometheus.GaugeValue
 	emit := func(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels) {
-		if metric, err := prometheus.NewConstMetric(prometheus.NewDesc("acqd_"+name, help, nil, labels), kind, value); err == nil {
+		if metric, err := prometheus.NewConstMetric(prometheus.NewDesc("acqd_"+name, help, nil, labels), kind,
+			value); err == nil {
 			out <- metric
 		}
 	}
@@ -51,7 +54,9 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	emit(gauge, "disk_free_bytes", "Room in the data folder.", float64(status.FreeBytes), nil)
 	emit(gauge, "queue_seconds_left", "Estimated time until the line is empty.", status.SecondsLeft, nil)
 	emit(gauge, "watchers", "Open event streams.", float64(m.events.count()), nil)
-	jobs := map[record.State]float64{queue.Queued: 0, record.Running: 0, record.Paused: 0, record.Failed: 0, record.Done: 0}
+	jobs := map[record.State]float64{
+		queue.Queued: 0, record.Running: 0, record.Paused: 0, record.Failed: 0, record.Done: 0,
+	}
 	for _, job := range m.daemon.Jobs() {
 		jobs[job.State]++
 	}
@@ -60,7 +65,8 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	}
 	for _, control := range status.Controls {
 		if control.Volts != nil {
-			emit(gauge, "control_volts", "The voltage of each control that is known.", *control.Volts, prometheus.Labels{"control": control.Name})
+			emit(gauge, "control_volts", "The voltage of each control that is known.", *control.Volts,
+				prometheus.Labels{"control": control.Name})
 		}
 	}
 }

@@ -78,7 +78,8 @@ func (s *Server) report(w http.ResponseWriter, r *http.Request) error {
 	if err := s.daemon.Report(r.Context(), &page, r.PathValue("run"), r.FormValue("compare")); err != nil {
 		return err
 	}
-	w.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:; base-uri 'none'; frame-ancestors 'none'")
+	w.Header().Set("Content-Security-Policy",
+		"default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:; base-uri 'none'; frame-ancestors 'none'")
 	_, err := page.WriteTo(w)
 	return err
 }

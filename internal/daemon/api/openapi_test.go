@@ -67,7 +67,8 @@ func (d *description) jsonPayload(t *testing.T, meaning string, of reflect.Type)
 	if of.Kind() == reflect.Pointer {
 		of = of.Elem()
 	}
-	schema, err := jsonschema.ForType(of, &jsonschema.ForOptions{TypeSchemas: map[reflect.Type]*jsonschema.Schema{reflect.TypeFor[json.RawMessage](): {Type: "object"}}})
+	raw := map[reflect.Type]*jsonschema.Schema{reflect.TypeFor[json.RawMessage](): {Type: "object"}}
+	schema, err := jsonschema.ForType(of, &jsonschema.ForOptions{TypeSchemas: raw})
 	Check(t, err)
 	name := path.Base(of.PkgPath()) + "." + of.Name()
 	d.Components.Schemas[name] = allowGrowth(schema)
@@ -96,16 +97,23 @@ var wildcard = regexp.MustCompile(`\{(\w+)\}`)
 
 func (d *description) add(t *testing.T, r route) {
 	method, at, _ := strings.Cut(r.pattern, " ")
-	o := operation{Summary: r.summary, Responses: map[string]*payload{"default": d.jsonPayload(t, "A refusal or a failure.", reflect.TypeFor[Failure]())}}
+	o := operation{
+		Summary: r.summary, Responses: map[string]*payload{"default": d.jsonPayload(t, "A refusal or a failure.",
+			reflect.TypeFor[Failure]())},
+	}
 	if r.out == reflect.TypeFor[Health]() {
 		o.Security = []map[string][]string{}
 	}
 	for _, match := range wildcard.FindAllStringSubmatch(at, -1) {
 		kind := cmp.Or(map[string]string{"run": "string"}[match[1]], "integer")
-		o.Parameters = append(o.Parameters, describedParameter{match[1], "path", true, "", &jsonschema.Schema{Type: kind}})
+		o.Parameters = append(o.Parameters, describedParameter{
+			match[1], "path", true, "", &jsonschema.Schema{Type: kind},
+		})
 	}
 	for _, q := range r.query {
-		o.Parameters = append(o.Parameters, describedParameter{q.name, "query", false, q.meaning, &jsonschema.Schema{Type: q.kind}})
+		o.Parameters = append(o.Parameters, describedParameter{
+			q.name, "query", false, q.meaning, &jsonschema.Schema{Type: q.kind},
+		})
 	}
 	if r.in != nil {
 		o.RequestBody = d.jsonPayload(t, "Unknown keys are refused.", r.in)
@@ -123,9 +131,14 @@ func (d *description) add(t *testing.T, r route) {
 
 func TestOpenAPIFileDescribesTheRoutes(t *testing.T) {
 	d := description{
-		OpenAPI: "3.1.0", Info: map[string]string{"title": "acqd", "version": "1", "description": "Numbers are in SI units and radians."},
+		OpenAPI: "3.1.0", Info: map[string]string{
+			"title": "acqd", "version": "1", "description": "Numbers are in SI units and radians.",
+		},
 		Security: []map[string][]string{{"token": {}}}, Paths: map[string]map[string]operation{},
-		Components: components{map[string]map[string]string{"token": {"type": "http", "scheme": "bearer"}}, map[string]*jsonschema.Schema{}},
+		Components: components{
+			map[string]map[string]string{"token": {"type": "http", "scheme": "bearer"}},
+			map[string]*jsonschema.Schema{},
+		},
 	}
 	for _, r := range new(Server).routes() {
 		if !r.local {
@@ -134,7 +147,8 @@ func TestOpenAPIFileDescribesTheRoutes(t *testing.T) {
 	}
 	text, err := json.MarshalIndent(d, "", " ")
 	Check(t, err)
-	if text = append(text, '\n'); *update {
+	text = append(text, '\n')
+	if *update {
 		Check(t, os.WriteFile("openapi.json", text, 0o666))
 	} else if !bytes.Equal(text, bytes.ReplaceAll(openAPI, []byte("\r"), nil)) {
 		t.Error("openapi.json is out of date: run this test with -update, and see that the change only adds")
@@ -149,7 +163,8 @@ var replySchemas = sync.OnceValues(func() (*http.ServeMux, error) {
 	mux := http.NewServeMux()
 	for at, methods := range d.Paths {
 		for method, o := range methods {
-			if schema := cmp.Or(o.Responses["200"], o.Responses["201"]).Content[jsonMedia].Schema; schema != nil && err == nil {
+			if schema := cmp.Or(o.Responses["200"], o.Responses["201"]).Content[jsonMedia].Schema; schema != nil &&
+				err == nil {
 				var h schemaHandler
 				h.schema, err = d.Components.Schemas[strings.TrimPrefix(schema.Ref, schemaPath)].Resolve(nil)
 				mux.Handle(strings.ToUpper(method)+" "+at, h)

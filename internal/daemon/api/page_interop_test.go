@@ -30,8 +30,10 @@ type browser struct {
 }
 
 func newBrowser(t *testing.T, r *rig) browser {
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath("chromium"), chromedp.NoSandbox, chromedp.WindowSize(1400, 1200),
-		chromedp.WSURLReadTimeout(2*time.Minute), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath("chromium"), chromedp.NoSandbox,
+		chromedp.WindowSize(1400, 1200),
+		chromedp.WSURLReadTimeout(2*time.Minute),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
 	ctx, expire := context.WithTimeout(context.Background(), 4*time.Minute)
 	ctx, quit := chromedp.NewExecAllocator(ctx, options...)
 	ctx, closeTab := chromedp.NewContext(ctx)
@@ -76,7 +78,8 @@ func (b browser) await(condition string) {
 	b.t.Helper()
 	Eventually(b.t, condition, func() bool {
 		time.Sleep(30 * time.Millisecond)
-		return do(b, chromedp.Evaluate[bool](fmt.Sprintf("Boolean((($) => %s)((s) => document.querySelector(s)))", condition)))
+		return do(b, chromedp.Evaluate[bool](fmt.Sprintf("Boolean((($) => %s)((s) => document.querySelector(s)))",
+			condition)))
 	})
 }
 

@@ -66,7 +66,9 @@ func (r *rig) start() *rig {
 	Check(t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	t.Cleanup(cancel)
-	d, err := daemon.Open(ctx, daemon.Options{DataDir: r.data, Bench: config, Log: slog.New(slog.DiscardHandler), Files: r.files})
+	d, err := daemon.Open(ctx, daemon.Options{
+		DataDir: r.data, Bench: config, Log: slog.New(slog.DiscardHandler), Files: r.files,
+	})
 	Check(t, err)
 	r.listen.Address = "127.0.0.1:0"
 	server, err := Listen(ctx, d, r.listen)
@@ -149,7 +151,8 @@ func (r *rig) tell(id int, verb string) queue.Job {
 func (r *rig) await(id int, state record.State, points int) (job queue.Job) {
 	r.t.Helper()
 	Eventually(r.t, fmt.Sprintf("job %d to be %s", id, state), func() bool {
-		if job = call[queue.Job](r, fmt.Sprint("GET jobs/", id), ""); (!job.Open() || job.Error != "") && job.State != state {
+		job = call[queue.Job](r, fmt.Sprint("GET jobs/", id), "")
+		if (!job.Open() || job.Error != "") && job.State != state {
 			r.t.Fatalf("job %d is %s: %s", id, job.State, job.Error)
 		}
 		return job.State == state && job.Committed >= points

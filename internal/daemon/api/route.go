@@ -36,13 +36,14 @@ func (r route) onSocket() route {
 
 // answers makes a route that takes no body and replies with JSON.
 func answers[Out any](pattern, summary string, do func(*http.Request) (Out, error)) route {
-	return route{pattern: pattern, summary: summary, out: reflect.TypeFor[Out](), status: http.StatusOK, serve: func(w http.ResponseWriter, r *http.Request) error {
-		out, err := do(r)
-		if err != nil {
-			return err
-		}
-		return reply(w, http.StatusOK, out)
-	}}
+	return route{pattern: pattern, summary: summary, out: reflect.TypeFor[Out](), status: http.StatusOK,
+		serve: func(w http.ResponseWriter, r *http.Request) error {
+			out, err := do(r)
+			if err != nil {
+				return err
+			}
+			return reply(w, http.StatusOK, out)
+		}}
 }
 
 // takes makes a route with JSON both ways.
@@ -50,22 +51,25 @@ func takes[In, Out any](pattern, summary string, do func(*http.Request, In) (Out
 	return takesWith(pattern, summary, http.StatusOK, decode[In], do)
 }
 
-func takesWith[In, Out any](pattern, summary string, status int, read func([]byte) (In, error), do func(*http.Request, In) (Out, error)) route {
-	return route{pattern: pattern, summary: summary, in: reflect.TypeFor[In](), out: reflect.TypeFor[Out](), status: status, serve: func(w http.ResponseWriter, r *http.Request) error {
-		body, err := readBody(w, r, maxBody)
-		if err != nil {
-			return err
-		}
-		in, err := read(body)
-		if err != nil {
-			return err
-		}
-		out, err := do(r, in)
-		if err != nil {
-			return err
-		}
-		return reply(w, status, out)
-	}}
+func takesWith[In, Out any](
+	pattern, summary string, status int, read func([]byte) (In, error), do func(*http.Request, In) (Out, error),
+) route {
+	return route{pattern: pattern, summary: summary, in: reflect.TypeFor[In](), out: reflect.TypeFor[Out](),
+		status: status, serve: func(w http.ResponseWriter, r *http.Request) error {
+			body, err := readBody(w, r, maxBody)
+			if err != nil {
+				return err
+			}
+			in, err := read(body)
+			if err != nil {
+				return err
+			}
+			out, err := do(r, in)
+			if err != nil {
+				return err
+			}
+			return reply(w, status, out)
+		}}
 }
 
 // sends makes a route whose reply is not JSON.
@@ -116,6 +120,7 @@ func (s *Server) handler(local bool) http.Handler {
 				w.Header().Add("Allow", method)
 			}
 		}
-		refuse(w, status, fmt.Sprintf("there is no route %.10s %.200s: %s/openapi.json lists them", asked, strings.ToValidUTF8(r.URL.Path, "?"), prefix))
+		refuse(w, status, fmt.Sprintf("there is no route %.10s %.200s: %s/openapi.json lists them", asked,
+			strings.ToValidUTF8(r.URL.Path, "?"), prefix))
 	})
 }

@@ -26,7 +26,8 @@ import (
 func TestPointsAndWaveforms(t *testing.T) {
 	const samples = 20_000
 	r := newRig(t)
-	if estimate := call[runner.Estimate](r, "POST dry-run", sweep("a", 5, samples)); estimate.Points != 5 || len(call[Runs](r, "GET runs", "").Runs) > 0 {
+	if estimate := call[runner.Estimate](r, "POST dry-run", sweep("a", 5, samples)); estimate.Points != 5 ||
+		len(call[Runs](r, "GET runs", "").Runs) > 0 {
 		t.Errorf("the dry run gives %+v", estimate)
 	}
 	run := "GET runs/" + r.finish(sweep("a", 5, samples))
@@ -77,7 +78,8 @@ func TestEventsTellOfEveryPoint(t *testing.T) {
 		}
 		if data, is := strings.CutPrefix(line, "data: "); is && topic == "point" {
 			var event PointEvent
-			if Check(t, json.Unmarshal([]byte(data), &event)); event.Index != points || !strings.HasSuffix(event.Run, "watched") {
+			Check(t, json.Unmarshal([]byte(data), &event))
+			if event.Index != points || !strings.HasSuffix(event.Run, "watched") {
 				t.Fatalf("event %d is of point %d of %s", points, event.Index, event.Run)
 			}
 			points++
@@ -109,7 +111,8 @@ func TestFromSweepToFitToTargetToSamples(t *testing.T) {
 	run := "runs/" + r.finish(sweep("for a twin", 11, 1<<17))
 	r.refuses(r.request("GET "+run+"/fit", ""), http.StatusNotFound, "POST")
 	made := call[fitting.Result](r, "POST "+run+"/fit", "")
-	if kept := call[fitting.Result](r, "GET "+run+"/fit", ""); !kept.Created.Equal(made.Created) || len(kept.Capacitances) != 3 {
+	if kept := call[fitting.Result](r, "GET "+run+"/fit", ""); !kept.Created.Equal(made.Created) ||
+		len(kept.Capacitances) != 3 {
 		t.Errorf("the kept fit is of %s, with %d capacitances", kept.Created, len(kept.Capacitances))
 	}
 	Mentions(t, r.text("GET "+run+"/report", ""), "for a twin", "<svg")
@@ -119,7 +122,9 @@ func TestFromSweepToFitToTargetToSamples(t *testing.T) {
 		Check(t, err)
 		return string(text)
 	}
-	if solution := call[program.Solution](r, "POST program", body(ProgramRequest{Chip: twin, Aspect: 2, Angle: 1.1})); !solution.Reached || math.Abs(*solution.Aspect-2) > 0.04 {
+	if solution := call[program.Solution](r, "POST program",
+		body(ProgramRequest{Chip: twin, Aspect: 2, Angle: 1.1})); !solution.Reached ||
+		math.Abs(*solution.Aspect-2) > 0.04 {
 		t.Errorf("%+v", solution)
 	}
 	plan := "[target]\nchip = \"twin.toml\"\naspect = 2\nangle = 1.1\n[capture]\nrate = 1e9\nsamples = 524288\n"

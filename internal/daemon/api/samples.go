@@ -32,8 +32,9 @@ type SampleRequest struct {
 
 func newSampleRequest(r sampler.Request, seed uint64) (SampleRequest, error) {
 	q := SampleRequest{
-		Controls: r.Controls, Samples: r.Samples, Format: r.Format, Whiten: r.Whiten, Spacing: r.Spacing, Stride: r.Stride,
-		Rate: r.Rate, Length: r.Length, Settle: r.Settle, Seed: seed,
+		Controls: r.Controls, Samples: r.Samples, Format: r.Format, Whiten: r.Whiten, Spacing: r.Spacing,
+		Stride: r.Stride,
+		Rate:   r.Rate, Length: r.Length, Settle: r.Settle, Seed: seed,
 	}
 	if r.Chip == nil {
 		return q, nil
@@ -71,7 +72,8 @@ func (s *Server) streamSamples(w http.ResponseWriter, r *http.Request) (result d
 		return result, err
 	}
 	request := sampler.Request{
-		Controls: q.Controls, Samples: q.Samples, Format: q.Format, Whiten: q.Whiten, Spacing: q.Spacing, Stride: q.Stride, Rate: q.Rate, Length: q.Length, Settle: q.Settle,
+		Controls: q.Controls, Samples: q.Samples, Format: q.Format, Whiten: q.Whiten, Spacing: q.Spacing,
+		Stride: q.Stride, Rate: q.Rate, Length: q.Length, Settle: q.Settle,
 	}
 	if request.Chip, err = parseChip(q.Chip); err != nil {
 		return result, err

@@ -81,7 +81,8 @@ func Listen(ctx context.Context, d *daemon.Daemon, options Options) (*Server, er
 	address := s.tcp.Addr().(*net.TCPAddr)
 	s.Links = s.access.open(options.Address, address, secure != nil)
 	s.Links.Socket = socketPath(d.DataDir())
-	if s.tcp = netutil.LimitListener(s.tcp, maxConnections); secure != nil {
+	s.tcp = netutil.LimitListener(s.tcp, maxConnections)
+	if secure != nil {
 		s.tcp = tls.NewListener(s.tcp, secure)
 	} else if !address.IP.IsLoopback() {
 		d.Log.Warn("tokens cross the network in the clear: give --tls-cert and --tls-key, or listen on loopback and use an SSH tunnel")

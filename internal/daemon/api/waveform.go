@@ -43,7 +43,8 @@ func (s *Server) waveform(w http.ResponseWriter, r *http.Request) error {
 func writeVolts(w http.ResponseWriter, samples *store.CaptureReader) error {
 	const piece = 8192
 	capture := samples.Capture()
-	bytes, volts := npy.Encode(dtype.Float64, int64(capture.Signals), capture.Samples), make([]float64, piece)
+	bytes := npy.Encode(dtype.Float64, int64(capture.Signals), capture.Samples)
+	volts := make([]float64, piece)
 	w.Header().Set("Content-Length", strconv.FormatInt(int64(len(bytes))+8*int64(capture.Signals)*capture.Samples, 10))
 	for signal := range capture.Signals {
 		for start := int64(0); start < capture.Samples; start += piece {

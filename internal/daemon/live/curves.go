@@ -43,7 +43,10 @@ func ReadCurves(ctx context.Context, run *store.Run) (*Curves, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Curves{Run: listing.ID, Name: listing.Name, Kind: listing.Kind, Simulated: listing.Simulated, Signals: listing.Signals, Stride: 1, Dots: []Dot{}}
+	c := &Curves{
+		Run: listing.ID, Name: listing.Name, Kind: listing.Kind, Simulated: listing.Simulated, Signals: listing.Signals,
+		Stride: 1, Dots: []Dot{},
+	}
 	if len(listing.Axes) == 1 && len(listing.Axes[0]) > 0 {
 		c.Axis = listing.Axes[0][0]
 	}
@@ -74,7 +77,8 @@ func (c *Curves) Add(point record.Point) {
 	}
 	dot := Dot{
 		Index: point.Index, X: float32(point.Index), Mean: single(point.Mean), Flagged: len(point.Flags) > 0,
-		Aspect: pair(point.Aspect, point.AspectError), Angle: pair(point.Angle, point.AngleError), Gyration: pair(point.Gyration, point.GyrationError),
+		Aspect: pair(point.Aspect, point.AspectError), Angle: pair(point.Angle, point.AngleError),
+		Gyration: pair(point.Gyration, point.GyrationError),
 	}
 	if c.Axis != "" {
 		dot.X = float32(point.Controls[c.Axis])

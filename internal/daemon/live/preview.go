@@ -29,7 +29,9 @@ type Preview struct {
 }
 
 // NewPreview joins the parts, any of which may be nil.
-func NewPreview(run string, point record.Point, traces [][]float64, spectrum *fit.Bands, histogram *fit.Histogram) *Preview {
+func NewPreview(
+	run string, point record.Point, traces [][]float64, spectrum *fit.Bands, histogram *fit.Histogram,
+) *Preview {
 	p := &Preview{Run: run, Point: point, Histogram: histogram}
 	for _, trace := range traces {
 		values := single(trace)

@@ -1,4 +1,5 @@
-// Package page holds the daemon's web page: plain modules that need no build step, and uPlot 1.6.32 under its MIT licence.
+// Package page holds the daemon's web page: plain modules that need no build step, and uPlot 1.6.32 under its MIT
+// licence.
 package page
 
 import (

@@ -50,7 +50,8 @@ func openFile(path string) (*file, []Job, error) {
 	// Opening to write reads pages at once, so the file is first checked read-only.
 	for _, readOnly := range []bool{true, false} {
 		err := guarded(func() (err error) {
-			if f.db, err = bbolt.Open(path, 0o666, &bbolt.Options{ReadOnly: readOnly, Timeout: time.Second}); err != nil {
+			if f.db, err = bbolt.Open(path, 0o666,
+				&bbolt.Options{ReadOnly: readOnly, Timeout: time.Second}); err != nil {
 				return err
 			}
 			return f.db.View(func(tx *bbolt.Tx) (err error) {
@@ -123,7 +124,8 @@ func (f *file) read(tx *bbolt.Tx) ([]Job, error) {
 		return nil, err
 	}
 	if format > Format {
-		return nil, invalid.Errorf("%s has queue format %d, and this acqd reads up to %d: %w", f.path, format, Format, errNewer)
+		return nil, invalid.Errorf("%s has queue format %d, and this acqd reads up to %d: %w", f.path, format,
+			Format, errNewer)
 	}
 	order, err := get[[]int](tx, metaBucket, []byte(orderKey))
 	jobs := make([]Job, len(order))
@@ -193,7 +195,8 @@ func putOrder(tx *bbolt.Tx, jobs []Job) error {
 
 func forget(tx *bbolt.Tx, jobs []Job) (err error) {
 	for _, job := range jobs {
-		err = errors.Join(err, tx.Bucket([]byte(jobsBucket)).Delete(key(job.ID)), tx.Bucket([]byte(plansBucket)).Delete(key(job.ID)))
+		err = errors.Join(err, tx.Bucket([]byte(jobsBucket)).Delete(key(job.ID)),
+			tx.Bucket([]byte(plansBucket)).Delete(key(job.ID)))
 	}
 	return err
 }

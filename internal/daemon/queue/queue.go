@@ -105,7 +105,8 @@ func (q *Queue) Note(job Job) {
 	}
 }
 
-// Save changes a job. The change holds in memory even if it cannot be written: a full disk must not keep a job from pausing.
+// Save changes a job. The change holds in memory even if it cannot be written: a full disk must not keep a job from
+// pausing.
 func (q *Queue) Save(job Job) error {
 	q.Note(job)
 	return q.file.update(func(tx *bbolt.Tx) error { return putJob(tx, job) })

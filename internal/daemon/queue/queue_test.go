@@ -44,7 +44,8 @@ func TestOrderStatesAndPlansOutlastTheProcess(t *testing.T) {
 	defer q.Close()
 	files, err := q.Plan(3)
 	Check(t, err)
-	if line := q.Line(); !slices.Equal(ids(line), []int{2, 4, 3}) || line[1].State != record.Paused || len(q.Ended()) != 1 || files.Plan.Text != "# a plan" {
+	if line := q.Line(); !slices.Equal(ids(line), []int{2, 4, 3}) || line[1].State != record.Paused ||
+		len(q.Ended()) != 1 || files.Plan.Text != "# a plan" {
 		t.Errorf("the line is %+v, and the plan %+v", line, files)
 	}
 }
@@ -58,7 +59,8 @@ func TestTheLineAndTheHistoryAreBounded(t *testing.T) {
 		Check(t, q.Save(Job{ID: id, State: record.Done}))
 	}
 	job, err := q.Add(Job{State: Queued}, plan.Bundle{})
-	if Check(t, err); len(q.Ended()) != history || job.ID != MaxOpen+1 {
+	Check(t, err)
+	if len(q.Ended()) != history || job.ID != MaxOpen+1 {
 		t.Errorf("%d ended jobs, and the new one is %d", len(q.Ended()), job.ID)
 	}
 }

@@ -99,13 +99,15 @@ func (r *extentReader) refill() error {
 	if cap(r.buffer) < length {
 		r.buffer = make([]byte, length)
 	}
-	if n, err := r.content.ReadAt(r.buffer[:length], r.start(int(r.done/r.each))+within*int64(r.stride*size)); n < length {
+	if n, err := r.content.ReadAt(r.buffer[:length],
+		r.start(int(r.done/r.each))+within*int64(r.stride*size)); n < length {
 		return err
 	}
 	for i := 1; r.stride > 1 && i < count; i++ {
 		copy(r.buffer[i*size:][:size], r.buffer[i*r.stride*size:])
 	}
-	if r.ready, r.done = r.buffer[:count*size], r.done+int64(count); r.bigEndian {
+	r.ready, r.done = r.buffer[:count*size], r.done+int64(count)
+	if r.bigEndian {
 		r.t.Swap(r.ready)
 	}
 	return nil

@@ -57,28 +57,37 @@ func i32(v int) string   { return pack(little, int32(v)) }
 
 func trc(o binary.ByteOrder, before, data string, changes layout) string {
 	head := layout{
-		0: "WAVEDESC", 16: "LECROY_2_3", 32: pack(o, int16(len(data)/4-1)), 34: map[binary.ByteOrder]string{little: "\x01"}[o], 36: pack(o, int32(346)), 60: pack(o, int32(len(data))),
-		116: pack(o, int32(4)), 128: pack(o, int32(3)), 156: pack(o, []float32{0.5, -1}), 176: pack(o, float32(1e-9)), 196: "V", 244: "S", 344: pack(o, int16(2)),
+		0: "WAVEDESC", 16: "LECROY_2_3", 32: pack(o, int16(len(data)/4-1)),
+		34: map[binary.ByteOrder]string{little: "\x01"}[o], 36: pack(o, int32(346)), 60: pack(o, int32(len(data))),
+		116: pack(o, int32(4)), 128: pack(o, int32(3)), 156: pack(o, []float32{0.5, -1}), 176: pack(o, float32(1e-9)),
+		196: "V", 244: "S", 344: pack(o, int16(2)),
 	}.with(changes).bytes(346)
 	return fmt.Sprintf("#9%09d", len(head+before+data)) + head + before + data
 }
 
 func lecroyFixtures() []fixture {
 	words := pack(little, codes)
-	old := layout{0: "WAVEDESC", 16: "LECROY_1_0", 32: "\x00\x01", 36: pack(big, int32(320)), 48: pack(big, int32(8)), 92: pack(big, int32(4)),
-		120: pack(big, []float32{0.5, -1}), 134: pack(big, float32(1e-9)), 154: "V", 202: "s", 296: "\x00\x03"}.bytes(320) + pack(big, codes)
+	old := layout{0: "WAVEDESC", 16: "LECROY_1_0", 32: "\x00\x01", 36: pack(big, int32(320)), 48: pack(big, int32(8)),
+		92:  pack(big, int32(4)),
+		120: pack(big, []float32{0.5, -1}), 134: pack(big, float32(1e-9)), 154: "V", 202: "s",
+		296: "\x00\x03"}.bytes(320) + pack(big, codes)
 	return filled(fixture{format: "lecroy-trc", names: "C3"}, []fixture{
 		{name: "plain", content: trc(little, "", words, nil)},
 		{name: "no prefix", content: trc(little, "", words, nil)[11:]},
 		{name: "big-endian", content: trc(big, "", pack(big, codes), nil)},
 		{name: "bytes", content: trc(little, "", "\xfd\x00\x05\x64", nil)},
-		{name: "sequence, text and RIS", content: trc(little, strings.Repeat("x", 50), words, layout{40: i32(10), 48: i32(32), 52: i32(8), 144: i32(2)}), segments: 2},
-		{name: "extrema", content: trc(little, "", words, layout{64: i32(8), 316: i16(6)}) + words, unusable: "envelope"},
+		{name: "sequence, text and RIS",
+			content: trc(little, strings.Repeat("x", 50), words,
+				layout{40: i32(10), 48: i32(32), 52: i32(8), 144: i32(2)}), segments: 2},
+		{name: "extrema", content: trc(little, "", words, layout{64: i32(8), 316: i16(6)}) + words,
+			unusable: "envelope"},
 		{name: "histogram", content: trc(little, "", words, layout{316: i16(2)}), unusable: "histogram"},
 		{name: "amperes", content: trc(little, "", words, layout{196: "A"}), unusable: "in A"},
 		{name: "FFT", content: trc(little, "", words, layout{244: "Hz"}), unusable: "FFT", interval: -1},
-		{name: "invalid ends", content: trc(little, "", words, layout{124: i32(1), 128: i32(2)}), values: [][]float64{{nan, 1, 3.5, nan}}},
-		{name: "rails", content: trc(little, "", "\x80\x00\x05\x7f", nil), values: [][]float64{{-63, 1, 3.5, 64.5}}, overRange: 2},
+		{name: "invalid ends", content: trc(little, "", words, layout{124: i32(1), 128: i32(2)}),
+			values: [][]float64{{nan, 1, 3.5, nan}}},
+		{name: "rails", content: trc(little, "", "\x80\x00\x05\x7f", nil), values: [][]float64{{-63, 1, 3.5, 64.5}},
+			overRange: 2},
 		{name: "first template", content: old},
 	})
 }
@@ -116,9 +125,12 @@ func wfm(o binary.ByteOrder, version, frames int, kind int32, data string, chang
 	}
 	start, end := uint32(len(pad)), uint32(len(pad)+each)
 	return layout{
-		0: map[binary.ByteOrder]string{little: "\x0f\x0f", big: "\xf0\xf0"}[o], 2: fmt.Sprintf(":WFM#%03d", version), 11: pack(o, int32(curve+len(body)+8-15)), 15: string(rune(size)),
-		16: pack(o, int32(curve)), 72: pack(o, int32(frames-1)), 122: pack(o, int32(2)), at.scale: pack(o, []float64{0.5, 1}), at.unit: "V", at.kind: pack(o, kind),
-		at.interval: pack(o, 1e-9), at.interval + 20: "s", at.positions: pack(o, []uint32{0, start, end, end + start, end + start}),
+		0: map[binary.ByteOrder]string{little: "\x0f\x0f", big: "\xf0\xf0"}[o], 2: fmt.Sprintf(":WFM#%03d", version),
+		11: pack(o, int32(curve+len(body)+8-15)), 15: string(rune(size)),
+		16: pack(o, int32(curve)), 72: pack(o, int32(frames-1)), 122: pack(o, int32(2)),
+		at.scale: pack(o, []float64{0.5, 1}), at.unit: "V", at.kind: pack(o, kind),
+		at.interval: pack(o, 1e-9), at.interval + 20: "s",
+		at.positions: pack(o, []uint32{0, start, end, end + start, end + start}),
 	}.with(changes).bytes(curve) + body + "checksum"
 }
 
@@ -130,7 +142,8 @@ func wfmFixtures() []fixture {
 		{name: "version 2", content: wfm(little, 2, 1, 0, words, nil)},
 		{name: "version 1, big-endian", content: wfm(big, 1, 1, 0, pack(big, codes), nil)},
 		{name: "FastFrame", content: wfm(little, 3, 2, 0, words, nil), segments: 2},
-		{name: "summary frame", content: wfm(little, 3, 2, 0, words, layout{154: i16(1)}), values: [][]float64{{-0.5, 1}}},
+		{name: "summary frame", content: wfm(little, 3, 2, 0, words, layout{154: i16(1)}),
+			values: [][]float64{{-0.5, 1}}},
 		{name: "i8", content: wfm(little, 3, 1, 7, "\xfd\x00\x05\x64", nil)},
 		{name: "i32", content: wfm(little, 3, 1, 1, pack(little, []int32{-3, 0, 5, 100}), nil)},
 		{name: "u32", content: wfm(little, 3, 1, 2, pack(little, []uint32{3, 0, 5, 100}), nil), values: positive},
@@ -140,7 +153,8 @@ func wfmFixtures() []fixture {
 		{name: "u8", content: wfm(little, 3, 1, 6, "\x03\x00\x05\x64", nil), values: positive, overRange: 1},
 		{name: "pairs", content: wfm(little, 3, 1, 0, words, layout{244: i32(1)}), unusable: "envelope"},
 		{name: "spectrum", content: wfm(little, 3, 1, 0, words, layout{768: i32(1)}), unusable: "FFT", interval: -1},
-		{name: "digital", content: wfm(little, 3, 1, 7, "\x01\x00\x01\xff", layout{122: i32(6)}), unusable: "logic", values: [][]float64{{1, 0, 1, 255}}},
+		{name: "digital", content: wfm(little, 3, 1, 7, "\x01\x00\x01\xff", layout{122: i32(6)}), unusable: "logic",
+			values: [][]float64{{1, 0, 1, 255}}},
 	})
 }
 
@@ -154,7 +168,8 @@ func isfFixtures() []fixture {
 	return filled(fixture{format: "tektronix-isf", names: "Ch1"}, []fixture{
 		{name: "plain", content: isf("", block)},
 		{name: "short keys", content: `:WFMP:BYT_N 1;ENC BIN;BN_F RI;BYT_O MSB;NR_P 4;WFI "Ch1";PT_F Y;XIN 1e-9;YMU 0.5;YOF -2;YZE 0;YUN "V";:CURV #14` + "\xfd\x00\x05\x64"},
-		{name: "unsigned, little-endian", content: isf("BN_FMT RP;BYT_OR LSB;YOFF 40004;", "#18"+pack(little, []uint16{39997, 40000, 40005, 40100}))},
+		{name: "unsigned, little-endian",
+			content: isf("BN_FMT RP;BYT_OR LSB;YOFF 40004;", "#18"+pack(little, []uint16{39997, 40000, 40005, 40100}))},
 		{name: "indefinite block", content: isf("", "#0"+pack(big, codes))},
 		{name: "envelope", content: isf("PT_FMT ENV;", block), unusable: "envelope"},
 		{name: "FFT", content: isf(`XUNIT "Hz";YUNIT "dB";`, block), unusable: "FFT", interval: -1},
@@ -168,7 +183,8 @@ func looseISF() []fixture {
 		{name: "line end", content: isf("", block) + "\r\n"},
 		{name: "ASCII", content: isf("ENCDG ASCII;", "-3,0,5,100\n")},
 		{name: "composite", content: isf("COMP COMPOSITE_YT;", block) + isf("COMP COMPOSITE_ENV;PT_FMT ENV;", block)},
-		{name: "I/Q", format: "tektronix-wfm", names: "waveform", content: wfm(little, 3, 1, 0, pack(little, codes), nil) + "tekmeta!IQ_centerFrequency", unusable: "I/Q"},
+		{name: "I/Q", format: "tektronix-wfm", names: "waveform",
+			content: wfm(little, 3, 1, 0, pack(little, codes), nil) + "tekmeta!IQ_centerFrequency", unusable: "I/Q"},
 	})
 }
 
@@ -180,7 +196,10 @@ func binBuffer(wide bool, kind, size int16, data string) string {
 }
 
 func binWaveform(label string, points int, changes layout, buffers ...string) string {
-	return layout{0: i32(140), 4: i32(1), 8: i32(len(buffers)), 12: i32(points), 32: pack(little, 1e-9), 48: i32(2), 52: i32(1), 112: label}.with(changes).bytes(140) + strings.Join(buffers, "")
+	return layout{
+		0: i32(140), 4: i32(1), 8: i32(len(buffers)), 12: i32(points), 32: pack(little, 1e-9), 48: i32(2),
+		52: i32(1), 112: label,
+	}.with(changes).bytes(140) + strings.Join(buffers, "")
 }
 
 func bin(mark string, waveforms ...string) string {
@@ -201,14 +220,21 @@ func keysightFixtures() []fixture {
 		{name: "plain", content: bin("AG10", binWaveform("1", 4, nil, plain))},
 		{name: "no units", content: bin("AG10", binWaveform("1", 4, layout{48: i32(0), 52: i32(0)}, plain))},
 		{name: "wide", content: bin("AG03", binWaveform("1", 4, nil, binBuffer(true, 1, 4, floats)))},
-		{name: "Rigol", format: "rigol-bin", names: "1,2", content: "RG01" + i32(1e9) + bin("RG01", binWaveform("", 4, nil, plain), binWaveform("", 4, nil, plain))[8:]},
-		{name: "segments", names: "1,2", segments: 2, content: bin("AG10", segment("1", 0), segment("2", 0), segment("1", 1), segment("2", 1))},
+		{name: "Rigol", format: "rigol-bin", names: "1,2",
+			content: "RG01" + i32(1e9) +
+				bin("RG01", binWaveform("", 4, nil, plain), binWaveform("", 4, nil, plain))[8:]},
+		{name: "segments", names: "1,2", segments: 2,
+			content: bin("AG10", segment("1", 0), segment("2", 0), segment("1", 1), segment("2", 1))},
 		{name: "peak detect", names: "1 max,1 min", unusable: "peak", all: true,
-			content: bin("AG10", binWaveform("1", 4, layout{4: i32(2)}, binBuffer(false, 2, 4, floats), binBuffer(false, 3, 4, floats)))},
-		{name: "logic", names: "1,EXT", unusable: "logic", content: bin("AG10", binWaveform("1", 4, nil, plain), binWaveform("EXT", 2, nil, binBuffer(false, 6, 1, "\x00\x01")))},
+			content: bin("AG10", binWaveform("1", 4, layout{4: i32(2)}, binBuffer(false, 2, 4, floats),
+				binBuffer(false, 3, 4, floats)))},
+		{name: "logic", names: "1,EXT", unusable: "logic",
+			content: bin("AG10", binWaveform("1", 4, nil, plain),
+				binWaveform("EXT", 2, nil, binBuffer(false, 6, 1, "\x00\x01")))},
 		{name: "amperes", unusable: "in A", content: bin("AG10", binWaveform("1", 4, layout{52: i32(4)}, plain))},
 		{name: "marks", values: [][]float64{{nan, 1, nan, nan}}, overRange: 1,
-			content: bin("AG10", binWaveform("1", 4, nil, binBuffer(false, 1, 4, pack(little, []float32{9.9e37, 1, 9.91e37, float32(nan)}))))},
+			content: bin("AG10", binWaveform("1", 4, nil,
+				binBuffer(false, 1, 4, pack(little, []float32{9.9e37, 1, 9.91e37, float32(nan)}))))},
 	})
 }
 
@@ -234,13 +260,20 @@ func numpyFixtures() []fixture {
 	return filled(fixture{format: "numpy", names: "v1,v2", values: rows}, []fixture{
 		{name: "one channel", content: one, names: "v1", values: scaled, interval: -1},
 		{name: "two", content: two, interval: -1},
-		{name: "Fortran order", content: strings.Replace(two, "False", "True ", 1), values: [][]float64{{1, 3, 5}, {2, 4, 6}}, interval: -1},
-		{name: "transposed", content: doubles(long, 20, 2), values: [][]float64{append([]float64{0, 8}, long[22:]...), append([]float64{7}, long[21:]...)}, interval: -1},
-		{name: "big-endian codes", content: strings.Replace(string(npy.Encode(dtype.Int16, 4)), "<", ">", 1) + pack(big, codes), options: Options{Unit: "kV"},
-			names: "v1", values: [][]float64{{-3e3, 0, 5e3, 1e5}}, interval: -1},
+		{name: "Fortran order", content: strings.Replace(two, "False", "True ", 1),
+			values: [][]float64{{1, 3, 5}, {2, 4, 6}}, interval: -1},
+		{name: "transposed", content: doubles(long, 20, 2),
+			values: [][]float64{
+				append([]float64{0, 8}, long[22:]...), append([]float64{7}, long[21:]...),
+			}, interval: -1},
+		{name: "big-endian codes",
+			content: strings.Replace(string(npy.Encode(dtype.Int16, 4)), "<", ">", 1) + pack(big, codes),
+			options: Options{Unit: "kV"},
+			names:   "v1", values: [][]float64{{-3e3, 0, 5e3, 1e5}}, interval: -1},
 		{name: "zip", format: "numpy-npz", content: zipped("arr_0", two, "sample_rate", doubles([]float64{1e9}))},
 		{name: "zip with times", format: "numpy-npz", names: "a,b", values: [][]float64{scaled[0], scaled[0]},
-			content: zipped("t_ns", doubles([]float64{5, 6, 7, 8}, 4), "a", one, "b", one, "gains", doubles([]float64{1, 2}, 2), "note", strings.Replace(one, "f8", "U8", 1))},
+			content: zipped("t_ns", doubles([]float64{5, 6, 7, 8}, 4), "a", one, "b", one, "gains",
+				doubles([]float64{1, 2}, 2), "note", strings.Replace(one, "f8", "U8", 1))},
 	})
 }
 

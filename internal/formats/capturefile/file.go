@@ -1,4 +1,5 @@
-// Package capturefile reads the waveform files that oscilloscopes and other programs save. It goes by content, not by name.
+// Package capturefile reads the waveform files that oscilloscopes and other programs save. It goes by content, not by
+// name.
 package capturefile
 
 import (
@@ -196,7 +197,8 @@ func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 func plausibleInterval(seconds float64) bool { return seconds >= 1e-18 && seconds <= 1e12 }
 
 func truncated(claimed, held int64) error {
-	return fmt.Errorf("it is truncated: its header claims %d bytes and it holds %d: copy or save it again", claimed, held)
+	return fmt.Errorf("it is truncated: its header claims %d bytes and it holds %d: copy or save it again",
+		claimed, held)
 }
 
 func tooFewSamples(claimed int64) error {

@@ -19,7 +19,9 @@ func scan(t testing.TB, path string, options Options) (*File, [][]float64) {
 	Check(t, err)
 	defer file.Close()
 	all := make([][]float64, len(file.Channels))
-	_, err = file.Scan(t.Context(), func(channel int, values []float64) { all[channel] = append(all[channel], values...) })
+	_, err = file.Scan(t.Context(), func(channel int, values []float64) {
+		all[channel] = append(all[channel], values...)
+	})
 	Check(t, err)
 	return file, all
 }
@@ -58,17 +60,21 @@ func (want fixture) check(t *testing.T) {
 	var names []string
 	for i, c := range file.Channels {
 		names = append(names, c.Name)
-		if excluded := want.unusable != "" && (want.all || i == len(file.Channels)-1); excluded != (c.Unusable != "") || excluded && !strings.Contains(c.Unusable, want.unusable) {
+		if excluded := want.unusable != "" && (want.all || i == len(file.Channels)-1); excluded != (c.Unusable != "") ||
+			excluded && !strings.Contains(c.Unusable, want.unusable) {
 			t.Errorf("channel %s: unusable is %q", c.Name, c.Unusable)
 		}
 	}
 	timing := file.Timing()
-	if file.Format != want.format || strings.Join(names, ",") != want.names || timing.Segments != max(want.segments, 1) || timing.Samples != int64(len(want.values[0])) {
+	if file.Format != want.format || strings.Join(names, ",") != want.names ||
+		timing.Segments != max(want.segments, 1) || timing.Samples != int64(len(want.values[0])) {
 		t.Fatalf("got %s with %q and %+v", file.Format, names, timing)
 	}
 	Close(t, "interval", timing.Interval, want.interval, 1e-7)
 	for i := range want.values {
-		if !slices.EqualFunc(values[i], want.values[i], func(a, b float64) bool { return a == b || math.IsNaN(a) && math.IsNaN(b) }) {
+		if !slices.EqualFunc(values[i], want.values[i], func(a, b float64) bool {
+			return a == b || math.IsNaN(a) && math.IsNaN(b)
+		}) {
 			t.Errorf("channel %d holds %v, want %v", i, values[i], want.values[i])
 		}
 	}
@@ -98,7 +104,8 @@ func fuzzFormat(f *testing.F, fixtures []fixture) {
 			}
 			return
 		}
-		if _, err := json.Marshal(d); err != nil || d.Samples < 1 || d.Segments < 1 || d.Samples%int64(d.Segments) != 0 {
+		if _, err := json.Marshal(d); err != nil || d.Samples < 1 || d.Segments < 1 ||
+			d.Samples%int64(d.Segments) != 0 {
 			t.Fatalf("%+v, %v", d, err)
 		}
 	})

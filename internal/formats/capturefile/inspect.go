@@ -17,7 +17,8 @@ type Description struct {
 	Notes          []string        `json:"notes,omitempty"`
 }
 
-// ChannelReport describes one channel. Samples without a value are left out of Mean and Std, which divides by the number of the rest.
+// ChannelReport describes one channel. Samples without a value are left out of Mean and Std, which divides by the
+// number of the rest.
 type ChannelReport struct {
 	Name    string  `json:"name"`
 	Unit    string  `json:"unit"`
@@ -48,10 +49,12 @@ func (m *moments) add(values []float64) {
 		if math.IsNaN(v) {
 			continue
 		}
-		if m.count++; m.count == 1 {
+		m.count++
+		if m.count == 1 {
 			m.first = v
 		}
-		m.sum, m.squares = m.sum+(v-m.first), m.squares+(v-m.first)*(v-m.first)
+		m.sum += (v - m.first)
+		m.squares += (v - m.first) * (v - m.first)
 	}
 }
 
@@ -68,12 +71,16 @@ func (f *File) Describe(ctx context.Context) (Description, error) {
 		d.SampleInterval = &timing.Interval
 	}
 	for i, c := range f.Channels {
-		report, m := ChannelReport{Name: c.Name, Unit: c.Unit, Samples: c.Samples, Tally: tallies[i], Unusable: c.Unusable}, sums[i]
+		report := ChannelReport{Name: c.Name, Unit: c.Unit, Samples: c.Samples, Tally: tallies[i], Unusable: c.Unusable}
+		m := sums[i]
 		shift := m.sum / m.count
-		report.Mean, report.Std = m.first+shift, math.Sqrt(max(0, m.squares/m.count-shift*shift))
+		report.Mean = m.first + shift
+		report.Std = math.Sqrt(max(0, m.squares/m.count-shift*shift))
 		d.Channels = append(d.Channels, report)
 		if report.AtLimit > 0 {
-			d.Notes = append(d.Notes, fmt.Sprintf("%d samples of channel %.40q pile up at its highest or lowest value, as if clipped", report.AtLimit, c.Name))
+			d.Notes = append(d.Notes,
+				fmt.Sprintf("%d samples of channel %.40q pile up at its highest or lowest value, as if clipped",
+					report.AtLimit, c.Name))
 		}
 	}
 	return d, nil

@@ -54,7 +54,8 @@ func (want expectation) check(t *testing.T, path string) {
 	defer file.Close()
 	got, err := file.Describe(t.Context())
 	Check(t, err)
-	if got.Format != want.Format || got.Samples != want.Samples || got.Segments != want.Segments || len(got.Channels) != len(want.Channels) {
+	if got.Format != want.Format || got.Samples != want.Samples || got.Segments != want.Segments ||
+		len(got.Channels) != len(want.Channels) {
 		t.Fatalf("got %+v, want %+v", got, want)
 	}
 	tolerance := 1e-4
@@ -72,7 +73,8 @@ func (want expectation) check(t *testing.T, path string) {
 		}
 		near := func(a, b float64) bool { return math.Abs(a-b) <= 1e-6*largest }
 		report := got.Channels[i]
-		if report.Name != channel.Name || report.Unit != channel.Unit || report.Missing != channel.Missing || !near(report.Mean, channel.Mean) || !near(report.Std, channel.Std) {
+		if report.Name != channel.Name || report.Unit != channel.Unit || report.Missing != channel.Missing ||
+			!near(report.Mean, channel.Mean) || !near(report.Std, channel.Std) {
 			t.Errorf("got %+v, want %+v", report, channel)
 		}
 		// These two hold envelopes.

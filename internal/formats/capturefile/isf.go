@@ -28,8 +28,10 @@ type preamble map[string]string
 
 func parsePreamble(text string) preamble {
 	long := map[string]string{
-		"BYT_N": "BYT_NR", "ENC": "ENCDG", "BN_F": "BN_FMT", "BYT_O": "BYT_OR", "NR_P": "NR_PT", "PT_F": "PT_FMT", "XIN": "XINCR",
-		"YMU": "YMULT", "YOF": "YOFF", "YZE": "YZERO", "XUN": "XUNIT", "YUN": "YUNIT", "WFI": "WFID", "DOM": "DOMAIN", "WFMTYP": "WFMTYPE",
+		"BYT_N": "BYT_NR", "ENC": "ENCDG", "BN_F": "BN_FMT", "BYT_O": "BYT_OR", "NR_P": "NR_PT", "PT_F": "PT_FMT",
+		"XIN": "XINCR",
+		"YMU": "YMULT", "YOF": "YOFF", "YZE": "YZERO", "XUN": "XUNIT", "YUN": "YUNIT", "WFI": "WFID", "DOM": "DOMAIN",
+		"WFMTYP": "WFMTYPE",
 	}
 	p, quoted := preamble{}, false
 	for item := range strings.FieldsFuncSeq(text, func(r rune) bool {
@@ -63,7 +65,10 @@ func (p preamble) is(key, prefix string) bool {
 // channel describes the curve as far as the preamble does.
 func (p preamble) channel() (Channel, error) {
 	name, _, _ := strings.Cut(p["WFI"], ",")
-	c := Channel{Name: cmp.Or(strings.TrimSpace(name), "waveform"), Unit: p["YUN"], Type: dtype.Type("i" + p["BYT_N"]), Scale: p.number("YMU", "")}
+	c := Channel{
+		Name: cmp.Or(strings.TrimSpace(name), "waveform"), Unit: p["YUN"], Type: dtype.Type("i" + p["BYT_N"]),
+		Scale: p.number("YMU", ""),
+	}
 	c.Offset = p.number("YZE", "0") - p.number("YOF", "0")*c.Scale
 	switch {
 	case p.is("BN_F", "RP"):
@@ -75,13 +80,15 @@ func (p preamble) channel() (Channel, error) {
 	if !(points >= 0 && points < 1e15) {
 		return c, damaged("length")
 	}
-	c.Timing, c.rails = Timing{Samples: int64(points), Segments: 1, Interval: p.number("XIN", "0")}, adcRails(c.Type)
+	c.Timing = Timing{Samples: int64(points), Segments: 1, Interval: p.number("XIN", "0")}
+	c.rails = adcRails(c.Type)
 	if p.is("WFMTYP", "DIG") {
 		c.Unit, c.Scale, c.Offset, c.rails = logic, 1, 0, nil
 	}
 	mode := strings.ToLower(p["WFI"])
 	c.exclude(p.is("DOM", "FREQ") || notTime(p["XUN"]), isSpectrum)
-	c.exclude(p.is("PT_F", "ENV") || strings.Contains(mode, "pk detect") || strings.Contains(mode, "peak detect"), isEnvelope)
+	c.exclude(p.is("PT_F", "ENV") || strings.Contains(mode, "pk detect") ||
+		strings.Contains(mode, "peak detect"), isEnvelope)
 	return c, nil
 }
 
@@ -108,7 +115,8 @@ func (f *File) readISF(content *io.SectionReader) error {
 		if strings.Contains(strings.ToLower(p["WFI"]), "average mode") {
 			f.notef(isAveraged)
 		}
-		if offset += int64(curve[1]); text[curve[1]] != '#' && curves == 0 {
+		offset += int64(curve[1])
+		if text[curve[1]] != '#' && curves == 0 {
 			return f.addTextCurve(c, io.NewSectionReader(content, offset, content.Size()-offset))
 		}
 		if offset, err = c.locateBlock(content, offset, !p.is("BYT_O", "LSB")); err != nil {
@@ -142,7 +150,8 @@ func (c *Channel) locateBlock(content *io.SectionReader, offset int64, bigEndian
 	if width > 0 {
 		length, err = strconv.ParseInt(string(digits), 10, 64)
 	}
-	switch offset += 2 + int64(width); {
+	offset += 2 + int64(width)
+	switch {
 	case err != nil || length < size || length%size != 0:
 		return 0, damaged("length")
 	case offset+length > content.Size():
@@ -166,10 +175,12 @@ func (f *File) addTextCurve(c Channel, curve *io.SectionReader) error {
 		codes, count := make([]float64, 0, piece), int64(0)
 		for reader, more := bufio.NewReader(curve), true; more; {
 			text, err := reader.ReadSlice(',')
-			if more = err == nil; !more && !errors.Is(err, io.EOF) {
+			more = err == nil
+			if !more && !errors.Is(err, io.EOF) {
 				return f.badf("reading its curve: %w: save it again", err)
 			}
-			if text = bytes.Trim(text, ",; \t\r\n"); more || len(text) > 0 {
+			text = bytes.Trim(text, ",; \t\r\n")
+			if more || len(text) > 0 {
 				code, end := parseNumber(text, 0, '.', 0)
 				if end != len(text) {
 					return f.badf("%.20q in its curve is not a number: save it again", text)

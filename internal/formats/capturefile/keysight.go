@@ -45,10 +45,12 @@ func (f *File) readKeysight(content *io.SectionReader) error {
 	}
 	k := keysightFile{content: content, offset: 12, latest: map[string]*keysightTrace{}}
 	size, count := h.u32(4), h.i32(8)
-	if k.wide = string(h.data[2:4]) == "03"; k.wide {
+	k.wide = string(h.data[2:4]) == "03"
+	if k.wide {
 		size, count, k.offset = h.i64(4), h.i32(12), 16
 	}
-	if f.Format = "keysight-bin"; h.data[0] == 'R' {
+	f.Format = "keysight-bin"
+	if h.data[0] == 'R' {
 		f.Format, size = "rigol-bin", 0 // its size can be wrong
 	}
 	if least := max(size, count*keysightHeader); least > content.Size() {
@@ -69,7 +71,9 @@ func (f *File) readKeysight(content *io.SectionReader) error {
 		trace.Name = cmp.Or(trace.Name, fmt.Sprint(i+1))
 		trace.Segments = len(trace.starts)
 		trace.Samples *= int64(trace.Segments)
-		trace.locate(extent{content: content, start: func(segment int) int64 { return trace.starts[segment] }}, trace.Segments)
+		trace.locate(extent{
+			content: content, start: func(segment int) int64 { return trace.starts[segment] },
+		}, trace.Segments)
 		f.addChannel(trace.Channel)
 	}
 	return nil
@@ -88,16 +92,20 @@ func (k *keysightFile) readWaveform() error {
 	}
 	k.offset += h.i32(0)
 	kind, horizontal := h.i32(4), h.i32(48)
-	trace := keysightTrace{Channel: Channel{Name: h.text(112, 16), Scale: 1, Timing: Timing{Samples: h.i32(12), Interval: h.f64(32)}}}
+	trace := keysightTrace{Channel: Channel{
+		Name: h.text(112, 16), Scale: 1, Timing: Timing{Samples: h.i32(12), Interval: h.f64(32)},
+	}}
 	// Some plain records of volts leave both units at 0.
-	trace.Unit = cmp.Or(map[int64]string{0: volts, 1: volts, 2: seconds, 4: amperes, 5: "dB", 6: hertz}[h.i32(52)], "another unit")
+	trace.Unit = cmp.Or(map[int64]string{0: volts, 1: volts, 2: seconds, 4: amperes, 5: "dB", 6: hertz}[h.i32(52)],
+		"another unit")
 	if len(h.data) == keysightSegments {
 		trace.tag, trace.index = h.f64(128), h.u32(136)
 	}
 	trace.exclude(horizontal != 0 && horizontal != 2, isSpectrum)
 	trace.exclude(kind == 2, isEnvelope)
 	trace.exclude(kind == 4 || kind == 5, "it is a histogram")
-	if k.averaged = k.averaged || kind == 3; kind == 6 {
+	k.averaged = k.averaged || kind == 3
+	if kind == 6 {
 		trace.Unit = logic
 	}
 	for buffer := range h.i32(8) {
@@ -127,7 +135,8 @@ func (k *keysightFile) readBuffer(trace keysightTrace, buffer int64) error {
 		trace.Name += map[int64]string{2: " max", 3: " min"}[kind]
 		trace.exclude(true, isEnvelope)
 	case kind == 6 || trace.Unit == logic && h.i16(6) < 4:
-		trace.Type, trace.Unit = dtype.Type(fmt.Sprint("u", h.i16(6))), logic
+		trace.Type = dtype.Type(fmt.Sprint("u", h.i16(6)))
+		trace.Unit = logic
 	case kind != 1:
 		trace.Type = dtype.Type(fmt.Sprint("i", h.i16(6)))
 		trace.exclude(true, "it holds counts or times")
@@ -157,7 +166,9 @@ func (k *keysightFile) add(trace keysightTrace, key string, start int64) error {
 	case earlier.Timing != trace.Timing || earlier.Type != trace.Type:
 		return errors.New("its segments differ in length or sample rate: save them as separate files")
 	default:
-		earlier.starts, earlier.index, earlier.tag = append(earlier.starts, start), trace.index, trace.tag
+		earlier.starts = append(earlier.starts, start)
+		earlier.index = trace.index
+		earlier.tag = trace.tag
 	}
 	return nil
 }

@@ -74,8 +74,11 @@ func (f *File) readLeCroy(content *io.SectionReader) error {
 	}
 	c := Channel{
 		Name: "trace", Unit: d.text(t.unit, 48), Scale: d.f32(t.gain), Offset: -d.f32(t.gain + 4),
-		Type:   map[int64]dtype.Type{0: dtype.Int8, 1: dtype.Int16}[d.i16(32)],
-		Timing: Timing{Samples: d.i32(t.count), Segments: int(max(d.i32(t.segments), 1)), Interval: rounded(d.f32(t.interval), -1, 32)},
+		Type: map[int64]dtype.Type{0: dtype.Int8, 1: dtype.Int16}[d.i16(32)],
+		Timing: Timing{
+			Samples: d.i32(t.count), Segments: int(max(d.i32(t.segments), 1)),
+			Interval: rounded(d.f32(t.interval), -1, 32),
+		},
 	}
 	if source := d.i16(t.source) - t.firstSource; source >= 0 && source < 8 {
 		c.Name = fmt.Sprint("C", source+1)
@@ -93,7 +96,8 @@ func (f *File) readLeCroy(content *io.SectionReader) error {
 	case d.i32(36) < t.length || c.Samples < 1 || c.Samples%int64(c.Segments) != 0:
 		return damaged("length")
 	}
-	if first, last := d.i32(t.firstValid), d.i32(t.firstValid+4); c.Segments == 1 && first < last && (first > 0 || last < c.Samples-1) {
+	if first, last := d.i32(t.firstValid),
+		d.i32(t.firstValid+4); c.Segments == 1 && first < last && (first > 0 || last < c.Samples-1) {
 		c.valid = &[2]int64{first, last}
 	}
 	kind := d.i16(t.recordType)

@@ -18,7 +18,8 @@ import (
 
 const (
 	maxArrays = 1024
-	// Noise packs by a factor of ten or twenty at best. An archive that swells by far more is a trap, unless it stays small.
+	// Noise packs by a factor of ten or twenty at best. An archive that swells by far more is a trap, unless it stays
+	// small.
 	maxSwelling  = 200
 	harmlessSize = 64 << 20
 )
@@ -49,14 +50,16 @@ func (f *File) readNumPyZip(content *io.SectionReader) error {
 			f.notef("the array %.40q is left out", m.name)
 			continue
 		}
-		if m.unpacked, wanted = f.newSpool(), append(wanted, m); isTime {
+		m.unpacked, wanted = f.newSpool(), append(wanted, m)
+		if isTime {
 			times = m
 			continue
 		}
 		if strings.HasPrefix(m.name, "arr_") { // saved without a name
 			m.name = ""
 		}
-		if f.addArray(m.array, m.unpacked, m.name, m.unit); len(f.Channels) > maxChannels {
+		f.addArray(m.array, m.unpacked, m.name, m.unit)
+		if len(f.Channels) > maxChannels {
 			return errTooManyChannels
 		}
 	}
@@ -81,7 +84,8 @@ func (f *File) readNumPyZip(content *io.SectionReader) error {
 	return nil
 }
 
-// listMembers checks every array's header against the archive's directory. It also returns the interval that a scalar states.
+// listMembers checks every array's header against the archive's directory. It also returns the interval that a scalar
+// states.
 func (f *File) listMembers(content *io.SectionReader) (members []*member, interval float64, err error) {
 	archive, err := zip.NewReader(content, content.Size())
 	if err != nil {
@@ -138,7 +142,8 @@ func (m *member) readHeader() (float64, error) {
 		return 0, nil
 	}
 	raw, value := make([]byte, header.Type.Size()), []float64{0}
-	if _, err = io.ReadFull(source, raw); header.BigEndian {
+	_, err = io.ReadFull(source, raw)
+	if header.BigEndian {
 		header.Type.Swap(raw)
 	}
 	header.Type.Decode(value, raw, 1, 0)
@@ -169,7 +174,8 @@ func (f *File) readTimes(ctx context.Context, m *member, stated float64) error {
 	var axis *timeAxis
 	err := times.pieces(ctx, func(_ int64, _ []byte, values []float64) error {
 		for i := range values {
-			if values[i] *= math.Pow10(u.power); !finite(values[i]) {
+			values[i] *= math.Pow10(u.power)
+			if !finite(values[i]) {
 				return f.badf("some of its times are not numbers: pass --time-column ignore with --rate")
 			}
 		}

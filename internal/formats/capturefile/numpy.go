@@ -20,7 +20,8 @@ func (f *File) readNumPy(content *io.SectionReader) error {
 	}
 	a, ok := newArray(header)
 	if !ok {
-		return fmt.Errorf("its shape is %v: save it as (channels, samples) with 1 to %d channels", header.Shape, fit.MaxSignals)
+		return fmt.Errorf("its shape is %v: save it as (channels, samples) with 1 to %d channels", header.Shape,
+			fit.MaxSignals)
 	}
 	f.Format = "numpy"
 	f.addArray(a, content, "", "")
@@ -41,7 +42,8 @@ func newArray(header npy.Header) (a array, ok bool) {
 	case 2:
 		a.channels, a.samples = header.Shape[0], header.Shape[1]
 	}
-	if a.transposed = a.channels > fit.MaxSignals; a.transposed {
+	a.transposed = a.channels > fit.MaxSignals
+	if a.transposed {
 		a.channels, a.samples = a.samples, a.channels
 	}
 	return a, a.channels >= 1 && a.channels <= fit.MaxSignals && a.samples >= 1
@@ -54,7 +56,9 @@ func (a array) channel(content io.ReaderAt, i int64) Channel {
 		apart, stride = 1, int(a.channels)
 	}
 	c := Channel{Type: a.Type, Scale: 1, Timing: Timing{Samples: a.samples, Segments: 1}}
-	c.locate(extent{content: content, start: at(a.Length + i*apart*int64(a.Type.Size())), stride: stride, bigEndian: a.BigEndian}, 1)
+	c.locate(extent{
+		content: content, start: at(a.Length + i*apart*int64(a.Type.Size())), stride: stride, bigEndian: a.BigEndian,
+	}, 1)
 	return c
 }
 
@@ -65,7 +69,8 @@ func (f *File) addArray(a array, content io.ReaderAt, name, unit string) {
 	}
 	for i := range a.channels {
 		c := a.channel(content, i)
-		switch c.Name, c.Unit = name, unit; {
+		c.Name, c.Unit = name, unit
+		switch {
 		case name == "":
 			c.Name = fmt.Sprint("v", len(f.Channels)+1)
 		case a.channels > 1:

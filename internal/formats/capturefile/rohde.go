@@ -51,9 +51,11 @@ func sidecarHeader(settings map[string]string) (lines []line) {
 	add(holds("TraceType", "average"), "Acquisition Mode", "average")
 	add(holds("SignalFormat", "int"), "Waveform Type", "codes")
 	add(holds("SourceType", "spectrum"), "Horizontal Units", hertz)
-	if units := strings.Split(settings["MultiChannelViewUnit"], ":"); holds("MultiChannelExport", "on") && !holds("MultiChannelExport", "off") {
+	units := strings.Split(settings["MultiChannelViewUnit"], ":")
+	if holds("MultiChannelExport", "on") && !holds("MultiChannelExport", "off") {
 		var exported []string
-		for i, state := range strings.Split(settings["MultiChannelExportState"], ":") { // each list begins with its length
+		// Each list begins with its length.
+		for i, state := range strings.Split(settings["MultiChannelExportState"], ":") {
 			if i > 0 && i < len(units) && strings.EqualFold(state, "on") {
 				exported = append(exported, units[i])
 			}
@@ -72,7 +74,8 @@ func (t *table) readSidecar(h *header) {
 	}
 	t.file.Format = rohdeCSV
 	for _, extension := range []string{path[len(path)-len(".csv"):], ".xml", ".bin"} {
-		if text, err := textfile.Read(path[:len(path)-suffix]+extension, maxSidecar); err == nil && sidecarMark.Match(text) {
+		if text, err := textfile.Read(path[:len(path)-suffix]+extension, maxSidecar); err == nil &&
+			sidecarMark.Match(text) {
 			h.settings = append(h.settings, sidecarHeader(parseSidecar(string(text)))...)
 			return
 		}

@@ -16,7 +16,9 @@ const piece = 1 << 14
 // pieces passes on a channel's bytes, and the unscaled samples that they hold.
 func (c *Channel) pieces(ctx context.Context, use func(index int64, raw []byte, samples []float64) error) error {
 	size := int(min(piece, c.Samples))
-	source, raw, samples := c.raw(), make([]byte, size*c.Type.Size()), make([]float64, size)
+	source := c.raw()
+	raw := make([]byte, size*c.Type.Size())
+	samples := make([]float64, size)
 	for index := int64(0); index < c.Samples; index += piece {
 		n := int(min(c.Samples-index, piece))
 		if _, err := io.ReadFull(source, raw[:n*c.Type.Size()]); err != nil {
@@ -36,7 +38,8 @@ func (c *Channel) pieces(ctx context.Context, use func(index int64, raw []byte, 
 // Scan passes each channel's values to use, in order and a piece at a time. NaN stands for a sample without a value.
 // A file can be scanned or loaded once.
 func (f *File) Scan(ctx context.Context, use func(channel int, values []float64)) ([]Tally, error) {
-	tallies, done := make([]Tally, len(f.Channels)), make([]int64, len(f.Channels))
+	tallies := make([]Tally, len(f.Channels))
+	done := make([]int64, len(f.Channels))
 	pass := func(i int, values []float64) error {
 		c := &f.Channels[i]
 		c.sift(values, done[i], &tallies[i])

@@ -11,9 +11,11 @@ const (
 // Tally counts the samples of a channel that are not plain values.
 type Tally struct {
 	Missing int64 `json:"missing,omitempty"`
-	// OverRange counts those at the converter's rails, which keep their values, and those marked as infinite, which have none.
+	// OverRange counts those at the converter's rails, which keep their values, and those marked as infinite, which
+	// have none.
 	OverRange int64 `json:"over_range,omitempty"`
-	// AtLimit counts those that pile up at the highest or lowest value, as when clipping leaves no mark. They keep their values.
+	// AtLimit counts those that pile up at the highest or lowest value, as when clipping leaves no mark. They keep
+	// their values.
 	AtLimit int64 `json:"at_limit,omitempty"`
 
 	top, bottom pile // bottom holds negated values
@@ -30,7 +32,8 @@ func (p *pile) reaches(v float64) bool { return v >= p.value[1] || p.count[1] ==
 func (p *pile) add(v float64) {
 	switch {
 	case p.count[0] == 0 || v > p.value[0]:
-		p.value, p.count = [2]float64{v, p.value[0]}, [2]int64{1, p.count[0]}
+		p.value = [2]float64{v, p.value[0]}
+		p.count = [2]int64{1, p.count[0]}
 	case v == p.value[0]:
 		p.count[0]++
 	case p.count[1] == 0 || v > p.value[1]:
@@ -41,8 +44,8 @@ func (p *pile) add(v float64) {
 }
 
 // heaped returns how many samples have the highest value, if they are too many to be the tail of a distribution.
-// Noise thins out towards its extremes, and a sine is at most 2.4 times as common at its last code as at the one before.
-// A record of few levels says nothing.
+// Noise thins out towards its extremes, and a sine is at most 2.4 times as common at its last code as at the one
+// before. A record of few levels says nothing.
 func (p *pile) heaped(span float64) int64 {
 	const fewLevels, chance = 16, 10
 	if p.count[1] > 0 && span > fewLevels*(p.value[0]-p.value[1]) && p.count[0] >= 4*p.count[1]+chance {
@@ -82,7 +85,8 @@ func (c *Channel) sift(samples []float64, index int64, tally *Tally) (changed bo
 			samples[i], changed = math.NaN(), true
 		}
 	}
-	if span := tally.top.value[0] + tally.bottom.value[0]; c.Unusable == "" {
+	span := tally.top.value[0] + tally.bottom.value[0]
+	if c.Unusable == "" {
 		tally.AtLimit = tally.top.heaped(span) + tally.bottom.heaped(span)
 	}
 	return changed

@@ -19,7 +19,11 @@ func (f *File) readText(content *io.SectionReader) error {
 	if err != nil {
 		return err
 	}
-	t := &table{file: f, content: content, start: p.rows[0], grammar: grammar{separator: p.separator, notation: p.notation(f.options.Decimal)}}
+	t := &table{
+		file: f, content: content, start: p.rows[0], grammar: grammar{
+			separator: p.separator, notation: p.notation(f.options.Decimal),
+		},
+	}
 	if p.sideHeader {
 		err = t.readSideHeader(p)
 	} else {
@@ -63,7 +67,9 @@ func (p *preview) notation(stated textfile.Decimal) textfile.Notation {
 		}
 	}
 	// Semicolons are what the lands of the decimal comma part cells with.
-	if notation.Mark() == 0 && p.separator == ';' && slices.ContainsFunc(p.rows, func(l line) bool { return strings.Contains(l.text, ",") }) {
+	if notation.Mark() == 0 && p.separator == ';' && slices.ContainsFunc(p.rows, func(l line) bool {
+		return strings.Contains(l.text, ",")
+	}) {
 		notation.Observe(textfile.Number{Digits: "0,5"})
 	}
 	return notation
@@ -78,21 +84,26 @@ func (t *table) addChannel(i int, name, unit string) (*Channel, error) {
 		t.file.notef("its headings are in an unknown code page (--encoding names it)")
 	}
 	c := &t.columns[i]
-	c.role, c.name, c.unit, c.slot = max(c.role, values), name, t.file.valueUnit(unit), len(t.file.Channels)
+	c.role = max(c.role, values)
+	c.name = name
+	c.unit = t.file.valueUnit(unit)
+	c.slot = len(t.file.Channels)
 	t.file.Channels = append(t.file.Channels, Channel{Name: name, Unit: c.unit.symbol, Type: dtype.Float64, Scale: 1})
 	return &t.file.Channels[c.slot], nil
 }
 
 // setTimes makes a column the time axis, unless times are to be ignored.
 func (t *table) setTimes(i int, unit string) {
-	if t.columns[i].role = ignored; t.file.options.TimeColumn != IgnoreTimes {
+	t.columns[i].role = ignored
+	if t.file.options.TimeColumn != IgnoreTimes {
 		t.columns[i].role = times
 		t.columns[i].unit, _ = parseUnit(cmp.Or(unit, t.file.options.TimeUnit, seconds))
 	}
 }
 
 func (t *table) assignSlots() {
-	t.slots, t.hasValues = len(t.file.Channels), make([]bool, len(t.file.Channels))
+	t.slots = len(t.file.Channels)
+	t.hasValues = make([]bool, len(t.file.Channels))
 	for i := range t.columns {
 		c := &t.columns[i]
 		if c.role == times {
@@ -107,7 +118,9 @@ func (t *table) assignSlots() {
 
 // sample parses the first rows, so that a fault in them is found before any long work, and learns from them.
 func (t *table) sample(p *preview) error {
-	row, early, ordered := make([]float64, t.slots), make([][]float64, t.slots), true
+	row := make([]float64, t.slots)
+	early := make([][]float64, t.slots)
+	ordered := true
 	for n, l := range p.rows {
 		if _, err := t.parseCarefully([]byte(l.text), row); err != nil {
 			return fmt.Errorf("line %d: %w", l.number, err)

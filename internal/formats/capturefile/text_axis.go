@@ -32,7 +32,9 @@ func isCounter(rows []line, column int) bool {
 }
 
 // findAxis finds the column of times, frequencies or sample numbers, gives it its role and returns its index, or -1.
-func (t *table) findAxis(p *preview, h header, numeric []int, heading func(int) (name, unit string)) (axis int, spectrum bool, err error) {
+func (t *table) findAxis(
+	p *preview, h header, numeric []int, heading func(int) (name, unit string),
+) (axis int, spectrum bool, err error) {
 	choice, first := t.file.options.TimeColumn, numeric[0]
 	name, unit := heading(first)
 	key := textfile.Key(name)
@@ -42,10 +44,12 @@ func (t *table) findAxis(p *preview, h header, numeric []int, heading func(int) 
 	named := slices.IndexFunc(numeric, func(i int) bool { return namesTime(heading(i)) })
 	switch {
 	case textfile.Garbled(unit):
-		return -1, false, fmt.Errorf("the unit of column %d is in an unknown code page: name it with --encoding", first+1)
+		return -1, false, fmt.Errorf("the unit of column %d is in an unknown code page: name it with --encoding",
+			first+1)
 	case len(numeric) == 1 && unit == "" && stated.symbol == hertz:
 		return -1, true, nil
-	case own.symbol == hertz || unit == "" && (stated.symbol == hertz || choice == FindTimes && (key == "f" || strings.HasPrefix(key, "freq"))):
+	case own.symbol == hertz || unit == "" &&
+		(stated.symbol == hertz || choice == FindTimes && (key == "f" || strings.HasPrefix(key, "freq"))):
 		t.columns[first].role = ignored
 		return first, true, nil
 	case choice == NoTimes:
@@ -54,10 +58,12 @@ func (t *table) findAxis(p *preview, h header, numeric []int, heading func(int) 
 	case named >= 0:
 		first = numeric[named]
 		_, unit = heading(first)
-	case len(numeric) == 1 && len(t.columns) == 1 || own.symbol == volts || own.symbol == amperes || signalName.MatchString(key):
+	case len(numeric) == 1 && len(t.columns) == 1 || own.symbol == volts || own.symbol == amperes ||
+		signalName.MatchString(key):
 		return -1, false, nil
 	case slices.Contains(timeKeys, key): // in a unit that is not known
-	case textfile.Key(h.units.cell(first)) == "sequence" || unit == "" && t.file.options.TimeUnit == "" && len(numeric) > 1 && isCounter(p.rows, first):
+	case textfile.Key(h.units.cell(first)) == "sequence" ||
+		unit == "" && t.file.options.TimeUnit == "" && len(numeric) > 1 && isCounter(p.rows, first):
 		t.setTimes(first, seconds)
 		t.counts = true
 		return first, false, nil

@@ -27,7 +27,8 @@ func (t *table) readTopHeader(p *preview) error {
 	if err := p.checkCommas(numeric); err != nil {
 		return err
 	}
-	if t.file.Format = h.format(); p.lifted {
+	t.file.Format = h.format()
+	if p.lifted {
 		t.file.Format = siglentCSV
 	}
 	if t.file.Format == plainCSV {
@@ -58,7 +59,8 @@ func (t *table) readTopHeader(p *preview) error {
 		case strings.HasSuffix(key, "peakdetect") && key != "peakdetect":
 			t.columns[i].role = ignored
 			t.file.notef("its columns of peak-detect extremes are left out")
-		case t.file.options.TimeColumn != NoTimes && (namesTime(name, unit) || namesCounter(name) && isCounter(p.rows, i)):
+		case t.file.options.TimeColumn != NoTimes &&
+			(namesTime(name, unit) || namesCounter(name) && isCounter(p.rows, i)):
 			t.columns[i].role = ignored
 		default:
 			channels = append(channels, i)
@@ -85,7 +87,8 @@ func (t *table) excludeByNames() {
 	for i := range t.file.Channels {
 		if c := &t.file.Channels[i]; count[bare(*c)] > 1 {
 			c.exclude(extreme.MatchString(c.Name), isEnvelope)
-			c.exclude(t.file.Format == keysightCSV, "it is one of several segments side by side (a .bin file keeps them apart)")
+			c.exclude(t.file.Format == keysightCSV,
+				"it is one of several segments side by side (a .bin file keeps them apart)")
 		}
 	}
 }
@@ -94,7 +97,8 @@ func (t *table) excludeByNames() {
 func (t *table) surveyColumns(p *preview) (numeric []int, units map[int]string) {
 	width := len(p.rows[0].cells)
 	for _, l := range p.header[max(0, len(p.header)-2):] {
-		if p.separator != ' ' && couldBeNames(l.cells) && !isSetting(l) && len(l.cells) > width && len(p.rows) > 1 && len(p.rows[1].cells) > width {
+		if p.separator != ' ' && couldBeNames(l.cells) && !isSetting(l) && len(l.cells) > width && len(p.rows) > 1 &&
+			len(p.rows[1].cells) > width {
 			width = len(l.cells) // the first row is short
 		}
 	}
@@ -127,12 +131,15 @@ func hasUnit(cell string) bool {
 
 // checkCommas refuses a table whose commas both part the cells and mark the decimals.
 func (p *preview) checkCommas(numeric []int) error {
-	if len(p.header) == 0 || p.separator != ',' || slices.ContainsFunc(p.rows, func(l line) bool { return strings.Contains(l.text, ".") }) {
+	if len(p.header) == 0 || p.separator != ',' || slices.ContainsFunc(p.rows, func(l line) bool {
+		return strings.Contains(l.text, ".")
+	}) {
 		return nil
 	}
 	headings := p.header[len(p.header)-1].cells
 	if numbers, words := countCells(headings); words > 1 && numbers+words < len(numeric) {
-		return fmt.Errorf("line %d has more cells than there are headings, as if commas also marked the decimals: save it with semicolons between the cells", p.rows[0].number)
+		return fmt.Errorf("line %d has more cells than there are headings, as if commas also marked the decimals: save it with semicolons between the cells",
+			p.rows[0].number)
 	}
 	return nil
 }
@@ -141,7 +148,9 @@ func (p *preview) checkCommas(numeric []int) error {
 func (t *table) addTopChannel(h header, i int, name, unit string, n, count int) error {
 	says := func(key string, prefixes ...string) bool {
 		value, _ := h.ofChannel(n, count, key)
-		return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(textfile.Key(value), prefix) })
+		return slices.ContainsFunc(prefixes, func(prefix string) bool {
+			return strings.HasPrefix(textfile.Key(value), prefix)
+		})
 	}
 	format, assumed := t.file.Format, t.file.options.Unit
 	stated, matched := h.ofChannel(n, count, "verticalunits", "verticalunit", "yunits")
@@ -149,7 +158,8 @@ func (t *table) addTopChannel(h header, i int, name, unit string, n, count int) 
 		name = prefixes[n]
 	}
 	statedUnit, known := parseUnit(stated)
-	leftEmpty := unit == "" && stated == "" && h.units.cells != nil && textfile.Key(h.units.cell(i)) == "" && !signalName.MatchString(textfile.Key(name))
+	leftEmpty := unit == "" && stated == "" && h.units.cells != nil && textfile.Key(h.units.cell(i)) == "" &&
+		!signalName.MatchString(textfile.Key(name))
 	switch {
 	case logicBus.MatchString(name), logicName.MatchString(name) && (format != plainCSV || unit == "" && n > 0),
 		says("waveformtype", "digital"), leftEmpty && format == rigolCSV:

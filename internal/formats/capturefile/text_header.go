@@ -24,14 +24,16 @@ const (
 	plainCSV     = "plain-csv"
 )
 
-// header is what stands above the samples: rows of settings, then the columns' names, then their units. Any can be absent.
+// header is what stands above the samples: rows of settings, then the columns' names, then their units. Any can be
+// absent.
 type header struct {
 	settings     []line
 	names, units line
 }
 
 // settingKeys are the settings that the layouts put directly above the headings or samples, or that are read.
-var settingKeys = slices.Concat(rateKeys, intervalKeys, strings.Fields(`recordlength points segments model firmwareversion softwareversion serialnumber
+var settingKeys = slices.Concat(rateKeys, intervalKeys,
+	strings.Fields(`recordlength points segments model firmwareversion softwareversion serialnumber
 	label labels gating pointformat verticalunits verticalscale verticaloffset horizontalunits horizontalscale xunits yunits`))
 
 var endsInColon = regexp.MustCompile(`^[^,;\t]*:\s*([,;\t]|$)`)
@@ -39,7 +41,8 @@ var endsInColon = regexp.MustCompile(`^[^,;\t]*:\s*([,;\t]|$)`)
 func isSetting(l line) bool {
 	name, _ := textfile.Heading(l.cell(0))
 	key := textfile.Key(name)
-	return slices.Contains(settingKeys, key) && (len(key) > 8 || !couldBeNames(l.cells)) || endsInColon.MatchString(l.cell(0))
+	return slices.Contains(settingKeys, key) && (len(key) > 8 || !couldBeNames(l.cells)) ||
+		endsInColon.MatchString(l.cell(0))
 }
 
 func isBracketed(cell string) bool {
@@ -76,7 +79,8 @@ func isRigolTiming(cell string) bool { return textfile.Key(cell) == "increment" 
 func (p *preview) findHeadings(numeric []int) header {
 	h := header{settings: p.header}
 	take := func(into *line) {
-		*into, h.settings = h.settings[len(h.settings)-1], h.settings[:len(h.settings)-1]
+		*into = h.settings[len(h.settings)-1]
+		h.settings = h.settings[:len(h.settings)-1]
 	}
 	names := func(back int) bool {
 		if len(h.settings) < back {
@@ -85,7 +89,8 @@ func (p *preview) findHeadings(numeric []int) header {
 		l := h.settings[len(h.settings)-back]
 		// The first of several columns may go without a name. A title has too few cells, or too many among spaces.
 		unnamed := slices.ContainsFunc(numeric[min(1, len(numeric)-1):], func(i int) bool { return l.cell(i) == "" })
-		return (!unnamed || namesSome(l.pick(numeric))) && couldBeNames(l.cells) && !isSetting(l) && (p.separator != ' ' || len(l.cells) == len(p.rows[0].cells))
+		return (!unnamed || namesSome(l.pick(numeric))) && couldBeNames(l.cells) && !isSetting(l) &&
+			(p.separator != ' ' || len(l.cells) == len(p.rows[0].cells))
 	}
 	if n := len(h.settings); n > 0 {
 		last := h.settings[n-1]
@@ -97,7 +102,8 @@ func (p *preview) findHeadings(numeric []int) header {
 			return h
 		case isUnitRow(last.cells) && (names(2) || !strings.EqualFold(strings.Join(last.cells, ""), "A")):
 			take(&h.units)
-		case names(2) && (axis.symbol == seconds || axis.symbol == hertz || isUnitRow(last.pick(numeric)) || slices.ContainsFunc(last.cells, isBracketed)):
+		case names(2) && (axis.symbol == seconds || axis.symbol == hertz || isUnitRow(last.pick(numeric)) ||
+			slices.ContainsFunc(last.cells, isBracketed)):
 			take(&h.units) // with units that are not known
 		}
 	}
@@ -126,7 +132,8 @@ func (h header) nameAxes() {
 	key := "XUnits"
 	for i, l := range h.settings {
 		if textfile.Key(l.cell(0)) == "units" {
-			h.settings[i], key = line{cells: append([]string{key}, l.cells[1:]...)}, "YUnits"
+			h.settings[i] = line{cells: append([]string{key}, l.cells[1:]...)}
+			key = "YUnits"
 		}
 	}
 	for i, cell := range h.names.cells {
@@ -163,7 +170,8 @@ func (h header) setting(keys ...string) (values []string, unit string) {
 		cells := l.cells
 		if at := strings.IndexAny(l.text, ":="); at >= 0 && !strings.ContainsAny(l.text[:at], ",;\t") {
 			value := strings.Trim(l.text[at+1:], ",;\t \"")
-			if cells = []string{l.text[:at], value}; !isNumber(value) && strings.ContainsAny(value, ",;\t") {
+			cells = []string{l.text[:at], value}
+			if !isNumber(value) && strings.ContainsAny(value, ",;\t") {
 				cells = l.cells
 			}
 		}
@@ -192,7 +200,8 @@ func (h header) perChannel(keys ...string) (values, names []string) {
 	for _, cell := range cells {
 		matches := namedValue.FindAllStringSubmatch(cell, maxChannels)
 		for _, match := range matches {
-			names, values = append(names, match[1]), append(values, match[2])
+			names = append(names, match[1])
+			values = append(values, match[2])
 		}
 		if matches == nil {
 			values = append(values, cell)
@@ -258,7 +267,8 @@ func (h header) has(keys ...string) bool {
 }
 
 func (h header) format() string {
-	first, firstUnit := textfile.Key(h.names.cell(0)), textfile.Key(h.units.cell(0))
+	first := textfile.Key(h.names.cell(0))
+	firstUnit := textfile.Key(h.units.cell(0))
 	_, prefixes := h.perChannel("recordlength")
 	switch {
 	case slices.ContainsFunc(h.settings, func(l line) bool {
@@ -273,7 +283,8 @@ func (h header) format() string {
 		return siglentCSV
 	case h.has("model") && h.has("recordlength", "sampleinterval"):
 		return tektronixMSO
-	case slices.ContainsFunc(h.names.cells, isRigolTiming), slices.ContainsFunc(h.names.cells, rigolChannel.MatchString),
+	case slices.ContainsFunc(h.names.cells, isRigolTiming),
+		slices.ContainsFunc(h.names.cells, rigolChannel.MatchString),
 		firstUnit == "second" && h.names.cells != nil && (first == "x" || first == "" || first == "time"):
 		return rigolCSV
 	case first == "ins" || first == "inhz" || h.names.cell(0) == "[s]":
@@ -294,7 +305,8 @@ func (h header) interval() float64 {
 			return settingNumber(match[1], "")
 		}
 	}
-	interval, rate := h.number(intervalKeys...), h.number(rateKeys...)
+	interval := h.number(intervalKeys...)
+	rate := h.number(rateKeys...)
 	if interval == 0 && rate > 0 {
 		return 1 / rate
 	}

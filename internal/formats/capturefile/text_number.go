@@ -6,7 +6,10 @@ import (
 )
 
 // exactPowers are the powers of ten that a float64 holds exactly.
-var exactPowers = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22}
+var exactPowers = [...]float64{
+	1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19,
+	1e20, 1e21, 1e22,
+}
 
 // parseNumber reads the decimal number at text[i:], times ten to the given power, and returns the nearest
 // float64 and where the number ends. The end is -1 if there is no number.
@@ -42,7 +45,8 @@ func parseNumber(text []byte, i int, mark byte, power int) (float64, int) {
 	mantissa := text[start:i]
 	if i+1 < len(text) && text[i]|0x20 == 'e' {
 		sign, exponent := 1, 0
-		if i++; (text[i]-'+')&^2 == 0 {
+		i++
+		if (text[i]-'+')&^2 == 0 {
 			sign = ',' - int(text[i]) // '+' and '-' lie on either side of the comma
 			i++
 		}
@@ -76,6 +80,7 @@ func parseLongNumber(mantissa []byte, mark byte, power int) float64 {
 			text = append(text, b)
 		}
 	}
-	value, _ := strconv.ParseFloat(string(strconv.AppendInt(append(text, 'e'), int64(power), 10)), 64) // too large gives infinity
+	// Too large gives infinity.
+	value, _ := strconv.ParseFloat(string(strconv.AppendInt(append(text, 'e'), int64(power), 10)), 64)
 	return value
 }

@@ -23,7 +23,8 @@ const (
 var (
 	errUnknown   = errors.New("it is in no format that acqd knows: save it as CSV, or in a format that `acqd help inspect` lists")
 	errNoSamples = errors.New("it holds no rows of numbers, or is in no format that acqd knows: save it again as CSV, or in a format that `acqd help inspect` lists")
-	errLongLine  = fmt.Errorf("it has a line of more than %d KiB: save one row for each instant, with the channels side by side", blockSize>>10)
+	errLongLine  = fmt.Errorf("it has a line of more than %d KiB: save one row for each instant, with the channels side by side",
+		blockSize>>10)
 )
 
 // line is one line from the beginning of a text.
@@ -85,7 +86,9 @@ func firstLines(source io.Reader) (lines []line, whole bool, err error) {
 		end := bytes.IndexAny(data, "\r\n")
 		advance := end + 1
 		switch {
-		case bytes.IndexByte(data[:min(len(data), 64)], 0) >= 0 && next == 0 && !bytes.HasPrefix(data, []byte("LECROY")): // whose model's name can end in stray bytes
+		// Whose model's name can end in stray bytes.
+		case bytes.IndexByte(data[:min(len(data), 64)], 0) >= 0 && next == 0 &&
+			!bytes.HasPrefix(data, []byte("LECROY")):
 			return 0, nil, errUnknown
 		case len(data) == 0, !atEOF && (end < 0 || advance == len(data)):
 			return 0, nil, nil
@@ -99,7 +102,8 @@ func firstLines(source io.Reader) (lines []line, whole bool, err error) {
 	})
 	for number, kept := 1, 0; scanner.Scan(); number++ {
 		if text := textfile.Line(scanner.Bytes()); !isEmptyLine(text) && !segmentStamp.MatchString(text) {
-			lines, kept = append(lines, line{number: number, offset: offset, text: text}), kept+len(text)
+			lines = append(lines, line{number: number, offset: offset, text: text})
+			kept += len(text)
 		}
 		if len(lines) == previewLines || kept > previewBytes || next > maxHeaderBytes {
 			return lines, false, nil
@@ -140,7 +144,8 @@ func findSeparator(lines []line, decimal textfile.Decimal) byte {
 
 func countCells(cells []string) (numbers, words int) {
 	for _, cell := range cells {
-		if _, marked := parseMark(cell); isNumber(cell) {
+		_, marked := parseMark(cell)
+		if isNumber(cell) {
 			numbers++
 		} else if !marked {
 			words++
@@ -153,7 +158,8 @@ func countCells(cells []string) (numbers, words int) {
 func (p *preview) divide(all []line) error {
 	var lines []line
 	for _, l := range all {
-		if l.cells = textfile.Split(l.text, p.separator); len(l.cells) > 6*maxChannels {
+		l.cells = textfile.Split(l.text, p.separator)
+		if len(l.cells) > 6*maxChannels {
 			return errTooManyChannels
 		}
 		if !textfile.Blank(l.cells) {
@@ -161,10 +167,12 @@ func (p *preview) divide(all []line) error {
 		}
 	}
 	start := slices.IndexFunc(lines, func(l line) bool {
-		return textfile.Key(l.cell(0)) == "recordlength" && isNumber(l.cell(1)) && !isNumber(l.cell(2)) && isNumber(l.cell(3)) && isNumber(l.cell(4))
+		return textfile.Key(l.cell(0)) == "recordlength" && isNumber(l.cell(1)) && !isNumber(l.cell(2)) &&
+			isNumber(l.cell(3)) && isNumber(l.cell(4))
 	})
 	lifted, below := liftSideSettings(lines)
-	switch p.sideHeader, p.lifted = start >= 0, start < 0 && lifted != nil; {
+	p.sideHeader, p.lifted = start >= 0, start < 0 && lifted != nil
+	switch {
 	case p.lifted:
 		start = below
 	case !p.sideHeader:
@@ -173,7 +181,8 @@ func (p *preview) divide(all []line) error {
 	if start < 0 {
 		return errNoSamples
 	}
-	p.header, p.rows = lines[:start:start], slices.DeleteFunc(lines[start:], func(l line) bool { return isFiller(l.cells) })
+	p.header = lines[:start:start]
+	p.rows = slices.DeleteFunc(lines[start:], func(l line) bool { return isFiller(l.cells) })
 	if len(p.rows) == 0 {
 		return errNoSamples
 	}
@@ -213,7 +222,8 @@ func findSamples(lines []line) int {
 	// Settings and headings begin with a word where rows begin with a number. Columns of words may stand before it.
 	lead, width := -1, 0
 	for _, l := range lines[max(0, len(lines)-8):] {
-		if first := slices.IndexFunc(l.cells, isNumber); first >= 0 && !isFiller(l.cells) && !isSetting(l) && (lead < 0 || first <= lead) {
+		if first := slices.IndexFunc(l.cells, isNumber); first >= 0 && !isFiller(l.cells) && !isSetting(l) &&
+			(lead < 0 || first <= lead) {
 			lead = first
 			width, _ = countCells(l.cells)
 		}
@@ -225,7 +235,8 @@ func findSamples(lines []line) int {
 		numbers, _ := countCells(l.cells)
 		headingsFollow := slices.ContainsFunc(lines[i+1:min(i+4, len(lines))], func(next line) bool {
 			others, words := countCells(next.cells)
-			return !isFiller(next.cells) && (numbers < width && others < width && words >= width-others || isUnitRow(next.cells) && words > 0)
+			return !isFiller(next.cells) &&
+				(numbers < width && others < width && words >= width-others || isUnitRow(next.cells) && words > 0)
 		})
 		if !headingsFollow {
 			return withDamagedRow(lines, i)
@@ -237,7 +248,9 @@ func findSamples(lines []line) int {
 func beginsRow(l line, lead int) bool {
 	first := l.cell(lead)
 	if _, marked := parseMark(first); !marked {
-		return isNumber(first) && !(couldBeNames(l.cells) && slices.ContainsFunc(l.cells, func(cell string) bool { return namesTime(cell, "") }))
+		return isNumber(first) && !(couldBeNames(l.cells) && slices.ContainsFunc(l.cells, func(cell string) bool {
+			return namesTime(cell, "")
+		}))
 	}
 	numbers, words := countCells(l.cells)
 	return words == 0 && (strings.Trim(first, "-") != "" || numbers > 0 && !couldBeNames(l.cells))
@@ -251,10 +264,12 @@ func withDamagedRow(lines []line, start int) int {
 	above := lines[start-1]
 	numbers, words := countCells(above.cells)
 	_, usualWords := countCells(lines[start].cells)
-	if isFiller(above.cells) || isSetting(above) || couldBeNames(above.cells) || numbers == 0 || words > usualWords+1 || len(above.cells) != len(lines[start].cells) {
+	if isFiller(above.cells) || isSetting(above) || couldBeNames(above.cells) || numbers == 0 || words > usualWords+1 ||
+		len(above.cells) != len(lines[start].cells) {
 		return start
 	}
-	if start > 1 && couldBeNames(lines[start-2].cells) && !slices.ContainsFunc(lines[start-2].cells, isRigolTiming) || strings.ContainsAny(above.cells[0], "0123456789") {
+	if start > 1 && couldBeNames(lines[start-2].cells) && !slices.ContainsFunc(lines[start-2].cells, isRigolTiming) ||
+		strings.ContainsAny(above.cells[0], "0123456789") {
 		return start - 1
 	}
 	return start
@@ -264,7 +279,9 @@ var channelNumber = regexp.MustCompile(`^1?\d$`)
 
 // couldBeNames reports whether the only numbers in a row are such as name channels.
 func couldBeNames(cells []string) bool {
-	return !slices.ContainsFunc(cells, func(cell string) bool { return isNumber(cell) && !channelNumber.MatchString(cell) })
+	return !slices.ContainsFunc(cells, func(cell string) bool {
+		return isNumber(cell) && !channelNumber.MatchString(cell)
+	})
 }
 
 var (
@@ -279,7 +296,9 @@ func (p *preview) isOneColumn(decimal textfile.Decimal) (bool, error) {
 		numbers, words := countCells(p.header[len(p.header)-1].cells)
 		headings = numbers + words
 	}
-	if decimal == '.' || headings > 1 || slices.ContainsFunc(p.rows, func(l line) bool { return !commaNumber.MatchString(l.text) }) {
+	if decimal == '.' || headings > 1 || slices.ContainsFunc(p.rows, func(l line) bool {
+		return !commaNumber.MatchString(l.text)
+	}) {
 		return false, nil
 	}
 	if slices.ContainsFunc(p.rows, func(l line) bool { return onlyDecimals.MatchString(l.text) || len(l.cells) == 1 }) {

@@ -10,7 +10,8 @@ import (
 
 func isLineEnd(b byte) bool { return b == '\n' || b == '\r' }
 
-// parseQuickly reads a row of plainly written numbers, and returns where its line ends. It returns -1 for anything else.
+// parseQuickly reads a row of plainly written numbers, and returns where its line ends. It returns -1 for anything
+// else.
 func (g *grammar) parseQuickly(text []byte, i int, mark byte, row []float64) int {
 	separator, blank := g.separator, true
 	for k := range g.needed {
@@ -29,7 +30,8 @@ func (g *grammar) parseQuickly(text []byte, i int, mark byte, row []float64) int
 		case hexValues:
 			end := skipWords(text, i, separator)
 			bits, err := strconv.ParseUint(string(bytes.TrimPrefix(text[i:end], []byte("0x"))), 16, 32)
-			if row[c.slot], i = float64(bits), end; err != nil {
+			row[c.slot], i = float64(bits), end
+			if err != nil {
 				return -1
 			}
 		}
@@ -59,7 +61,8 @@ func (g *grammar) parseQuickly(text []byte, i int, mark byte, row []float64) int
 
 // skipWords stops at the end of a cell, or at a quote, which needs care.
 func skipWords(text []byte, i int, separator byte) int {
-	for i < len(text) && text[i] != separator && text[i] != '"' && !isLineEnd(text[i]) && (text[i] != '\t' || separator != ' ') {
+	for i < len(text) && text[i] != separator && text[i] != '"' && !isLineEnd(text[i]) &&
+		(text[i] != '\t' || separator != ' ') {
 		i++
 	}
 	return i
@@ -78,7 +81,8 @@ func (g *grammar) quickCell(text []byte, i int, mark byte, c *column) (float64, 
 	}
 	value, end := parseNumber(text, i, mark, c.unit.power)
 	switch {
-	case end < 0 && !quoted && c.role == values && g.separator != ' ' && i < len(text) && (text[i] == g.separator || isLineEnd(text[i])):
+	case end < 0 && !quoted && c.role == values && g.separator != ' ' && i < len(text) &&
+		(text[i] == g.separator || isLineEnd(text[i])):
 		return math.NaN(), i
 	case end < 0, whole && bytes.IndexByte(text[i:end], '.') >= 0:
 		return 0, -1

@@ -62,7 +62,8 @@ func (g *grammar) parse(b *block) {
 	for i := 0; i < len(text); lines++ {
 		end, isRow := g.parseQuickly(text, i, mark, row), true
 		if end < 0 {
-			if end = i + bytes.IndexAny(text[i:], "\r\n"); end < i {
+			end = i + bytes.IndexAny(text[i:], "\r\n")
+			if end < i {
 				end = len(text)
 			}
 			if isRow, b.fault = g.parseCarefully(text[i:end], row); b.fault != nil {
@@ -72,7 +73,8 @@ func (g *grammar) parse(b *block) {
 		for slot := 0; isRow && slot < len(row); slot++ {
 			b.numbers[slot] = append(b.numbers[slot], row[slot])
 		}
-		if i = end + 1; i < len(text) && text[end] == '\r' && text[i] == '\n' {
+		i = end + 1
+		if i < len(text) && text[end] == '\r' && text[i] == '\n' {
 			i++
 		}
 	}
@@ -134,7 +136,8 @@ func (g *grammar) parseCell(cell string, c column) (float64, error) {
 		case number.Unit == "":
 			own = c.unit
 		case own.symbol != c.unit.symbol:
-			return 0, fmt.Errorf("%.40q is in another unit than its column, which is in %s: correct it", cell, c.unit.symbol)
+			return 0, fmt.Errorf("%.40q is in another unit than its column, which is in %s: correct it", cell,
+				c.unit.symbol)
 		}
 		plain, err := g.notation.Plain(number)
 		if err != nil {
@@ -149,7 +152,10 @@ func (g *grammar) parseCell(cell string, c column) (float64, error) {
 }
 
 var (
-	missingMarks  = []string{"", "nan", "n/a", "na", "null", "none", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "1.#qnan", "1.#ind", "nan(ind)"}
+	missingMarks = []string{
+		"", "nan", "n/a", "na", "null", "none", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "1.#qnan",
+		"1.#ind", "nan(ind)",
+	}
 	infiniteMarks = []string{"inf", "infinity", "∞", "1.#inf"}
 )
 

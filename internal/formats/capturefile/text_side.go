@@ -25,7 +25,8 @@ func (t *table) readSideHeader(p *preview) error {
 			t.columns[first+i].role = ignored
 		}
 		text := func(keys ...string) string { value, _ := h.ofChannel(0, 1, keys...); return value }
-		c, err := t.addChannel(first+4, cmp.Or(text("source"), fmt.Sprint("CH", first/6+1)), cmp.Or(text("verticalunits"), t.file.options.Unit, volts))
+		c, err := t.addChannel(first+4, cmp.Or(text("source"), fmt.Sprint("CH", first/6+1)),
+			cmp.Or(text("verticalunits"), t.file.options.Unit, volts))
 		if err != nil {
 			return err
 		}

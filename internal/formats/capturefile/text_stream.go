@@ -41,7 +41,8 @@ type table struct {
 // stream parses blocks on all cores, and passes on their numbers in order.
 func (t *table) stream(ctx context.Context, use sink) error {
 	depth := 2 * min(cores.Count(), 4)
-	free, ordered := make(chan *block, depth), make(chan *block, depth)
+	free := make(chan *block, depth)
+	ordered := make(chan *block, depth)
 	for range depth {
 		free <- &block{parsed: make(chan struct{}, 1)}
 	}
@@ -61,7 +62,8 @@ func (t *table) stream(ctx context.Context, use sink) error {
 		number := int64(t.start.number)
 		for b := range ordered {
 			<-b.parsed
-			if number += int64(b.lines); b.fault != nil {
+			number += int64(b.lines)
+			if b.fault != nil {
 				return t.file.badf("line %d: %w", number, b.fault)
 			}
 			if err := t.take(b, use); err != nil {
@@ -95,7 +97,8 @@ func (t *table) cut(ctx context.Context, free <-chan *block, emit func(*block)) 
 		}
 		b.text = append(slices.Grow(b.text[:0], size), rest...)
 		n, err := io.ReadFull(source, b.text[len(rest):size])
-		if b.text = b.text[:len(rest)+n]; errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		b.text = b.text[:len(rest)+n]
+		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 			emit(b)
 			return nil
 		} else if err != nil {
@@ -110,7 +113,8 @@ func (t *table) cut(ctx context.Context, free <-chan *block, emit func(*block)) 
 			end++
 		}
 		b.text, rest = b.text[:end], append(rest[:0], b.text[end:]...)
-		if emit(b); t.file.Progress != nil {
+		emit(b)
+		if t.file.Progress != nil {
 			done, _ := raw.Seek(0, io.SeekCurrent) // a section's position is a plain number
 			t.file.Progress(float64(done) / float64(raw.Size()))
 		}
@@ -131,7 +135,9 @@ func (t *table) take(b *block, use sink) error {
 		t.axis.add(b.numbers[t.slots-1])
 	}
 	for i := range t.file.Channels {
-		t.hasValues[i] = t.hasValues[i] || slices.ContainsFunc(b.numbers[i], func(v float64) bool { return math.Abs(v) < scpiInfinity })
+		t.hasValues[i] = t.hasValues[i] || slices.ContainsFunc(b.numbers[i], func(v float64) bool {
+			return math.Abs(v) < scpiInfinity
+		})
 		if err := use(i, b.numbers[i]); err != nil {
 			return err
 		}
@@ -149,12 +155,14 @@ func (t *table) finish() error {
 	case t.rows < t.claimed:
 		return t.file.badf("%w", tooFewSamples(t.claimed))
 	case t.segment > 0 && t.rows%t.segment != 0:
-		return t.file.badf("its %d samples are not whole segments of %d, so it is truncated or damaged: copy or save it again", t.rows, t.segment)
+		return t.file.badf("its %d samples are not whole segments of %d, so it is truncated or damaged: copy or save it again",
+			t.rows, t.segment)
 	case t.segment > 0:
 		timing.Segments = int(t.rows / t.segment)
 	case t.frames > 1 && t.claimed > 0 && t.rows/t.claimed > 1: // one frame may have been saved alone
 		if t.rows%t.frames != 0 || t.rows/t.frames < t.claimed {
-			return t.file.badf("its %d samples are not the %d frames that its header claims, so it is truncated or damaged: copy or save it again", t.rows, t.frames)
+			return t.file.badf("its %d samples are not the %d frames that its header claims, so it is truncated or damaged: copy or save it again",
+				t.rows, t.frames)
 		}
 		timing.Segments = int(t.frames)
 	}

@@ -28,7 +28,8 @@ func (t *TimeColumn) String() string { return string(*t) }
 
 // Set makes a choice by name.
 func (t *TimeColumn) Set(name string) error {
-	if *t = TimeColumn(strings.ToLower(name)); !slices.Contains([]TimeColumn{FirstIsTime, NoTimes, IgnoreTimes}, *t) {
+	*t = TimeColumn(strings.ToLower(name))
+	if !slices.Contains([]TimeColumn{FirstIsTime, NoTimes, IgnoreTimes}, *t) {
 		return errors.New("give first, none or ignore")
 	}
 	return nil
@@ -67,11 +68,13 @@ func newTimeAxis(early []float64, segment int64) *timeAxis {
 	var steps []float64
 	for i := 1; i < len(early); i++ {
 		step := early[i] - early[i-1]
-		if a.coarse = a.coarse || step == 0; step > 0 {
+		a.coarse = a.coarse || step == 0
+		if step > 0 {
 			steps = append(steps, step)
 		}
 	}
-	if slices.Sort(steps); len(steps) > 0 {
+	slices.Sort(steps)
+	if len(steps) > 0 {
 		a.step = steps[(len(steps)-1)/2]
 	}
 	return a
@@ -127,7 +130,8 @@ func lastDigit(t float64) float64 {
 }
 
 func (a *timeAxis) noteBreak() {
-	if a.breaks++; a.breaks == 1 {
+	a.breaks++
+	if a.breaks == 1 {
 		a.segment, a.end = a.count, a.last
 	}
 	if a.stray == 0 && a.count != a.breaks*cmp.Or(a.stated, a.segment) {
@@ -161,7 +165,8 @@ func (a *timeAxis) interval(pairs bool) float64 {
 	return 0
 }
 
-// rounded returns the decimal of that many digits after the first. With -1, it is the shortest that a float of that size tells from its neighbours.
+// rounded returns the decimal of that many digits after the first. With -1, it is the shortest that a float of that
+// size tells from its neighbours.
 func rounded(x float64, digits, bits int) float64 {
 	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'e', digits, bits), 64) // whatever is printed parses
 	return x
@@ -182,7 +187,8 @@ func (f *File) settleTiming(axis *timeAxis, timing Timing, mayBePairs bool) {
 		}
 		shown := axis.interval(pairs)
 		if timing.Interval > 0 && shown > 0 && axis.repeats == 0 && math.Abs(shown/timing.Interval-1) > 0.01 {
-			f.notef("its header's interval of %.6g s is used, though its times step by %.6g s (--time-column ignore with --rate sets another)", timing.Interval, shown)
+			f.notef("its header's interval of %.6g s is used, though its times step by %.6g s (--time-column ignore with --rate sets another)",
+				timing.Interval, shown)
 		}
 		if timing.Interval == 0 && shown > 0 && axis.repeats > 0 && !pairs {
 			f.notef("its times are rounded so far that they repeat, and give only a rough interval (--time-column ignore with --rate sets it)")
@@ -191,7 +197,8 @@ func (f *File) settleTiming(axis *timeAxis, timing Timing, mayBePairs bool) {
 	}
 	for i := range f.Channels {
 		c := &f.Channels[i]
-		if c.Timing = timing; c.Unusable == isSpectrum {
+		c.Timing = timing
+		if c.Unusable == isSpectrum {
 			c.Interval = 0
 		}
 		c.exclude(problem != "", problem)

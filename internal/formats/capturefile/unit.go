@@ -28,11 +28,17 @@ type unit struct {
 // knownUnits is keyed in lower case: no oscilloscope means megavolts by MV. PicoScope translates its units.
 var knownUnits = func() map[string]unit {
 	known := map[string]unit{
-		"hz": {hertz, 0}, "hertz": {hertz, 0}, "khz": {hertz, 3}, "mhz": {hertz, 6}, "ghz": {hertz, 9}, "w": {"W", 0}, "watt": {"W", 0},
-		"db": {"dB", 0}, "decibel": {"dB", 0}, "dbv": {"dBV", 0}, "dbm": {"dBm", 0}, "dbu": {"dBu", 0},
+		"hz": {hertz, 0}, "hertz": {hertz, 0}, "khz": {hertz, 3}, "mhz": {hertz, 6}, "ghz": {hertz, 9}, "w": {"W", 0},
+		"watt": {"W", 0},
+		"db":   {"dB", 0}, "decibel": {"dB", 0}, "dbv": {"dBV", 0}, "dbm": {"dBm", 0}, "dbu": {"dBu", 0},
 	}
-	prefixes := map[string]int{"": 0, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "milli": -3, "micro": -6, "nano": -9, "k": 3, "н": -9, "мк": -6, "м": -3}
-	for symbol, spellings := range map[string]string{volts: "v volt volts в", amperes: "a amp amps ampere amperes", seconds: "s sec second seconds с"} {
+	prefixes := map[string]int{
+		"": 0, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "milli": -3, "micro": -6, "nano": -9, "k": 3,
+		"н": -9, "мк": -6, "м": -3,
+	}
+	for symbol, spellings := range map[string]string{
+		volts: "v volt volts в", amperes: "a amp amps ampere amperes", seconds: "s sec second seconds с",
+	} {
 		for spelling := range strings.FieldsSeq(spellings) {
 			for prefix, power := range prefixes {
 				known[prefix+spelling] = unit{symbol, power}
@@ -73,7 +79,9 @@ func (f *File) valueUnit(stated string) unit {
 // addChannel adds a channel whose Unit is still as the file states it.
 func (f *File) addChannel(c Channel) {
 	u := f.valueUnit(c.Unit)
-	c.Unit, c.Scale, c.Offset = u.symbol, c.Scale*math.Pow10(u.power), c.Offset*math.Pow10(u.power)
+	c.Unit = u.symbol
+	c.Scale = c.Scale * math.Pow10(u.power)
+	c.Offset = c.Offset * math.Pow10(u.power)
 	f.Channels = append(f.Channels, c)
 }
 

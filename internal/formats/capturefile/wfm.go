@@ -18,7 +18,8 @@ const (
 	wfmDigital     = 6
 )
 
-// wfmFields reads a header by the offsets of version 3. Earlier versions lack a few fields, so that later ones lie further up.
+// wfmFields reads a header by the offsets of version 3. Earlier versions lack a few fields, so that later ones lie
+// further up.
 type wfmFields struct {
 	fields
 	version byte
@@ -45,8 +46,10 @@ func readWFMHeader(content *io.SectionReader) (w wfmFields, err error) {
 	if w.fields, err = readFields(content, 0, 10); err != nil {
 		return w, err
 	}
-	if w.version = w.data[9] - '0'; string(w.data[7:9]) != "00" || w.version < 1 || w.version > 3 {
-		return w, fmt.Errorf("it is a Tektronix file of version %s, and acqd reads 001 to 003: export it as CSV", w.data[7:10])
+	w.version = w.data[9] - '0'
+	if string(w.data[7:9]) != "00" || w.version < 1 || w.version > 3 {
+		return w, fmt.Errorf("it is a Tektronix file of version %s, and acqd reads 001 to 003: export it as CSV",
+			w.data[7:10])
 	}
 	if w.fields, err = readFields(content, 0, int64(w.place(wfmHeader))); err == nil && w.data[0] == 0xF0 {
 		w.order = binary.BigEndian
@@ -59,7 +62,8 @@ func (w wfmFields) sampleType() dtype.Type {
 		return dtype.Type(fmt.Sprint("u", w.data[15]))
 	}
 	return map[int64]dtype.Type{
-		0: dtype.Int16, 1: dtype.Int32, 2: dtype.Uint32, 3: dtype.Uint64, 4: dtype.Float32, 5: dtype.Float64, 6: dtype.Uint8, 7: dtype.Int8,
+		0: dtype.Int16, 1: dtype.Int32, 2: dtype.Uint32, 3: dtype.Uint64, 4: dtype.Float32, 5: dtype.Float64,
+		6: dtype.Uint8, 7: dtype.Int8,
 	}[w.i32(w.place(240))]
 }
 
@@ -69,10 +73,15 @@ func (f *File) readWFM(content *io.SectionReader) error {
 	if err != nil {
 		return err
 	}
-	c := Channel{Name: "waveform", Unit: w.text(w.place(188), 20), Type: w.sampleType(), Scale: w.f64(w.place(168)), Offset: w.f64(w.place(176))}
+	c := Channel{
+		Name: "waveform", Unit: w.text(w.place(188), 20), Type: w.sampleType(), Scale: w.f64(w.place(168)),
+		Offset: w.f64(w.place(176)),
+	}
 	// Only the first frame's positions can be trusted.
 	curve, frames := w.u32(16), w.u32(72)+1
-	start, end, frame := w.u32(w.place(822)), w.u32(w.place(826)), w.u32(w.place(830))
+	start := w.u32(w.place(822))
+	end := w.u32(w.place(826))
+	frame := w.u32(w.place(830))
 	switch {
 	case 15+w.u32(11) > content.Size():
 		return truncated(15+w.u32(11), content.Size())
@@ -95,14 +104,21 @@ func (f *File) readWFM(content *io.SectionReader) error {
 		frames--
 		f.notef("its last frame is a summary of the others, and is left out")
 	}
-	c.Timing = Timing{Samples: frames * (end - start) / int64(c.Type.Size()), Segments: int(frames), Interval: w.f64(w.place(488))}
-	if c.rails = adcRails(c.Type); w.i32(122) == wfmDigital {
+	c.Timing = Timing{
+		Samples: frames * (end - start) / int64(c.Type.Size()), Segments: int(frames), Interval: w.f64(w.place(488)),
+	}
+	c.rails = adcRails(c.Type)
+	if w.i32(122) == wfmDigital {
 		c.Unit, c.Scale, c.Offset, c.rails = logic, 1, 0, nil
 	}
 	c.exclude(w.i32(w.place(768)) == 1 || w.i32(w.place(768)) == 2 || notTime(w.text(w.place(508), 20)), isSpectrum)
 	c.exclude(bytes.Contains(tail, []byte("IQ_centerFrequency")), isIQ)
 	c.exclude(w.i32(w.place(244)) == 1 && c.Unit != logic, isEnvelope)
-	c.locate(extent{content: content, start: func(k int) int64 { return curve + int64(k)*frame + start }, bigEndian: w.order == binary.BigEndian}, c.Segments)
+	c.locate(extent{
+		content: content, start: func(k int) int64 {
+			return curve + int64(k)*frame + start
+		}, bigEndian: w.order == binary.BigEndian,
+	}, c.Segments)
 	f.Format = "tektronix-wfm"
 	f.addChannel(c)
 	return nil

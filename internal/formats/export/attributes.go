@@ -51,11 +51,13 @@ func (s *source) provenance() ([]array.Attribute, error) {
 	attributes := []array.Attribute{
 		array.Note("title", title), truth("simulated", s.Simulated),
 		array.Note("run", s.ID), array.Note("name", s.Name), array.Note("kind", string(s.Kind)),
-		array.Note("state", string(s.State)), array.Note("error", s.Error), array.Number("planned", array.Int32, float64(s.Planned)),
+		array.Note("state", string(s.State)), array.Note("error", s.Error),
+		array.Number("planned", array.Int32, float64(s.Planned)),
 		array.Note("created", s.Created.UTC().Format(time.RFC3339)), array.Note("version", s.Version),
 		array.Note("history", time.Now().UTC().Format(time.RFC3339)+" exported by acqd "+version.String()),
 		array.Note("waveforms", string(s.Waveforms)),
-		array.Note("plan", sources.Plan.Text), array.Note("bench", sources.Bench.Text), array.Note("simulated_chip", sources.Chip.Text),
+		array.Note("plan", sources.Plan.Text), array.Note("bench", sources.Bench.Text),
+		array.Note("simulated_chip", sources.Chip.Text),
 		array.Note("events", string(eventsText)), array.Note("outcome", string(outcome)),
 	}
 	if s.Fit == nil {
@@ -63,8 +65,10 @@ func (s *source) provenance() ([]array.Attribute, error) {
 	}
 	twin, err := json.Marshal(s.Fit.Chip)
 	return append(attributes,
-		array.Note("fit_method", string(s.Fit.Method)), array.Note("fit_created", s.Fit.Created.UTC().Format(time.RFC3339)),
-		array.Number("fit_reduced_chi_square", array.Float64, s.Fit.Goodness.ReducedChiSquare), truth("fit_good", s.Fit.Goodness.Good),
+		array.Note("fit_method", string(s.Fit.Method)),
+		array.Note("fit_created", s.Fit.Created.UTC().Format(time.RFC3339)),
+		array.Number("fit_reduced_chi_square", array.Float64, s.Fit.Goodness.ReducedChiSquare),
+		truth("fit_good", s.Fit.Goodness.Good),
 		array.Note("fit_chip", string(twin)), array.Note("fit_notes", strings.Join(s.Fit.Notes, "\n")),
 	), err
 }

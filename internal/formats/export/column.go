@@ -50,7 +50,9 @@ func (s *source) partner() axis { return labelled(partnerName, s.Signals) }
 func (s *source) band() axis    { return numbered(bandName, int64(s.bands)) }
 
 func newColumn(name string, t array.Type, unit, meaning string, axes ...axis) *column {
-	c := &column{Variable: array.Variable{Name: name, Type: t, Gaps: t.IsFloat(), Attributes: []array.Attribute{array.Note("long_name", meaning)}}}
+	c := &column{Variable: array.Variable{
+		Name: name, Type: t, Gaps: t.IsFloat(), Attributes: []array.Attribute{array.Note("long_name", meaning)},
+	}}
 	if unit != "" {
 		c.Attributes = append(c.Attributes, array.Note("units", unit))
 	}
@@ -93,7 +95,8 @@ func (s *source) vector(name, unit, meaning string, over axis, get func(*row) []
 // text makes a column with a text for each point.
 func (s *source) text(name, meaning string, get func(*row) string) *column {
 	c := newColumn(name, array.Text, "", meaning, s.point())
-	c.Width, c.texts = s.widths[name], func(r *row) []string { return []string{get(r)} }
+	c.Width = s.widths[name]
+	c.texts = func(r *row) []string { return []string{get(r)} }
 	return c
 }
 

@@ -21,7 +21,8 @@ const (
 // Tables lists the tables that can be written as CSV. The first is the default.
 func Tables() []string { return []string{pointsTable, spectraTable, fitTable} }
 
-// formula finds where a spreadsheet would start one: at the head of a cell, or after a character that it may split cells at.
+// formula finds where a spreadsheet would start one: at the head of a cell, or after a character that it may split
+// cells at.
 var formula = regexp.MustCompile(`(^|[;\t\r\n])([\s"]*[=+\-@＝＋－＠])`)
 
 // defuse makes a spreadsheet take text as text.
@@ -84,11 +85,14 @@ func (s *source) inTable(c *column) bool {
 
 func (s *source) writeCSV(ctx context.Context, file io.Writer) error {
 	columns := slices.DeleteFunc(s.columns(), func(c *column) bool { return !s.inTable(c) })
-	out, provenance := csv.NewWriter(file), []string{strconv.FormatBool(s.Simulated), defuse(s.Name), defuse(s.ID)}
-	if err := out.Write(append(slices.Concat(collect(columns, s.headings)...), "simulated", "name", "run")); err != nil {
+	out := csv.NewWriter(file)
+	provenance := []string{strconv.FormatBool(s.Simulated), defuse(s.Name), defuse(s.ID)}
+	if err := out.Write(append(slices.Concat(collect(columns, s.headings)...), "simulated", "name",
+		"run")); err != nil {
 		return err
 	}
-	// write gives a line for each of the first count positions along a dimension, which is the last of any column that has it.
+	// write gives a line for each of the first count positions along a dimension, which is the last of any column that
+	// has it.
 	write := func(r *row, dimension string, count int) error {
 		cells := collect(columns, func(c *column) []string { return c.cells(r) })
 		for position := range count {
@@ -96,7 +100,8 @@ func (s *source) writeCSV(ctx context.Context, file io.Writer) error {
 			for i, c := range columns {
 				first, step := 0, 1
 				if c.has(dimension) {
-					first, step = position, int(c.Dimensions[len(c.Dimensions)-1].Length)
+					first = position
+					step = int(c.Dimensions[len(c.Dimensions)-1].Length)
 				}
 				for at := first; at < len(cells[i]); at += step {
 					line = append(line, cells[i][at])

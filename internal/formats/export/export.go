@@ -116,7 +116,8 @@ func (s *source) writeArrays(ctx context.Context, path string, format Format) er
 	// If the free space cannot be learnt, the writing itself will tell.
 	if free, err := durable.FreeSpace(filepath.Dir(path)); err == nil && s.waveformBytes() > float64(free) {
 		return fmt.Errorf("the waveforms need %s, and %s has %s free: use --raw, --no-waveforms or another disk",
-			units.FormatDigits(s.waveformBytes(), units.Byte, 3), filepath.Dir(path), units.FormatDigits(float64(free), units.Byte, 3))
+			units.FormatDigits(s.waveformBytes(), units.Byte, 3), filepath.Dir(path),
+			units.FormatDigits(float64(free), units.Byte, 3))
 	}
 	fill := func(w array.Writer, err error) error {
 		if err != nil {
@@ -135,7 +136,9 @@ func (w Written) String() string {
 	if w.Simulated {
 		text += " (SIMULATED)"
 	}
-	text += map[Waveforms]string{Volts: ", waveforms in volts", Raw: ", waveforms as raw codes", None: ", no waveforms"}[w.Waveforms]
+	text += map[Waveforms]string{
+		Volts: ", waveforms in volts", Raw: ", waveforms as raw codes", None: ", no waveforms",
+	}[w.Waveforms]
 	if w.NotKept > 0 && w.Format != CSV {
 		text += fmt.Sprintf(" (the run kept none for %d points)", w.NotKept)
 	}

@@ -72,11 +72,16 @@ func TestTables(t *testing.T) {
 	points, err := run.Points(0, 4)
 	Check(t, err)
 	rows := readTable(t, exported(t, run, "x.CSV", options))
-	expect(t, rows[1], map[string]string{"index": "1", "samples": "40000", "segments": "4", "sample_rate": "1000000000", "time": "2027-01-15T08:00:01.000000Z",
-		"aspect": exactly(*points[1].Aspect), "mean_v2": exactly(points[1].Mean[1]), "covariance_v1_v2": exactly(points[1].Covariance[0][1]),
-		"control_mean": "0.5", "control____up": "0.25", "simulated": "true", "name": "'=HYPERLINK(\"x\");'+1 µ𝜎", "origin": "'@µ.npy",
-		"f0_v1": "5000000", "f0_v2": "", "fit_conductance_0": "3e-08"})
-	expect(t, rows[2], map[string]string{"vp1": exactly(points[2].Controls["vp1"]), "gyration": "", "mean_error_v1": "", "flags": "short", "f0_v1": ""})
+	expect(t, rows[1], map[string]string{"index": "1", "samples": "40000", "segments": "4", "sample_rate": "1000000000",
+		"time":   "2027-01-15T08:00:01.000000Z",
+		"aspect": exactly(*points[1].Aspect), "mean_v2": exactly(points[1].Mean[1]),
+		"covariance_v1_v2": exactly(points[1].Covariance[0][1]),
+		"control_mean":     "0.5", "control____up": "0.25", "simulated": "true", "name": "'=HYPERLINK(\"x\");'+1 µ𝜎",
+		"origin": "'@µ.npy",
+		"f0_v1":  "5000000", "f0_v2": "", "fit_conductance_0": "3e-08"})
+	expect(t, rows[2], map[string]string{
+		"vp1": exactly(points[2].Controls["vp1"]), "gyration": "", "mean_error_v1": "", "flags": "short", "f0_v1": "",
+	})
 
 	options.Table = "spectra"
 	rows = readTable(t, exported(t, run, "x.csv", options))
@@ -84,8 +89,10 @@ func TestTables(t *testing.T) {
 		bands, err := run.Spectrum(index)
 		Check(t, err)
 		for band := 0; bands != nil && band < len(bands.Frequency); band++ {
-			expect(t, rows[0], map[string]string{"index": strconv.Itoa(index), "frequency": formatNumber(bands.Frequency[band]),
-				"spectrum_v2": exactly(bands.Density[1][1][band]), "cross_spectrum_imag_v1_v2": exactly(bands.Density[1][0][band])})
+			expect(t, rows[0], map[string]string{"index": strconv.Itoa(index),
+				"frequency":                 formatNumber(bands.Frequency[band]),
+				"spectrum_v2":               exactly(bands.Density[1][1][band]),
+				"cross_spectrum_imag_v1_v2": exactly(bands.Density[1][0][band])})
 			rows = rows[1:]
 		}
 	}
@@ -96,11 +103,16 @@ func TestTables(t *testing.T) {
 	options.Table = "fit"
 	rows = readTable(t, exported(t, run, "x.csv", options))
 	expect(t, rows[0], map[string]string{"parameter": "c1", "value": "6.5e-16", "error": "2e-18", "unit": "F"})
-	expect(t, rows[1], map[string]string{"parameter": "nmos1.slope", "error": "", "status": "undetermined", "advice": "sweep vn1"})
+	expect(t, rows[1], map[string]string{
+		"parameter": "nmos1.slope", "error": "", "status": "undetermined", "advice": "sweep vn1",
+	})
 }
 
 func TestFormulasStayText(t *testing.T) {
-	for text, want := range map[string]string{"=1": "'=1", "+a": "'+a", "-a": "'-a", "@a": "'@a", "  =1": "'  =1", "\t=1": "'\t=1", "a\n=1": "a\n'=1", "a-b=c": "a-b=c", "": ""} {
+	for text, want := range map[string]string{
+		"=1": "'=1", "+a": "'+a", "-a": "'-a", "@a": "'@a", "  =1": "'  =1", "\t=1": "'\t=1", "a\n=1": "a\n'=1",
+		"a-b=c": "a-b=c", "": "",
+	} {
 		if got := defuse(text); got != want {
 			t.Errorf("defuse(%q) = %q, want %q", text, got, want)
 		}
@@ -120,7 +132,8 @@ func TestZarrChunkHoldsOnePointPadded(t *testing.T) {
 		t.Error("the chunk is not the point's three volts followed by NaN")
 	}
 	codes := content(t, exported(t, run, "x.zarr", Options{Waveforms: Raw}), "v2", "2.0")
-	if first, pad := int32(binary.LittleEndian.Uint32(codes)), int32(binary.LittleEndian.Uint32(codes[12:])); first != -128 || pad != math.MinInt32 {
+	if first, pad := int32(binary.LittleEndian.Uint32(codes)),
+		int32(binary.LittleEndian.Uint32(codes[12:])); first != -128 || pad != math.MinInt32 {
 		t.Errorf("first code %d and padding %d", first, pad)
 	}
 }
@@ -131,10 +144,14 @@ func TestRawTypeHoldsEveryCode(t *testing.T) {
 		ragged bool
 		want   array.Type
 	}{
-		{[]dtype.Type{"i1"}, false, "i1"}, {[]dtype.Type{"i1"}, true, "i2"}, {[]dtype.Type{"u1"}, false, "i2"}, {[]dtype.Type{"i1", "u2"}, true, "i4"},
-		{[]dtype.Type{"i4"}, true, "f8"}, {[]dtype.Type{"i8"}, false, "f8"}, {[]dtype.Type{"f4"}, true, "f4"}, {[]dtype.Type{"f4", "i4"}, false, "f8"},
+		{[]dtype.Type{"i1"}, false, "i1"}, {[]dtype.Type{"i1"}, true, "i2"}, {[]dtype.Type{"u1"}, false, "i2"},
+		{[]dtype.Type{"i1", "u2"}, true, "i4"},
+		{[]dtype.Type{"i4"}, true, "f8"}, {[]dtype.Type{"i8"}, false, "f8"}, {[]dtype.Type{"f4"}, true, "f4"},
+		{[]dtype.Type{"f4", "i4"}, false, "f8"},
 	} {
-		if got := (&source{Options: Options{Waveforms: Raw}, types: c.types, ragged: c.ragged}).waveformType(); got != c.want {
+		if got := (&source{
+			Options: Options{Waveforms: Raw}, types: c.types, ragged: c.ragged,
+		}).waveformType(); got != c.want {
 			t.Errorf("%v, ragged %v: %s, want %s", c.types, c.ragged, got, c.want)
 		}
 	}
@@ -144,7 +161,8 @@ func TestRawTypeHoldsEveryCode(t *testing.T) {
 func snapshot(t *testing.T, dir string) map[string]string {
 	files := map[string]string{}
 	Check(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
-		if files[path] = ""; err == nil && !entry.IsDir() {
+		files[path] = ""
+		if err == nil && !entry.IsDir() {
 			files[path] = string(content(t, path))
 		}
 		return err
@@ -161,7 +179,8 @@ func TestFailureLeavesTheFolderAsItWas(t *testing.T) {
 	before := snapshot(t, dir)
 	for _, name := range []string{"old.nc", "old.zarr", "old.csv", "new.nc", "new.zarr", "new.csv"} {
 		ctx, cancel := context.WithCancel(t.Context())
-		if _, err := Write(ctx, run, filepath.Join(dir, name), Options{Progress: func(int) { cancel() }}); !errors.Is(err, context.Canceled) {
+		if _, err := Write(ctx, run, filepath.Join(dir, name),
+			Options{Progress: func(int) { cancel() }}); !errors.Is(err, context.Canceled) {
 			t.Errorf("interrupted %s: %v", name, err)
 		}
 		cancel()
@@ -189,7 +208,8 @@ func TestOnlyAnUntouchedExportIsReplaced(t *testing.T) {
 		WriteFile(t, path, added, "{}")
 		before := snapshot(t, filepath.Dir(path))
 		_, err := Write(t.Context(), run, path, Options{})
-		if Fails(t, err, "did not export"); !invalid.Is(err) || !maps.Equal(before, snapshot(t, filepath.Dir(path))) {
+		Fails(t, err, "did not export")
+		if !invalid.Is(err) || !maps.Equal(before, snapshot(t, filepath.Dir(path))) {
 			t.Errorf("a folder with %s was not left alone", added)
 		}
 	}
@@ -210,12 +230,16 @@ func TestRefusals(t *testing.T) {
 		options Options
 		says    string
 	}{
-		{"x.mat", Options{}, ".nc, .zarr or .csv"}, {"x.csv", Options{Waveforms: Raw}, "--raw"}, {"x.nc", Options{Table: "fit"}, "--table"},
-		{"x.csv", Options{Table: "spectrum"}, "spectra"}, {"x.csv", Options{Table: "fit"}, "acqd fit"}, {"folder.nc", Options{}, "not a regular file"},
-		{"file.zarr", Options{}, "did not export"}, {"absent/x.zarr", Options{}, "folder exists"}, {"absent/x.nc", Options{}, "folder exists"},
+		{"x.mat", Options{}, ".nc, .zarr or .csv"}, {"x.csv", Options{Waveforms: Raw}, "--raw"},
+		{"x.nc", Options{Table: "fit"}, "--table"},
+		{"x.csv", Options{Table: "spectrum"}, "spectra"}, {"x.csv", Options{Table: "fit"}, "acqd fit"},
+		{"folder.nc", Options{}, "not a regular file"},
+		{"file.zarr", Options{}, "did not export"}, {"absent/x.zarr", Options{}, "folder exists"},
+		{"absent/x.nc", Options{}, "folder exists"},
 	} {
 		_, err := Write(t.Context(), run, filepath.Join(dir, c.name), c.options)
-		if Fails(t, err, c.says); !invalid.Is(err) {
+		Fails(t, err, c.says)
+		if !invalid.Is(err) {
 			t.Errorf("%v is not marked as bad input", err)
 		}
 	}
@@ -231,7 +255,8 @@ func TestMemoryDoesNotGrowWithTheCapture(t *testing.T) {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		exported(t, run, name, Options{})
-		if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 8*samples/3 {
+		runtime.ReadMemStats(&after)
+		if after.TotalAlloc-before.TotalAlloc > 8*samples/3 {
 			t.Errorf("%s: %d bytes were allocated in all", name, after.TotalAlloc-before.TotalAlloc)
 		}
 	}

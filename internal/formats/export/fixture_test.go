@@ -30,7 +30,10 @@ const hostileName = "=HYPERLINK(\"x\");+1 µ𝜎"
 
 // awkward has every kind of point that an export must cope with.
 func awkward() []shape {
-	return []shape{{4001, dtype.Int8, 1, false}, {40000, dtype.Int16, 4, false}, {3, dtype.Int8, 1, false}, {4001, dtype.Int8, 1, true}}
+	return []shape{
+		{4001, dtype.Int8, 1, false}, {40000, dtype.Int16, 4, false}, {3, dtype.Int8, 1, false},
+		{4001, dtype.Int8, 1, true},
+	}
 }
 
 func regular(kind dtype.Type) []shape {
@@ -40,7 +43,10 @@ func regular(kind dtype.Type) []shape {
 // makeRun stores noise that spans all of each type's codes, with another scale and offset for every trace.
 func makeRun(t testing.TB, signals []string, shapes []shape) *store.Run {
 	t.Helper()
-	info := record.Info{Name: hostileName, Kind: record.Import, State: record.Done, Simulated: true, Created: time.Now(), Planned: len(shapes)}
+	info := record.Info{
+		Name: hostileName, Kind: record.Import, State: record.Done, Simulated: true, Created: time.Now(),
+		Planned: len(shapes),
+	}
 	for _, name := range signals {
 		info.Readout = append(info.Readout, record.Signal{Name: name, Gain: 10})
 	}
@@ -63,7 +69,8 @@ func makeRun(t testing.TB, signals []string, shapes []shape) *store.Run {
 			Check(t, err)
 			traces = append(traces, record.Trace{Scale: 1e-5 * float64(1+index+3*j), Offset: 0.01 * float64(index-j)})
 		}
-		point := record.Point{Index: index, Time: time.Unix(1.8e9, 0).Add(time.Duration(index) * time.Second), Samples: s.samples, SampleRate: 1e9,
+		point := record.Point{Index: index, Time: time.Unix(1.8e9, 0).Add(time.Duration(index) * time.Second),
+			Samples: s.samples, SampleRate: 1e9,
 			Controls: chip.Controls{"vp1": 0.1 - 0.07*float64(index), "mean": 0.5, "../up": 0.25}}
 		point.Capture, err = writer.Finish(s.segments, traces)
 		Check(t, err)
@@ -81,14 +88,18 @@ func makeRun(t testing.TB, signals []string, shapes []shape) *store.Run {
 
 // someFit is a fit that was made when the run had two points.
 func someFit(t testing.TB) *fitting.Result {
-	result := &fitting.Result{Method: fitting.Joint, Result: network.Result{Chip: Chip(t, "neat3"), Parameters: []network.Parameter{
-		{Name: "c1", Unit: "F", Value: 6.5e-16, Error: new(2e-18), Status: network.Fitted},
-		{Name: "nmos1.slope", Value: 1.2, Status: network.Undetermined, Advice: "sweep vn1"},
-	}}}
+	result := &fitting.Result{Method: fitting.Joint,
+		Result: network.Result{Chip: Chip(t, "neat3"), Parameters: []network.Parameter{
+			{Name: "c1", Unit: "F", Value: 6.5e-16, Error: new(2e-18), Status: network.Fitted},
+			{Name: "nmos1.slope", Value: 1.2, Status: network.Undetermined, Advice: "sweep vn1"},
+		}}}
 	for index := range 2 {
-		result.Points = append(result.Points, fitting.Point{Conductance: []float64{1e-8, 2e-8, 3e-8}, Capture: fitting.Capture{Index: index, Lorentzians: []lorentz.Result{
-			{Corner: lorentz.Estimate{Value: 5e6, Error: 1e5}}, {Corner: lorentz.Estimate{Value: 7e6}, Flags: []string{lorentz.FlagNoCorner}},
-		}}})
+		result.Points = append(result.Points,
+			fitting.Point{Conductance: []float64{1e-8, 2e-8, 3e-8},
+				Capture: fitting.Capture{Index: index, Lorentzians: []lorentz.Result{
+					{Corner: lorentz.Estimate{Value: 5e6, Error: 1e5}},
+					{Corner: lorentz.Estimate{Value: 7e6}, Flags: []string{lorentz.FlagNoCorner}},
+				}}})
 	}
 	return result
 }

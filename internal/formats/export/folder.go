@@ -21,7 +21,8 @@ func writeFolder(path string, fill func(dir string) error) error {
 	}
 	fresh := durable.TempName(path)
 	if err := os.Mkdir(fresh, 0o777); err != nil {
-		return invalid.Errorf("cannot write %s: %w: check that its folder exists and is writable", path, errors.Unwrap(err))
+		return invalid.Errorf("cannot write %s: %w: check that its folder exists and is writable", path,
+			errors.Unwrap(err))
 	}
 	err := fill(fresh)
 	if err == nil {

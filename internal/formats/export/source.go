@@ -62,7 +62,8 @@ func newSource(ctx context.Context, run *store.Run, options Options) (*source, e
 		}
 		return s.measure(r)
 	})
-	if s.controls = slices.Sorted(maps.Keys(controls)); s.kept == 0 {
+	s.controls = slices.Sorted(maps.Keys(controls))
+	if s.kept == 0 {
 		s.Waveforms = None
 	}
 	return s, err
@@ -95,7 +96,8 @@ func (s *source) measure(r *row) error {
 // atPoint says where an export failed, and what to do about a damaged capture.
 func atPoint(r *row, err error) error {
 	if errors.Is(err, store.ErrDamaged) {
-		return fmt.Errorf("point %d: %w\nnothing was exported: `acqd verify` lists all damage, and --no-waveforms exports the results alone", r.Index, err)
+		return fmt.Errorf("point %d: %w\nnothing was exported: `acqd verify` lists all damage, and --no-waveforms exports the results alone",
+			r.Index, err)
 	}
 	return fmt.Errorf("point %d: %w", r.Index, err)
 }
@@ -109,7 +111,8 @@ func (s *source) each(ctx context.Context, visit func(*row) error) error {
 			return err
 		}
 		if len(points) != want {
-			return fmt.Errorf("run %s is %w: it lacks points after %d: copy it again from its source", s.Run, store.ErrDamaged, from)
+			return fmt.Errorf("run %s is %w: it lacks points after %d: copy it again from its source", s.Run,
+				store.ErrDamaged, from)
 		}
 		for i, point := range points {
 			if ctx.Err() != nil {

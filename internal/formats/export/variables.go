@@ -28,7 +28,9 @@ func (s *source) columns() []*column {
 	}
 	rest := slices.Concat(s.statistics(), s.captureFacts(), s.readout(), s.spectra(), s.fitColumns(), s.textColumns())
 	// A text that is empty throughout tells nothing, but scripts may count on the flags.
-	rest = slices.DeleteFunc(rest, func(c *column) bool { return c.Type == array.Text && c.Width == 0 && c.Name != "flags" })
+	rest = slices.DeleteFunc(rest, func(c *column) bool {
+		return c.Type == array.Text && c.Width == 0 && c.Name != "flags"
+	})
 	waveforms := s.waveforms()
 	adopt(waveforms, "signal_", slices.Concat(first, rest))
 	controls := collect(s.controls, s.control)
@@ -53,30 +55,48 @@ func (s *source) control(name string) *column {
 
 func (s *source) statistics() []*column {
 	matrix := func(name, meaning string, get func(*row) [][]float64) *column {
-		return numbers(name, "V^2", meaning, func(r *row, out []float64) { copy(out, slices.Concat(get(r)...)) }, s.point(), s.signals(), s.partner())
+		return numbers(name, "V^2", meaning, func(r *row, out []float64) {
+			copy(out, slices.Concat(get(r)...))
+		}, s.point(), s.signals(), s.partner())
 	}
 	return []*column{
 		s.count("samples", "samples of each signal", s.mostSamples, func(r *row) int64 { return r.Samples }),
 		s.scalar("sample_rate", "Hz", "sample rate", func(r *row) *float64 { return &r.SampleRate }),
 		s.vector("mean", "V", "mean at the node", s.signals(), func(r *row) []float64 { return r.Mean }),
-		s.vector("mean_error", "V", "standard error of the mean", s.signals(), func(r *row) []float64 { return r.MeanError }),
-		matrix("covariance", "covariance, divided by the number of samples", func(r *row) [][]float64 { return r.Covariance }),
-		matrix("covariance_error", "standard error of the covariance", func(r *row) [][]float64 { return r.CovarianceError }),
+		s.vector("mean_error", "V", "standard error of the mean", s.signals(), func(r *row) []float64 {
+			return r.MeanError
+		}),
+		matrix("covariance", "covariance, divided by the number of samples", func(r *row) [][]float64 {
+			return r.Covariance
+		}),
+		matrix("covariance_error", "standard error of the covariance", func(r *row) [][]float64 {
+			return r.CovarianceError
+		}),
 		s.scalar("aspect", "1", "aspect ratio", func(r *row) *float64 { return r.Aspect }),
-		s.scalar("aspect_error", "1", "standard error of the aspect ratio", func(r *row) *float64 { return r.AspectError }),
-		s.scalar("angle", "rad", "angle of the long axis from the second signal's axis", func(r *row) *float64 { return r.Angle }),
+		s.scalar("aspect_error", "1", "standard error of the aspect ratio", func(r *row) *float64 {
+			return r.AspectError
+		}),
+		s.scalar("angle", "rad", "angle of the long axis from the second signal's axis",
+			func(r *row) *float64 { return r.Angle }),
 		s.scalar("angle_error", "rad", "standard error of the angle", func(r *row) *float64 { return r.AngleError }),
 		s.scalar("gyration", "1", "gyration", func(r *row) *float64 { return r.Gyration }),
-		s.scalar("gyration_error", "1", "standard error of the gyration", func(r *row) *float64 { return r.GyrationError }),
+		s.scalar("gyration_error", "1", "standard error of the gyration", func(r *row) *float64 {
+			return r.GyrationError
+		}),
 		s.vector("skewness", "1", "skewness", s.signals(), func(r *row) []float64 { return r.Skewness }),
-		s.vector("excess_kurtosis", "1", "excess kurtosis", s.signals(), func(r *row) []float64 { return r.ExcessKurtosis }),
+		s.vector("excess_kurtosis", "1", "excess kurtosis", s.signals(), func(r *row) []float64 {
+			return r.ExcessKurtosis
+		}),
 	}
 }
 
 func (s *source) captureFacts() []*column {
 	return []*column{
-		s.count("segments", "equal parts of the capture, with gaps in time between them", 0, func(r *row) int64 { return int64(max(r.Capture.Segments, 1)) }),
-		s.count("missing", "instants at which a signal has no value", s.mostSamples, func(r *row) int64 { return r.Missing }),
+		s.count("segments", "equal parts of the capture, with gaps in time between them", 0, func(r *row) int64 {
+			return int64(max(r.Capture.Segments, 1))
+		}),
+		s.count("missing", "instants at which a signal has no value", s.mostSamples,
+			func(r *row) int64 { return r.Missing }),
 		s.vector("clipped", "", "samples at the rails of the ADC", s.signals(), func(r *row) []float64 {
 			return collect(r.Capture.Traces, func(t record.Trace) float64 { return float64(t.Clipped) })
 		}),
@@ -87,8 +107,12 @@ func (s *source) textColumns() []*column {
 	return []*column{
 		s.text("flags", "flags, with spaces between", func(r *row) string { return strings.Join(r.Flags, " ") }),
 		s.text("role", "why an adaptive run took the point", func(r *row) string { return r.Role }),
-		s.text("origin", "the files that the point was imported from", func(r *row) string { return strings.Join(r.Capture.Origin, " | ") }),
-		s.text("fit_flags", "flags, with those of the spectral fits", func(r *row) string { return strings.Join(r.fitted.Flags, " ") }),
+		s.text("origin", "the files that the point was imported from", func(r *row) string {
+			return strings.Join(r.Capture.Origin, " | ")
+		}),
+		s.text("fit_flags", "flags, with those of the spectral fits", func(r *row) string {
+			return strings.Join(r.fitted.Flags, " ")
+		}),
 		s.text("fit_excluded", "why the fit left the point out", func(r *row) string { return r.fitted.Excluded }),
 	}
 }
@@ -100,10 +124,15 @@ func (s *source) readout() []*column {
 	return []*column{
 		labels(signalName, "signal", s.signals(), s.Signals).asCoordinate(),
 		labels(partnerName, "second signal of a pair", s.partner(), s.Signals).asCoordinate(),
-		of("gain", "1", "gain from the node to the oscilloscope, already divided out", func(r record.Signal) float64 { return r.Gain }),
-		of("offset", "V", "offset at the oscilloscope, already taken off", func(r record.Signal) float64 { return r.Offset }),
-		of("bandwidth", "Hz", "pole of the readout, or 0 for no limit", func(r record.Signal) float64 { return r.Bandwidth }),
-		of("skew", "s", "delay of the readout, not removed from waveforms or spectra", func(r record.Signal) float64 { return r.Skew }),
+		of("gain", "1", "gain from the node to the oscilloscope, already divided out",
+			func(r record.Signal) float64 { return r.Gain }),
+		of("offset", "V", "offset at the oscilloscope, already taken off",
+			func(r record.Signal) float64 { return r.Offset }),
+		of("bandwidth", "Hz", "pole of the readout, or 0 for no limit", func(r record.Signal) float64 {
+			return r.Bandwidth
+		}),
+		of("skew", "s", "delay of the readout, not removed from waveforms or spectra",
+			func(r record.Signal) float64 { return r.Skew }),
 	}
 }
 
@@ -123,14 +152,22 @@ func (s *source) spectra() []*column {
 		}, slices.Concat([]axis{s.point()}, axes, []axis{s.band()})...)
 	}
 	return []*column{
-		of("frequency", "Hz", "middle of the band", func(r *row, _, band int) float64 { return r.spectrum.Frequency[band] }).asCoordinate(),
+		of("frequency", "Hz", "middle of the band", func(r *row, _, band int) float64 {
+			return r.spectrum.Frequency[band]
+		}).asCoordinate(),
 		of("band_width", "Hz", "width of the band", func(r *row, _, band int) float64 {
 			return float64(r.spectrum.Width[band]) * r.spectrum.Rate / float64(r.spectrum.Window)
 		}),
-		of("spectrum", densityUnit, "one-sided power spectral density", func(r *row, j, band int) float64 { return real(r.spectrum.At(j, j, band)) }, s.signals()),
+		of("spectrum", densityUnit, "one-sided power spectral density", func(r *row, j, band int) float64 {
+			return real(r.spectrum.At(j, j, band))
+		}, s.signals()),
 		of("cross_spectrum_real", densityUnit, "real part of <V(signal) conj(V(signal_2))>",
-			func(r *row, pair, band int) float64 { return real(r.spectrum.At(pair/n, pair%n, band)) }, s.signals(), s.partner()),
+			func(r *row, pair, band int) float64 {
+				return real(r.spectrum.At(pair/n, pair%n, band))
+			}, s.signals(), s.partner()),
 		of("cross_spectrum_imag", densityUnit, "imaginary part of <V(signal) conj(V(signal_2))>",
-			func(r *row, pair, band int) float64 { return imag(r.spectrum.At(pair/n, pair%n, band)) }, s.signals(), s.partner()),
+			func(r *row, pair, band int) float64 {
+				return imag(r.spectrum.At(pair/n, pair%n, band))
+			}, s.signals(), s.partner()),
 	}
 }

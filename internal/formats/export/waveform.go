@@ -56,7 +56,8 @@ func (s *source) waveforms() []*column {
 	for j, name := range s.Signals {
 		unit, meaning := "V", name+" at the node"
 		if s.Waveforms == Raw {
-			unit, meaning = "1", fmt.Sprintf("%[1]s as stored: node volts = %[1]s_offset + %[1]s_scale * %[1]s", name)
+			unit = "1"
+			meaning = fmt.Sprintf("%[1]s as stored: node volts = %[1]s_offset + %[1]s_scale * %[1]s", name)
 			columns = append(columns,
 				s.scalar(name+"_scale", "V", "node volts per code of "+name, func(r *row) *float64 {
 					if r.Capture.File == "" {
@@ -143,7 +144,8 @@ func (w *streamer) writeWaveform(ctx context.Context, c *column, r *row, reader 
 		piece, held := w.piece[:min(pieceLength, w.longest-at)], 0
 		if reader != nil && at < r.Samples {
 			held = int(min(int64(len(piece)), r.Samples-at))
-			if t := r.Capture.Type; w.Waveforms == Raw {
+			t := r.Capture.Type
+			if w.Waveforms == Raw {
 				_, err = reader.Raw(c.signal).ReadAt(w.raw[:held*t.Size()], at*int64(t.Size()))
 				t.Decode(piece[:held], w.raw[:], 1, 0)
 			} else {

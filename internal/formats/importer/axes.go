@@ -22,12 +22,15 @@ func findAxes(rows []row) (names [][]string, shape []int) {
 			if !known {
 				level, seen[r.controls[name]] = len(seen), len(seen)
 			}
-			if a.levels = append(a.levels, level); i > 0 && level != a.levels[i-1] {
+			a.levels = append(a.levels, level)
+			if i > 0 && level != a.levels[i-1] {
 				a.changes++
 			}
 		}
 		a.count = len(seen)
-		if same := slices.IndexFunc(axes, func(other axis) bool { return slices.Equal(other.levels, a.levels) }); same >= 0 {
+		if same := slices.IndexFunc(axes, func(other axis) bool {
+			return slices.Equal(other.levels, a.levels)
+		}); same >= 0 {
 			axes[same].names = append(axes[same].names, name)
 		} else if a.count > 1 {
 			axes = append(axes, a)

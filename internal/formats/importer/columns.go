@@ -47,14 +47,22 @@ func (j *job) findColumns(t *table) (columns []column, err error) {
 	count := map[kind]int{}
 	for i, heading := range t.header {
 		name, unit := textfile.Heading(heading)
-		c := column{index: i, name: strings.Join(strings.Fields(strings.ToLower(name)), "_"), unit: cmp.Or(below[i], unit)}
-		if j.classify(&c, t); c.kind == remarks {
-			if slices.ContainsFunc(t.rows, func(r tableRow) bool { _, ok := textfile.CutNumber(r.cell(i)); return ok }) {
+		c := column{
+			index: i, name: strings.Join(strings.Fields(strings.ToLower(name)), "_"), unit: cmp.Or(below[i], unit),
+		}
+		j.classify(&c, t)
+		if c.kind == remarks {
+			if slices.ContainsFunc(t.rows, func(r tableRow) bool {
+				_, ok := textfile.CutNumber(r.cell(i))
+				return ok
+			}) {
 				j.notice(j.source.Name, fmt.Sprintf("the column %.40q is not read (a control needs a name such as vp1, or a unit of volts)", heading))
 			}
 			continue
 		}
-		if !validName.MatchString(c.name) || slices.ContainsFunc(columns, func(other column) bool { return other.name == c.name }) {
+		if !validName.MatchString(c.name) || slices.ContainsFunc(columns, func(other column) bool {
+			return other.name == c.name
+		}) {
 			return nil, fmt.Errorf("the heading %.40q cannot name a column: name each once, with letters, digits and underscores", heading)
 		}
 		if c.kind == control {
@@ -103,7 +111,8 @@ func (j *job) classify(c *column, t *table) {
 	case wired, c.unit != "" && notVolts == nil, cells.volts > 0:
 		c.kind = control
 	case c.unit != "" || key == "" || cells.bare == 0:
-	case otherControl.MatchString(key), cells.bare == len(t.rows) && cells.fractions > 0 && cells.large == 0 && !bookkeeping.MatchString(key):
+	case otherControl.MatchString(key),
+		cells.bare == len(t.rows) && cells.fractions > 0 && cells.large == 0 && !bookkeeping.MatchString(key):
 		c.kind = control
 	}
 }
@@ -126,7 +135,8 @@ func surveyCells(t *table, index int) (s survey) {
 			s.files++
 		case !numeric || notVolts != nil:
 		case number.Unit != "":
-			if s.volts++; power != 0 {
+			s.volts++
+			if power != 0 {
 				s.prefixed++
 			}
 		default:

@@ -85,7 +85,8 @@ func Import(ctx context.Context, paths []string, options Options) (record.Docume
 		return record.Document{}, err
 	}
 	info := record.Info{
-		Name: j.name, Kind: record.Import, State: record.Done, Created: time.Now().UTC(), Version: version.String(), Planned: len(j.rows), Readout: j.readout,
+		Name: j.name, Kind: record.Import, State: record.Done, Created: time.Now().UTC(), Version: version.String(),
+		Planned: len(j.rows), Readout: j.readout,
 	}
 	info.Axes, info.Shape = findAxes(j.rows)
 	sources := record.Sources{Plan: j.source}
@@ -229,7 +230,8 @@ func (j *job) importBatch(ctx context.Context, run *store.Run, first, count int)
 func (j *job) advance(points int) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.done += points; j.Progress != nil {
+	j.done += points
+	if j.Progress != nil {
 		j.Progress(j.done, len(j.rows))
 	}
 }
@@ -244,7 +246,8 @@ func (j *job) notice(path, note string) {
 	if j.kinds[note] || len(j.notices) == maxNotices {
 		return
 	}
-	j.kinds[note], j.notices = true, append(j.notices, filepath.Base(path)+": "+note)
+	j.kinds[note] = true
+	j.notices = append(j.notices, filepath.Base(path)+": "+note)
 	if j.Notice != nil {
 		j.Notice(j.notices[len(j.notices)-1])
 	}

@@ -29,7 +29,8 @@ func captures(t testing.TB) string {
 	dir := t.TempDir()
 	Check(t, os.Mkdir(filepath.Join(dir, "raw"), 0o777))
 	for i, name := range []string{"raw/a.npy", "raw/é b.npy", "Шум.npy"} {
-		WriteFile(t, dir, name, string(dtype.AppendFloat64(npy.Encode(dtype.Float64, 2, 2), []float64{float64(i), float64(i) + 2, 5, 7})))
+		WriteFile(t, dir, name, string(dtype.AppendFloat64(npy.Encode(dtype.Float64, 2, 2),
+			[]float64{float64(i), float64(i) + 2, 5, 7})))
 	}
 	WriteFile(t, dir, "one.csv", "t,CH1\n0,1\n1e-9,3\n2e-9,2\n")
 	WriteFile(t, dir, "two.csv", "t,CH2\n0,5\n1e-9,7\n2e-9,6\n")
@@ -79,18 +80,21 @@ var savedForms = map[string]string{
 	"units in cells":   changed("0.137", "137 mV", "0.07", "70mV", "1e9", "1 GS/s"),
 	"units in header":  "File Name;Sample Rate (MS/s);VDD1 [MV];vp_1/mV\nraw/a.npy;1000;137;70\nraw/é b.npy;1000;137;85,5\n",
 	"units in a row":   "vp1,vdd1,dt,file\nmV,V,ns,\n70,0.137,1,raw/a.npy\n85.5,0.137,1,raw/é b.npy\n",
-	"notes":            changed("vp1", "vp1,notes,point,T (K)", "0.07", "0.07,\"2 tries,\nthe \"\"best\"\"\",1,300", "0.0855", "0.0855,,2,301"),
+	"notes": changed("vp1", "vp1,notes,point,T (K)", "0.07", "0.07,\"2 tries,\nthe \"\"best\"\"\",1,300",
+		"0.0855", "0.0855,,2,301"),
 }
 
 func TestManifestInEverySavedForm(t *testing.T) {
 	dir := captures(t)
 	for name, text := range savedForms {
 		d, err := runManifest(t, dir, text, Options{})
-		if err != nil || len(d.Points) != 2 || !reflect.DeepEqual(d.Axes, [][]string{{"vp1"}}) || !slices.Equal(d.Signals, []string{"v1", "v2"}) {
+		if err != nil || len(d.Points) != 2 || !reflect.DeepEqual(d.Axes, [][]string{{"vp1"}}) ||
+			!slices.Equal(d.Signals, []string{"v1", "v2"}) {
 			t.Errorf("%s: %+v, %v", name, d.Listing, err)
 			continue
 		}
-		if p := d.Points[1]; !reflect.DeepEqual(p.Controls, chip.Controls{"vdd1": 0.137, "vp1": 0.0855}) || p.SampleRate != 1e9 || !slices.Equal(p.Mean, []float64{2, 6}) {
+		if p := d.Points[1]; !reflect.DeepEqual(p.Controls, chip.Controls{"vdd1": 0.137, "vp1": 0.0855}) ||
+			p.SampleRate != 1e9 || !slices.Equal(p.Mean, []float64{2, 6}) {
 			t.Errorf("%s: %+v", name, p)
 		}
 	}
@@ -133,7 +137,8 @@ func TestFlagsSettleWhatIsAmbiguous(t *testing.T) {
 	Check(t, options.Files.Encoding.Set("cp1251"))
 	d, err := runManifest(t, captures(t), "file;vp1\n\xd8\xf3\xec.npy;1,070\n", options)
 	Check(t, err)
-	if p := d.Points[0]; !reflect.DeepEqual(p.Controls, chip.Controls{"vp1": 1.07, "vn1": 0.076}) || p.SampleRate != 5e8 || p.Mean[0] != 3 {
+	if p := d.Points[0]; !reflect.DeepEqual(p.Controls, chip.Controls{"vp1": 1.07, "vn1": 0.076}) ||
+		p.SampleRate != 5e8 || p.Mean[0] != 3 {
 		t.Errorf("%+v", p)
 	}
 }
@@ -141,24 +146,28 @@ func TestFlagsSettleWhatIsAmbiguous(t *testing.T) {
 func TestChannelsBecomeSignalsInOrder(t *testing.T) {
 	dir := captures(t)
 	WriteFile(t, dir, "columns.csv", "v2,V1\ntwo.csv,one.csv\n")
-	amplified, err := bench.Parse(configfile.File{Name: "b.toml", Text: "[simulate]\nchip = \"neat2\"\n"}, configfile.Shipped)
+	amplified, err := bench.Parse(configfile.File{Name: "b.toml", Text: "[simulate]\nchip = \"neat2\"\n"},
+		configfile.Shipped)
 	Check(t, err)
-	amplified.Signals[0].Signal, amplified.Signals[1].Signal = record.Signal{Name: "v1", Gain: 2, Offset: 1}, record.Signal{Name: "v2", Gain: 4}
+	amplified.Signals[0].Signal = record.Signal{Name: "v1", Gain: 2, Offset: 1}
+	amplified.Signals[1].Signal = record.Signal{Name: "v2", Gain: 4}
 	for name, c := range map[string]struct {
 		options Options
 		files   []string
 		means   []float64 // of the last point
 	}{
-		"apart":    {Options{}, []string{"one.csv", "two.csv"}, []float64{6}},
-		"joined":   {Options{Join: true}, []string{"one.csv", "two.csv"}, []float64{2, 6}},
-		"columns":  {Options{}, []string{"columns.csv"}, []float64{2, 6}},
-		"bench":    {Options{Bench: amplified}, []string{"columns.csv"}, []float64{0.5, 1.5}},
-		"by name":  {Options{Join: true, Channels: []string{"ch2", "CH1"}}, []string{"one.csv", "two.csv"}, []float64{6, 2}},
+		"apart":   {Options{}, []string{"one.csv", "two.csv"}, []float64{6}},
+		"joined":  {Options{Join: true}, []string{"one.csv", "two.csv"}, []float64{2, 6}},
+		"columns": {Options{}, []string{"columns.csv"}, []float64{2, 6}},
+		"bench":   {Options{Bench: amplified}, []string{"columns.csv"}, []float64{0.5, 1.5}},
+		"by name": {Options{Join: true, Channels: []string{"ch2", "CH1"}}, []string{"one.csv", "two.csv"},
+			[]float64{6, 2}},
 		"by place": {Options{Channels: []string{"3"}}, []string{"mixed.csv"}, []float64{3}},
 	} {
 		d, err := run(t, dir, c.options, c.files...)
 		Check(t, err)
-		if p := d.Points[len(d.Points)-1]; !slices.Equal(p.Mean, c.means) || p.SampleRate != 1e9 || d.Signals[0] != "v1" {
+		if p := d.Points[len(d.Points)-1]; !slices.Equal(p.Mean, c.means) || p.SampleRate != 1e9 ||
+			d.Signals[0] != "v1" {
 			t.Errorf("%s: %+v", name, p)
 		}
 	}
@@ -172,10 +181,13 @@ func TestMissingAndOverRangeSamplesAreFlagged(t *testing.T) {
 	d, err := run(t, captures(t), Options{}, "mixed.csv")
 	Check(t, err)
 	p := d.Points[0]
-	if !slices.Equal(p.Mean, []float64{2, 6}) || p.Missing != 2 || p.Capture.Traces[0].Clipped != 1 || !slices.Contains(p.Flags, fit.FlagMissing) || !slices.Contains(p.Flags, record.FlagClipped) {
+	if !slices.Equal(p.Mean, []float64{2, 6}) || p.Missing != 2 || p.Capture.Traces[0].Clipped != 1 ||
+		!slices.Contains(p.Flags, fit.FlagMissing) || !slices.Contains(p.Flags, record.FlagClipped) {
 		t.Errorf("%+v", p)
 	}
-	if !slices.ContainsFunc(d.Events, func(e record.Event) bool { return strings.Contains(e.Message, `channel "I" is left out`) }) {
+	if !slices.ContainsFunc(d.Events, func(e record.Event) bool {
+		return strings.Contains(e.Message, `channel "I" is left out`)
+	}) {
 		t.Errorf("the run does not say what was left out: %+v", d.Events)
 	}
 }
@@ -193,7 +205,8 @@ func TestSegmentsStayApartOverSeveralBatches(t *testing.T) {
 	finished := 0
 	d, err := runManifest(t, dir, manifest, Options{Progress: func(done, _ int) { finished = done }})
 	Check(t, err)
-	if finished != 40 || d.Points[39].Capture.Segments != 3 || !reflect.DeepEqual(d.Axes, [][]string{{"vp1", "vp2"}, {"vn1"}}) || !slices.Equal(d.Shape, []int{5, 8}) {
+	if finished != 40 || d.Points[39].Capture.Segments != 3 ||
+		!reflect.DeepEqual(d.Axes, [][]string{{"vp1", "vp2"}, {"vn1"}}) || !slices.Equal(d.Shape, []int{5, 8}) {
 		t.Errorf("%d points finished: %+v", finished, d.Listing)
 	}
 	stored, err := store.Open(d.Run)
@@ -208,11 +221,12 @@ func TestInterruptionLeavesNothing(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	data := t.TempDir()
-	_, err := Import(ctx, slices.Repeat([]string{filepath.Join(captures(t), "one.csv")}, 50), Options{DataDir: data, Progress: func(done, _ int) {
-		if done == 35 {
-			cancel()
-		}
-	}})
+	_, err := Import(ctx, slices.Repeat([]string{filepath.Join(captures(t), "one.csv")}, 50),
+		Options{DataDir: data, Progress: func(done, _ int) {
+			if done == 35 {
+				cancel()
+			}
+		}})
 	if left, _ := os.ReadDir(data); err == nil || len(left) > 0 {
 		t.Errorf("error %v, and left %v", err, left)
 	}
@@ -224,14 +238,19 @@ func FuzzManifest(f *testing.F) {
 	}
 	dir := f.TempDir()
 	f.Fuzz(func(t *testing.T, text string) {
-		j := &job{kinds: map[string]bool{}, source: configfile.File{Name: filepath.Join(dir, "m.csv"), Text: string(textfile.Decode([]byte(text)))}}
+		j := &job{
+			kinds: map[string]bool{}, source: configfile.File{
+				Name: filepath.Join(dir, "m.csv"), Text: string(textfile.Decode([]byte(text))),
+			},
+		}
 		if j.parseManifest() != nil {
 			return
 		}
 		findAxes(j.rows)
 		for _, r := range j.rows {
 			for name, volts := range r.controls {
-				if !(math.Abs(volts) <= maxVolts) || !validName.MatchString(name) || len(r.files) != max(1, len(j.signals)) {
+				if !(math.Abs(volts) <= maxVolts) || !validName.MatchString(name) ||
+					len(r.files) != max(1, len(j.signals)) {
 					t.Fatalf("%+v", r)
 				}
 			}

@@ -88,7 +88,8 @@ func (m *manifest) readRow(cells tableRow) (r row, err error) {
 	r.controls = chip.Controls{}
 	for i, cell := range cells.cells {
 		if cell != "" && i >= len(m.header) {
-			return r, lineErrorf(cells.line, "it has more cells than there are headings: quote cells that hold the separator, or save it with semicolons if commas mark the decimals")
+			return r, lineErrorf(cells.line,
+				"it has more cells than there are headings: quote cells that hold the separator, or save it with semicolons if commas mark the decimals")
 		}
 	}
 	for _, c := range m.columns {

@@ -30,7 +30,8 @@ func exists(manifest, cell string) bool {
 
 var windowsRoot = regexp.MustCompile(`^[A-Za-z]:/|^//`)
 
-// find returns the path for a cell. That of a file which is not there is returned as written, for the error of opening it.
+// find returns the path for a cell. That of a file which is not there is returned as written, for the error of opening
+// it.
 func (f *folder) find(cell string) (string, error) {
 	if cell == "" {
 		return "", errors.New("the cell is empty: name a file, or remove the row")
@@ -62,7 +63,8 @@ func isASCII(text string) bool {
 	return !strings.ContainsFunc(text, func(r rune) bool { return r > '~' })
 }
 
-// spelling returns a folder's one entry that Windows or macOS would take for name: they ignore case, and how accents are composed.
+// spelling returns a folder's one entry that Windows or macOS would take for name: they ignore case, and how accents
+// are composed.
 func (f *folder) spelling(dir, name string) string {
 	if present(filepath.Join(dir, name)) {
 		return name

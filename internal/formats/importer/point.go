@@ -56,7 +56,8 @@ func (j *job) open(r row) (*point, error) {
 		if err != nil {
 			return nil, errors.Join(err, p.close())
 		}
-		p.opened, file.Progress = append(p.opened, file), func(share float64) { j.reading(path, share) }
+		p.opened = append(p.opened, file)
+		file.Progress = func(share float64) { j.reading(path, share) }
 		for i := range file.Channels {
 			all = append(all, channel{&file.Channels[i], file, path, i})
 		}
@@ -74,7 +75,8 @@ func (j *job) open(r row) (*point, error) {
 }
 
 func (c channel) refusal() error {
-	return invalid.Errorf("%s: channel %.40q cannot be analysed as voltage noise, since %s: save plain samples of volts, or choose others with --channels", c.path, c.Name, c.Unusable)
+	return invalid.Errorf("%s: channel %.40q cannot be analysed as voltage noise, since %s: save plain samples of volts, or choose others with --channels",
+		c.path, c.Name, c.Unusable)
 }
 
 // usable returns the channels that hold volts. Every file must have one.
@@ -83,7 +85,9 @@ func (j *job) usable(all []channel) (channels []channel, err error) {
 		switch {
 		case c.Unusable == "":
 			channels = append(channels, c)
-		case !slices.ContainsFunc(c.file.Channels, func(other capturefile.Channel) bool { return other.Unusable == "" }):
+		case !slices.ContainsFunc(c.file.Channels, func(other capturefile.Channel) bool {
+			return other.Unusable == ""
+		}):
 			return nil, c.refusal()
 		default:
 			j.notice(c.path, fmt.Sprintf("channel %.40q is left out, since %s", c.Name, c.Unusable))
@@ -100,7 +104,8 @@ func names(channels []channel) string {
 	return list(quoted)
 }
 
-// chosen returns the channels that the user named. A number is a place, from 1, unless numbers are the files' own names.
+// chosen returns the channels that the user named. A number is a place, from 1, unless numbers are the files' own
+// names.
 func (j *job) chosen(all []channel) (channels []channel, err error) {
 	numbered := slices.ContainsFunc(all, func(c channel) bool { _, err := strconv.Atoi(c.Name); return err == nil })
 	for _, name := range j.Channels {
@@ -108,11 +113,13 @@ func (j *job) chosen(all []channel) (channels []channel, err error) {
 		at := slices.IndexFunc(all, func(c channel) bool {
 			return textfile.Key(c.Name) == textfile.Key(name) && !slices.Contains(channels, c)
 		})
-		if place, err := strconv.Atoi(name); err == nil && !numbered && place >= 1 && place <= len(all) && !slices.Contains(channels, all[place-1]) {
+		if place, err := strconv.Atoi(name); err == nil && !numbered && place >= 1 && place <= len(all) &&
+			!slices.Contains(channels, all[place-1]) {
 			at = place - 1
 		}
 		if at < 0 {
-			return nil, invalid.Errorf("%s has no channel %.40q, or it is named twice: give --channels some of %s", all[0].path, name, names(all))
+			return nil, invalid.Errorf("%s has no channel %.40q, or it is named twice: give --channels some of %s",
+				all[0].path, name, names(all))
 		}
 		channels = append(channels, all[at])
 	}
@@ -127,7 +134,8 @@ func (j *job) settle(p *point) (rate float64, err error) {
 		}
 	}
 	if len(p.channels) > fit.MaxSignals {
-		return 0, invalid.Errorf("%s holds %d channels, and a point has at most %d: choose with --channels", list(p.files), len(p.channels), fit.MaxSignals)
+		return 0, invalid.Errorf("%s holds %d channels, and a point has at most %d: choose with --channels",
+			list(p.files), len(p.channels), fit.MaxSignals)
 	}
 	if len(p.channels) != len(j.readout) {
 		return 0, invalid.Errorf("%s gives the channels %s for the signals %s: choose one for each with --channels, or join files of one channel with --join",
@@ -156,8 +164,10 @@ func (j *job) settle(p *point) (rate float64, err error) {
 			rate = reciprocal(c.Interval)
 		}
 	}
-	if rate = cmp.Or(given, rate); rate == 0 && !pending {
-		return 0, invalid.Errorf("%s states no sample rate: give it with --rate, or in a manifest's column sample_rate", first.path)
+	rate = cmp.Or(given, rate)
+	if rate == 0 && !pending {
+		return 0, invalid.Errorf("%s states no sample rate: give it with --rate, or in a manifest's column sample_rate",
+			first.path)
 	}
 	return rate, nil
 }
@@ -192,7 +202,8 @@ func (j *job) importRow(ctx context.Context, run *store.Run, index int, r row) (
 	}
 	analysis, err := run.Analyze(ctx, result)
 	if err == nil && analysis.Summary.Missing == result.Samples {
-		err = invalid.Errorf("%s has no instant at which every channel has a value: choose others with --channels", list(r.files))
+		err = invalid.Errorf("%s has no instant at which every channel has a value: choose others with --channels",
+			list(r.files))
 	}
 	if err != nil {
 		samples.Discard()
@@ -202,7 +213,9 @@ func (j *job) importRow(ctx context.Context, run *store.Run, index int, r row) (
 }
 
 // copyRow puts a row's samples into the run. Its temporary files are gone when it returns.
-func (j *job) copyRow(ctx context.Context, run *store.Run, index int, r row) (record.Point, *store.CaptureWriter, error) {
+func (j *job) copyRow(
+	ctx context.Context, run *store.Run, index int, r row,
+) (record.Point, *store.CaptureWriter, error) {
 	result := record.Point{Index: index, Time: time.Now().UTC(), Controls: r.controls}
 	p, err := j.open(r)
 	if err != nil {
@@ -228,7 +241,9 @@ func (j *job) copyRow(ctx context.Context, run *store.Run, index int, r row) (re
 }
 
 // copyChannels keeps the samples as they are if all channels have one type, and as float64 otherwise.
-func (p *point) copyChannels(ctx context.Context, w *store.CaptureWriter, readout []record.Signal) (record.Capture, error) {
+func (p *point) copyChannels(
+	ctx context.Context, w *store.CaptureWriter, readout []record.Signal,
+) (record.Capture, error) {
 	first := p.channels[0]
 	common := first.StoredType()
 	if slices.ContainsFunc(p.channels, func(c channel) bool { return c.StoredType() != common }) {

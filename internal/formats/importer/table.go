@@ -49,7 +49,8 @@ func headingKey(cell string) string {
 	return textfile.Key(name)
 }
 
-// findHeader returns the line, from 0, that looks most like a manifest's header, and its separator. The line is -1 if none does.
+// findHeader returns the line, from 0, that looks most like a manifest's header, and its separator. The line is -1 if
+// none does.
 func findHeader(text string) (line int, separator byte) {
 	line, best := -1, 0
 	for number, text := range strings.SplitN(text, "\n", maxTitleLines+1) {
@@ -57,7 +58,8 @@ func findHeader(text string) (line int, separator byte) {
 			if number == maxTitleLines || len(text) > 1<<14 || !strings.ContainsAny(text, "fFpPvVｆｖ") {
 				break
 			}
-			score, cells := 0, textfile.Split(strings.TrimPrefix(text, "#"), candidate)
+			score := 0
+			cells := textfile.Split(strings.TrimPrefix(text, "#"), candidate)
 			for _, cell := range cells {
 				switch key := headingKey(cell); {
 				case slices.Contains(fileKeys, key):
@@ -92,9 +94,12 @@ func readTable(text string) (*table, error) {
 		return t, nil
 	}
 	// Spaces around a quoted cell would make its quotes part of it.
-	padded := regexp.MustCompile(`(?m)" +(` + regexp.QuoteMeta(string(separator)) + `|$)|(^|` + regexp.QuoteMeta(string(separator)) + `) +"`)
+	padded := regexp.MustCompile(`(?m)" +(` + regexp.QuoteMeta(string(separator)) + `|$)|(^|` +
+		regexp.QuoteMeta(string(separator)) + `) +"`)
 	reader := csv.NewReader(strings.NewReader(padded.ReplaceAllString(body, `$2"$1`)))
-	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes = rune(separator), -1, true
+	reader.Comma = rune(separator)
+	reader.FieldsPerRecord = -1
+	reader.LazyQuotes = true
 	for {
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
@@ -146,7 +151,9 @@ func isManifest(path string, encoding textfile.Encoding) (bool, error) {
 	if t == nil || err != nil {
 		return t != nil, nil // the manifest's reader reports the fault
 	}
-	hasFiles := slices.ContainsFunc(t.header, func(cell string) bool { return slices.Contains(fileKeys, headingKey(cell)) })
+	hasFiles := slices.ContainsFunc(t.header, func(cell string) bool {
+		return slices.Contains(fileKeys, headingKey(cell))
+	})
 	if len(t.rows) == 0 {
 		return hasFiles, nil
 	}
@@ -155,7 +162,8 @@ func isManifest(path string, encoding textfile.Encoding) (bool, error) {
 		for i, cell := range r.cells {
 			heading := headingKey(tableRow{cells: t.header}.cell(i))
 			_, numeric := textfile.CutNumber(cell)
-			if fileName.MatchString(cell) || slices.Contains(fileKeys, heading) && cell != "" && (!numeric || len(t.header) > 2) || numberedSignal.MatchString(heading) && exists(path, cell) {
+			if fileName.MatchString(cell) || slices.Contains(fileKeys, heading) && cell != "" &&
+				(!numeric || len(t.header) > 2) || numberedSignal.MatchString(heading) && exists(path, cell) {
 				return true, nil
 			}
 		}

@@ -40,7 +40,8 @@ func Encode(t dtype.Type, shape ...int64) []byte {
 	if t.Size() == 1 {
 		order = "|"
 	}
-	text := fmt.Sprintf("{'descr': '%s%s', 'fortran_order': False, 'shape': (%s), }", order, t, strings.TrimSpace(dims.String()))
+	text := fmt.Sprintf("{'descr': '%s%s', 'fortran_order': False, 'shape': (%s), }", order,
+		t, strings.TrimSpace(dims.String()))
 	text += strings.Repeat(" ", 63-(len(text)+10)%64) + "\n" // the data starts at a multiple of 64
 	return append(binary.LittleEndian.AppendUint16([]byte(Magic+"\x01\x00"), uint16(len(text))), text...)
 }
@@ -85,15 +86,20 @@ func ReadHeader(r io.Reader) (Header, error) {
 }
 
 func (h *Header) parse(text string) error {
-	kind, order, shape := typePattern.FindStringSubmatch(text), orderPattern.FindStringSubmatch(text), shapePattern.FindStringSubmatch(text)
+	kind := typePattern.FindStringSubmatch(text)
+	order := orderPattern.FindStringSubmatch(text)
+	shape := shapePattern.FindStringSubmatch(text)
 	if kind == nil || order == nil || shape == nil || !dtype.Type(kind[2]).Valid() {
 		return fmt.Errorf("%w (%.80q): save an array of float32, float64 or integers", ErrType, strings.TrimSpace(text))
 	}
-	h.Type, h.BigEndian, h.FortranOrder = dtype.Type(kind[2]), kind[1] == ">", order[1] == "True"
+	h.Type = dtype.Type(kind[2])
+	h.BigEndian = kind[1] == ">"
+	h.FortranOrder = order[1] == "True"
 	elements := 1.0
 	for dim := range strings.FieldsFuncSeq(shape[1], func(r rune) bool { return r < '0' || r > '9' }) {
 		n, err := strconv.ParseInt(dim, 10, 64)
-		if elements *= max(float64(n), 1); err != nil || elements > maxElements {
+		elements *= max(float64(n), 1)
+		if err != nil || elements > maxElements {
 			return fmt.Errorf("its header claims the shape (%.60s), so the file is damaged: save it again", shape[1])
 		}
 		h.Shape = append(h.Shape, n)

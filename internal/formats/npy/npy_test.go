@@ -13,18 +13,21 @@ import (
 func TestReadsLaterVersions(t *testing.T) {
 	text := "{'descr': '>f4', 'fortran_order': True, 'shape': (2L, 5L), }\n"
 	h, err := ReadHeader(strings.NewReader(Magic + "\x02\x00" + string(rune(len(text))) + "\x00\x00\x00" + text))
-	if err != nil || h.Type != dtype.Float32 || !h.BigEndian || !h.FortranOrder || h.DataLength() != 40 || h.Length != int64(12+len(text)) {
+	if err != nil || h.Type != dtype.Float32 || !h.BigEndian || !h.FortranOrder || h.DataLength() != 40 ||
+		h.Length != int64(12+len(text)) {
 		t.Errorf("%+v, %v", h, err)
 	}
 }
 
 func TestRefusals(t *testing.T) {
 	whole := Encode(dtype.Float64, 2, 5)
-	if _, err := ReadHeader(bytes.NewReader(bytes.Replace(whole, []byte("f8"), []byte("c8"), 1))); !errors.Is(err, ErrType) {
+	if _, err := ReadHeader(bytes.NewReader(bytes.Replace(whole, []byte("f8"), []byte("c8"), 1))); !errors.Is(err,
+		ErrType) {
 		t.Errorf("complex numbers: %v", err)
 	}
 	for name, data := range map[string][]byte{
-		"cut": whole[:40], "huge shape": Encode(dtype.Int8, 1<<40, 1<<40), "huge header": []byte(Magic + "\x02\x00\xff\xff\xff\xff"),
+		"cut": whole[:40], "huge shape": Encode(dtype.Int8, 1<<40, 1<<40),
+		"huge header": []byte(Magic + "\x02\x00\xff\xff\xff\xff"),
 	} {
 		if _, err := ReadHeader(bytes.NewReader(data)); err == nil {
 			t.Errorf("%s: no error", name)
@@ -42,7 +45,8 @@ func FuzzReadHeader(f *testing.F) {
 		}
 		encoded := Encode(h.Type, h.Shape...)
 		again, err := ReadHeader(bytes.NewReader(encoded))
-		if err != nil || h.DataLength() < 0 || again.Type != h.Type || !slices.Equal(again.Shape, h.Shape) || len(encoded)%64 != 0 {
+		if err != nil || h.DataLength() < 0 || again.Type != h.Type || !slices.Equal(again.Shape, h.Shape) ||
+			len(encoded)%64 != 0 {
 			t.Errorf("%+v reads back as %+v, %v", h, again, err)
 		}
 	})

@@ -30,14 +30,17 @@ type Written struct {
 
 // Write streams the node voltages to path as float64, shaped (nodes, samples).
 func Write(ctx context.Context, path string, spec sim.Spec) (Written, error) {
-	written := Written{File: path, Simulated: true, Samples: spec.Samples, SampleRate: spec.Rate, Engine: spec.Engine, Seed: spec.Seed}
+	written := Written{
+		File: path, Simulated: true, Samples: spec.Samples, SampleRate: spec.Rate, Engine: spec.Engine, Seed: spec.Seed,
+	}
 	if err := spec.Check(); err != nil {
 		return written, err
 	}
 	for _, node := range spec.Chip.Nodes {
 		written.Signals = append(written.Signals, node.Signal())
 	}
-	size, nodes := int64(dtype.Float64.Size()), int64(len(written.Signals))
+	size := int64(dtype.Float64.Size())
+	nodes := int64(len(written.Signals))
 	if free, err := durable.FreeSpace(filepath.Dir(path)); err == nil && free < nodes*spec.Samples*size {
 		return written, invalid.Errorf("%s would take %s, and the disk has %s free: ask for fewer samples",
 			path, units.Format(float64(nodes*spec.Samples*size), units.Byte), units.Format(float64(free), units.Byte))
@@ -47,7 +50,8 @@ func Write(ctx context.Context, path string, spec sim.Spec) (Written, error) {
 
 // stream writes and syncs each block while the next is simulated, so that the last sync has little left to do.
 func stream(ctx context.Context, file *os.File, spec sim.Spec) error {
-	header, size := npy.Encode(dtype.Float64, int64(len(spec.Chip.Nodes)), spec.Samples), int64(dtype.Float64.Size())
+	header := npy.Encode(dtype.Float64, int64(len(spec.Chip.Nodes)), spec.Samples)
+	size := int64(dtype.Float64.Size())
 	if _, err := file.Write(header); err != nil {
 		return err
 	}

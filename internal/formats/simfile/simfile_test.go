@@ -14,7 +14,9 @@ import (
 )
 
 func TestFileHoldsTheRecord(t *testing.T) {
-	spec := sim.Spec{Chip: Chip(t, "neat2"), Controls: PaperControls(0.1), Engine: sim.Linear, Rate: 1e9, Samples: 50001}
+	spec := sim.Spec{
+		Chip: Chip(t, "neat2"), Controls: PaperControls(0.1), Engine: sim.Linear, Rate: 1e9, Samples: 50001,
+	}
 	path := filepath.Join(t.TempDir(), "x.npy")
 	_, err := Write(t.Context(), path, spec)
 	Check(t, err)

@@ -23,7 +23,8 @@ type Shape struct {
 
 // Usable reports whether a point has a shape with error bars, and was not clipped.
 func Usable(p record.Point) bool {
-	return p.Aspect != nil && p.Angle != nil && p.AspectError != nil && p.AngleError != nil && !slices.Contains(p.Flags, record.FlagClipped)
+	return p.Aspect != nil && p.Angle != nil && p.AspectError != nil && p.AngleError != nil &&
+		!slices.Contains(p.Flags, record.FlagClipped)
 }
 
 // Pool averages the covariances of one or more usable points that share their controls.
@@ -54,7 +55,8 @@ func Ellipse(covariance [][]float64) (aspect, angle float64) {
 
 // Wrap returns the angle in (−π/2, π/2] that names the same axis.
 func Wrap(angle float64) float64 {
-	if angle = math.Remainder(angle, math.Pi); angle <= -math.Pi/2 {
+	angle = math.Remainder(angle, math.Pi)
+	if angle <= -math.Pi/2 {
 		return angle + math.Pi
 	}
 	return angle

@@ -21,7 +21,8 @@ const (
 	climbs     = 64   // variations of the best candidate
 )
 
-// choose picks an angle near the frontier and a side of it, and takes the setting that is forecast to lie furthest out there.
+// choose picks an angle near the frontier and a side of it, and takes the setting that is forecast to lie furthest out
+// there.
 func (s *Search) choose(index int) (chip.Controls, error) {
 	random := rand.New(rand.NewPCG(s.Seed, uint64(index)))
 	g := goal{outward: -1}
@@ -92,7 +93,8 @@ func (s *Search) blindly(random *rand.Rand) (controls chip.Controls, refusal err
 	const tries = 20_000
 	for range tries {
 		controls = s.controls(s.anywhere(random))
-		if refusal = s.allowed(controls); refusal == nil {
+		refusal = s.allowed(controls)
+		if refusal == nil {
 			return controls, nil
 		}
 	}
@@ -121,7 +123,9 @@ func breed(random *rand.Rand, side [][]float64, parent int) []float64 {
 	near := func(bins float64) []float64 {
 		return side[min(max(parent+int(math.Round(bins*random.NormFloat64())), 0), len(side)-1)]
 	}
-	position, toward, slide := slices.Clone(near(1)), near(4), 0.7*random.NormFloat64()
+	position := slices.Clone(near(1))
+	toward := near(4)
+	slide := 0.7 * random.NormFloat64()
 	for i := range position {
 		position[i] += slide * (toward[i] - position[i])
 	}

@@ -31,7 +31,8 @@ func newVisit(position []float64, p record.Point) visit {
 	sin, cos := math.Sincos(2 * *p.Angle)
 	scatter := *p.AspectError / *p.Aspect / usualScatter
 	v.seen = reading{math.Log(*p.Aspect) * cos, math.Log(*p.Aspect) * sin}
-	v.trust[0], v.trust[1] = 1/(1+scatter*scatter), 1/(1+scatter*scatter)
+	v.trust[0] = 1 / (1 + scatter*scatter)
+	v.trust[1] = 1 / (1 + scatter*scatter)
 	if p.Role == RoleSearch {
 		v.seen[2] = 1
 	}

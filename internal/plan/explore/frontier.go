@@ -128,10 +128,13 @@ func (t *tally) add(p record.Point) {
 }
 
 func (t *tally) outcome() Outcome {
-	o := Outcome{Searched: t.searched, TooSlow: t.tooSlow, TooFast: t.tooFast, Frontier: []Edge{}, Confirmed: len(t.again) > 0}
+	o := Outcome{
+		Searched: t.searched, TooSlow: t.tooSlow, TooFast: t.tooFast, Frontier: []Edge{}, Confirmed: len(t.again) > 0,
+	}
 	for i, bin := range t.bins {
 		if bin.lower != nil {
-			lower, upper := t.edge(Lower, i, bin.lower), t.edge(Upper, i, bin.upper)
+			lower := t.edge(Lower, i, bin.lower)
+			upper := t.edge(Upper, i, bin.upper)
 			o.Frontier = append(o.Frontier, lower, upper)
 			o.Cover += max(0, upper.Aspect-lower.Aspect)
 			o.Confirmed = o.Confirmed && lower.Confirmed && upper.Confirmed
@@ -149,8 +152,8 @@ func (t *tally) edge(side Side, bin int, found *record.Point) Edge {
 	return Edge{side, bin, found.Index, found.Controls, confirmed, estimate.Pool(captures)}
 }
 
-// SpanAt returns the span from the lower edges to the upper within BinWidth of an angle, or nil if either side has none there.
-// A round ellipse has an uncertain angle, so each edge is allowed its standard error.
+// SpanAt returns the span from the lower edges to the upper within BinWidth of an angle, or nil if either side has none
+// there. A round ellipse has an uncertain angle, so each edge is allowed its standard error.
 func (o Outcome) SpanAt(angle float64) *Span {
 	var low, high *Edge
 	for i := range o.Frontier {

@@ -29,14 +29,19 @@ const captureTime = 20000 / 1e9
 func newModelBench(t testing.TB, name string, iterations int, seed uint64) *modelBench {
 	config, err := bench.Load("sim-" + name)
 	Check(t, err)
-	b := &modelBench{chip: config.Simulation.Chip, rules: config.Rules, hold: chip.Controls{}, noise: rand.New(rand.NewPCG(seed, 99))}
+	b := &modelBench{
+		chip: config.Simulation.Chip, rules: config.Rules, hold: chip.Controls{},
+		noise: rand.New(rand.NewPCG(seed, 99)),
+	}
 	b.settings = Settings{Iterations: iterations, Seed: seed, MinTau: 1e-9 / math.Pi, MaxTau: captureTime / 100}
 	for _, node := range b.chip.Nodes {
 		names := node.ControlNames()
-		if b.hold[names[0]] = 0.142; node.Latent {
+		b.hold[names[0]] = 0.142
+		if node.Latent {
 			b.hold[names[0]] = 0.181
 		}
-		b.settings.Ranges = append(b.settings.Ranges, Range{Control: names[1], High: 0.175}, Range{Control: names[2], High: 0.175})
+		b.settings.Ranges = append(b.settings.Ranges, Range{Control: names[1], High: 0.175},
+			Range{Control: names[2], High: 0.175})
 	}
 	return b
 }
@@ -56,12 +61,15 @@ func (b *modelBench) apply(t testing.TB, target chip.Controls) chip.Controls {
 func (b *modelBench) measure(t testing.TB, index int, target chip.Controls, role string) record.Point {
 	p := record.Point{Index: index, Controls: b.apply(t, target), Role: role}
 	linear := b.linearize(t, p.Controls)
-	total, thermal, next := linear.TotalCovariance(1/captureTime), linear.Covariance(), linear.Delayed(b.settings.MinTau)
+	total := linear.TotalCovariance(1 / captureTime)
+	thermal := linear.Covariance()
+	next := linear.Delayed(b.settings.MinTau)
 	aspect, angle := estimate.Ellipse(total)
 	flicker := 1 - min(thermal[0][0]/total[0][0], thermal[1][1]/total[1][1])
 	scatter := math.Sqrt((linear.CorrelationTime()/2+1e-9)/captureTime + 0.01*flicker*flicker)
 	aspectError, angleError := aspect*scatter, min(scatter*aspect/(aspect*aspect-1), 1)
-	aspect, angle = max(1, aspect+aspectError*b.noise.NormFloat64()), estimate.Wrap(angle+angleError*b.noise.NormFloat64())
+	aspect = max(1, aspect+aspectError*b.noise.NormFloat64())
+	angle = estimate.Wrap(angle + angleError*b.noise.NormFloat64())
 	sin, cos := math.Sincos(angle)
 	excess := aspect*aspect - 1
 	p.Covariance = [][]float64{{1 + excess*sin*sin, excess * sin * cos}, {excess * sin * cos, 1 + excess*cos*cos}}
@@ -83,7 +91,8 @@ func (b *modelBench) explore(t testing.TB, points []record.Point) []record.Point
 			search.Add(points[added])
 		}
 		target, role, err := search.Next(len(points))
-		if Check(t, err); target == nil {
+		Check(t, err)
+		if target == nil {
 			return points
 		}
 		points = append(points, b.measure(t, len(points), target, role))
@@ -103,7 +112,8 @@ func (b *modelBench) uniform(t testing.TB, count int) []record.Point {
 	return points
 }
 
-// cover adds up, over the bins, the span of the model's aspect ratios at the points' settings: without flicker, and with.
+// cover adds up, over the bins, the span of the model's aspect ratios at the points' settings: without flicker, and
+// with.
 func (b *modelBench) cover(t testing.TB, points []record.Point) (cover [2]float64) {
 	var low, high [2][Bins]float64
 	for _, p := range points {

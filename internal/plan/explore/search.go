@@ -80,7 +80,9 @@ type Search struct {
 
 // NewSearch prepares to explore within a bench's rules, with the other controls held.
 func NewSearch(settings Settings, rules guard.Rules, hold chip.Controls) (*Search, error) {
-	s := &Search{Settings: settings, rules: rules, hold: hold, forecast: newForecast(len(settings.Ranges), settings.Seed)}
+	s := &Search{
+		Settings: settings, rules: rules, hold: hold, forecast: newForecast(len(settings.Ranges), settings.Seed),
+	}
 	s.Ranges = slices.Clone(s.Ranges)
 	for i := range s.Ranges {
 		var err error
@@ -101,7 +103,8 @@ func (s *Search) Needs(index int) int {
 
 // Add takes in the next point's results.
 func (s *Search) Add(p record.Point) {
-	if s.tally.add(p); p.Role == RoleConfirm {
+	s.tally.add(p)
+	if p.Role == RoleConfirm {
 		return
 	}
 	s.forecast.learn(newVisit(s.position(p.Controls), p))

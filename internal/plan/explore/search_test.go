@@ -30,7 +30,8 @@ func TestSearchBeatsEightTimesAsManyRandomSettings(t *testing.T) {
 				wins++
 			}
 		}
-		t.Logf("%s, without and with flicker: the search covers %.1f, and random settings %.1f; it wins both in %d of %d", name, searched, random, wins, *seeds)
+		t.Logf("%s, without and with flicker: the search covers %.1f, and random settings %.1f; it wins both in %d of %d",
+			name, searched, random, wins, *seeds)
 		if searched[0] <= random[0] || searched[1] <= random[1] {
 			t.Errorf("%s: the search covers no more", name)
 		}
@@ -42,7 +43,8 @@ func TestAResumedSearchChoosesAsAnUnbrokenOne(t *testing.T) {
 	b.settings.Confirm = 2
 	whole := b.explore(t, nil)
 	for _, cut := range []int{3, 41, 60, 63} {
-		if next := b.explore(t, slices.Clone(whole[:cut]))[cut]; !maps.Equal(next.Controls, whole[cut].Controls) || next.Role == RoleConfirm != (cut >= 60) {
+		if next := b.explore(t, slices.Clone(whole[:cut]))[cut]; !maps.Equal(next.Controls, whole[cut].Controls) ||
+			next.Role == RoleConfirm != (cut >= 60) {
 			t.Errorf("point %d is %s at %v, and was at %v", cut, next.Role, next.Controls, whole[cut].Controls)
 		}
 	}
@@ -82,6 +84,7 @@ func TestTheConfirmedFrontierIsNotInflated(t *testing.T) {
 	}
 	raw, confirmed := Frontier(points[:600]), Frontier(points)
 	if raw.Confirmed || !confirmed.Confirmed || bias(raw) < 3 || math.Abs(bias(confirmed)) > 3 {
-		t.Errorf("the frontier lies %.1f standard errors out as found, and %.1f as confirmed", bias(raw), bias(confirmed))
+		t.Errorf("the frontier lies %.1f standard errors out as found, and %.1f as confirmed", bias(raw),
+			bias(confirmed))
 	}
 }

@@ -29,7 +29,8 @@ func (d descent) from(x []float64) []float64 {
 	residuals, damping := d.residuals(x), 1e-2
 	for step := 0; step < d.steps && len(x) > 0 && residuals != nil && cost(residuals) > enough; step++ {
 		normal, gradient := d.linearize(x, residuals)
-		scale, before := normal.Trace()/float64(len(x)), cost(residuals)
+		scale := normal.Trace() / float64(len(x))
+		before := cost(residuals)
 		for ; damping < mostDamping; damping *= 5 {
 			trial := d.step(x, normal, gradient, damping*scale)
 			if r := d.residuals(trial); cost(r) < before {
@@ -46,12 +47,14 @@ func (d descent) from(x []float64) []float64 {
 
 // linearize returns JᵀJ and Jᵀr. A variable that presses against a bound is left out, so that it stays there.
 func (d descent) linearize(x, residuals []float64) (*mat.SymDense, *mat.VecDense) {
-	slopes, gradient := mat.NewDense(len(x), len(residuals), nil), mat.NewVecDense(len(x), nil)
+	slopes := mat.NewDense(len(x), len(residuals), nil)
+	gradient := mat.NewVecDense(len(x), nil)
 	for i := range x {
 		const nudge = 1e-4
 		for _, h := range []float64{nudge, -nudge} {
 			moved := slices.Clone(x)
-			if moved[i] += h; moved[i] > d.high || moved[i] < d.low {
+			moved[i] += h
+			if moved[i] > d.high || moved[i] < d.low {
 				continue
 			}
 			slope := d.residuals(moved)

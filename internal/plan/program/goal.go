@@ -36,7 +36,8 @@ func DefaultTolerance() Tolerance { return Tolerance{Aspect: 0.02, Angle: 0.02} 
 func (g Goal) Validate() error {
 	if g.Covariance == nil {
 		if !(g.Aspect >= 1 && g.Aspect <= MaxAspect) {
-			return fmt.Errorf("an aspect ratio is the long axis over the short one: give 1 to %d, not %g", MaxAspect, g.Aspect)
+			return fmt.Errorf("an aspect ratio is the long axis over the short one: give 1 to %d, not %g",
+				MaxAspect, g.Aspect)
 		}
 		if !(math.Abs(g.Angle) <= 2*math.Pi) {
 			return fmt.Errorf("the angle is in radians: give one from -2π to 2π, not %g (45° is 0.785)", g.Angle)
@@ -48,14 +49,16 @@ func (g Goal) Validate() error {
 	}
 	for j, row := range g.Covariance {
 		if len(row) != len(g.Covariance) {
-			return fmt.Errorf("the covariance has %d rows, and %d values in row %d: make it square", len(g.Covariance), len(row), j+1)
+			return fmt.Errorf("the covariance has %d rows, and %d values in row %d: make it square", len(g.Covariance),
+				len(row), j+1)
 		}
 		for k, x := range row[:j+1] {
 			if !(math.Abs(x) <= 1) {
 				return fmt.Errorf("a covariance of %g V² cannot be meant: (2 mV)² is 4e-6", x)
 			}
 			if !(math.Abs(x-g.Covariance[k][j]) <= 1e-6*math.Abs(row[j])) {
-				return fmt.Errorf("the covariance has %g on one side of its diagonal and %g on the other: make it symmetric", x, g.Covariance[k][j])
+				return fmt.Errorf("the covariance has %g on one side of its diagonal and %g on the other: make it symmetric",
+					x, g.Covariance[k][j])
 			}
 		}
 	}
@@ -142,8 +145,9 @@ func (y *yardstick) whitened(covariance [][]float64) *mat.SymDense {
 	return m
 }
 
-// residuals returns numbers whose squares add up to twice the KL divergence from the goal, or nil for a flat covariance.
-// With L the Cholesky factor of the whitened covariance, that is Σ L_jk² off the diagonal and Σ (L_jj² − 1 − ln L_jj²) on it.
+// residuals returns numbers whose squares add up to twice the KL divergence from the goal, or nil for a flat
+// covariance. With L the Cholesky factor of the whitened covariance, that is Σ L_jk² off the diagonal and Σ (L_jj² − 1
+// − ln L_jj²) on it.
 func (y *yardstick) residuals(covariance [][]float64) []float64 {
 	var factor mat.Cholesky
 	if !factor.Factorize(y.whitened(covariance)) {

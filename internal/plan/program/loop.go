@@ -63,7 +63,8 @@ func (l *Loop) Free() []string {
 
 // Add takes in the next point's results.
 func (l *Loop) Add(p record.Point) {
-	if l.taken, l.last = l.taken+1, p.Controls; estimate.Usable(p) {
+	l.taken, l.last = l.taken+1, p.Controls
+	if estimate.Usable(p) {
 		l.captures = append(l.captures, p)
 	}
 }
@@ -82,7 +83,8 @@ func (l *Loop) Next(ctx context.Context) (chip.Controls, string, error) {
 	}
 	present := l.captures[len(l.captures)-1].Controls
 	here := l.pool(present)
-	if here.Captures >= leastCaptures && l.twin.yardstick.miss(here.Covariance, sureErrors*here.AspectError, sureErrors*here.AngleError) <= 1 {
+	if here.Captures >= leastCaptures &&
+		l.twin.yardstick.miss(here.Covariance, sureErrors*here.AspectError, sureErrors*here.AngleError) <= 1 {
 		return nil, "", nil
 	}
 	twin := l.twin.learn(l.captures)
@@ -126,7 +128,8 @@ func (s *solver) correct(ctx context.Context, present chip.Controls) (now, next 
 	for i, d := range s.free {
 		position[i] = d.position(present[d.name])
 	}
-	if now = s.try(position); now != nil {
+	now = s.try(position)
+	if now != nil {
 		next = now
 		if near := s.round(s.descend(now, 0)); near != nil && s.nearer(near, now) {
 			next = near
@@ -143,7 +146,9 @@ func (s *solver) correct(ctx context.Context, present chip.Controls) (now, next 
 }
 
 func (l *Loop) pool(controls chip.Controls) estimate.Shape {
-	return estimate.Pool(slices.DeleteFunc(slices.Clone(l.captures), func(p record.Point) bool { return !maps.Equal(p.Controls, controls) }))
+	return estimate.Pool(slices.DeleteFunc(slices.Clone(l.captures), func(p record.Point) bool {
+		return !maps.Equal(p.Controls, controls)
+	}))
 }
 
 // Outcome sums up the points so far, of which there must be one. Its setting is the last that was measured well.
@@ -151,19 +156,23 @@ func (l *Loop) Outcome(ctx context.Context) (Outcome, error) {
 	twin := l.twin
 	o := Outcome{Target: twin.yardstick.Goal, Tolerance: twin.Tolerance, Captures: l.taken, Controls: l.last}
 	if len(l.captures) > 0 {
-		twin, o.Controls = twin.learn(l.captures), l.captures[len(l.captures)-1].Controls
+		twin = twin.learn(l.captures)
+		o.Controls = l.captures[len(l.captures)-1].Controls
 		measured := l.pool(o.Controls)
 		if kl := twin.yardstick.divergence(measured.Covariance); !math.IsInf(kl, 0) {
 			o.KL = &kl
 		}
-		o.Measured, o.Converged = &measured, twin.yardstick.miss(measured.Covariance, 0, 0) <= 1
+		o.Measured = &measured
+		o.Converged = twin.yardstick.miss(measured.Covariance, 0, 0) <= 1
 	}
 	now, next, err := twin.correct(ctx, o.Controls)
 	if err != nil {
 		return o, err
 	}
-	if o.Reachable = o.Converged || twin.miss(next) <= 1; now != nil {
-		o.Tau, o.Energy = now.linear.CorrelationTime(), now.linear.Energy()
+	o.Reachable = o.Converged || twin.miss(next) <= 1
+	if now != nil {
+		o.Tau = now.linear.CorrelationTime()
+		o.Energy = now.linear.Energy()
 	}
 	return o, nil
 }

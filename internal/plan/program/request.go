@@ -63,21 +63,25 @@ type Solution struct {
 func (w Wish) Validate() error {
 	switch t := w.Tolerance; {
 	case t != Tolerance{} && !(t.Aspect > 0 && t.Aspect <= 1 && t.Angle > 0 && t.Angle <= math.Pi/2):
-		return invalid.Errorf("tolerances of %g in aspect ratio and %g rad cannot be meant: give a share such as 0.02, and radians, both above zero", t.Aspect, t.Angle)
+		return invalid.Errorf("tolerances of %g in aspect ratio and %g rad cannot be meant: give a share such as 0.02, and radians, both above zero",
+			t.Aspect, t.Angle)
 	case !(w.MinTau >= 0 && w.MinTau <= 1 && w.MaxTau >= 0 && w.MaxTau <= 1):
 		return invalid.Errorf("a bound on the correlation time lies from 0 to 1 s: write it with its unit, as in 50ns")
 	case w.MaxTau > 0 && w.MinTau >= w.MaxTau:
-		return invalid.Errorf("the correlation time cannot be above %s and below %s: widen its bounds", units.Format(w.MinTau, units.Second), units.Format(w.MaxTau, units.Second))
+		return invalid.Errorf("the correlation time cannot be above %s and below %s: widen its bounds",
+			units.Format(w.MinTau, units.Second), units.Format(w.MaxTau, units.Second))
 	}
 	return invalid.Mark(w.Goal.Validate())
 }
 
-// defaultRules are the test chip's own DACs. A held control may lie beyond them, since a supply can come from elsewhere.
+// defaultRules are the test chip's own DACs. A held control may lie beyond them, since a supply can come from
+// elsewhere.
 func defaultRules(c *chip.Chip, hold chip.Controls) guard.Rules {
 	const codes, fullScale = 256, 0.175
 	levels := make([]float64, codes)
 	for code := range levels {
-		levels[code] = math.Round(float64(code)*fullScale/codes*1e14) / 1e14 // so that it prints as the decimal that it is
+		// So that it prints as the decimal that it is.
+		levels[code] = math.Round(float64(code)*fullScale/codes*1e14) / 1e14
 	}
 	var rules guard.Rules
 	for _, name := range c.ControlNames() {
@@ -146,7 +150,8 @@ func (s *solver) onBench(controls chip.Controls) chip.Controls {
 	return setting
 }
 
-// giveWay moves free controls back to the limits between controls that they cross, so that a descent can slide along those.
+// giveWay moves free controls back to the limits between controls that they cross, so that a descent can slide along
+// those.
 func (s *solver) giveWay(controls chip.Controls) {
 	for _, relation := range s.Rules.Relations {
 		low, hasLow := controls[relation.Low]
@@ -177,7 +182,8 @@ func (s *solver) findSignals() error {
 		visible = append(visible, s.Chip.Nodes[i].Signal())
 	}
 	for _, signal := range s.Readout {
-		if s.signals = append(s.signals, signal.Name); signal.Bandwidth > 0 {
+		s.signals = append(s.signals, signal.Name)
+		if signal.Bandwidth > 0 {
 			s.bandwidth = min(s.bandwidth, signal.Bandwidth)
 		}
 	}
@@ -188,12 +194,14 @@ func (s *solver) findSignals() error {
 	for _, name := range s.signals {
 		i := slices.Index(visible, name)
 		if i < 0 {
-			return invalid.Errorf("chip %s has no measurable signal %q: %s", s.Chip.Name, name, suggest.Hint(name, visible))
+			return invalid.Errorf("chip %s has no measurable signal %q: %s", s.Chip.Name, name,
+				suggest.Hint(name, visible))
 		}
 		s.nodes = append(s.nodes, s.Chip.Visible()[i])
 	}
 	if len(s.nodes) < s.Goal.Signals() {
-		return invalid.Errorf("the target needs %d signals, and chip %s offers only %s: give a covariance of that size", s.Goal.Signals(), s.Chip.Name, strings.Join(s.signals, ", "))
+		return invalid.Errorf("the target needs %d signals, and chip %s offers only %s: give a covariance of that size",
+			s.Goal.Signals(), s.Chip.Name, strings.Join(s.signals, ", "))
 	}
 	return nil
 }
@@ -208,7 +216,11 @@ type dial struct {
 }
 
 func newDial(c guard.Control) dial {
-	return dial{c.Name, slices.DeleteFunc(slices.Clone(c.Levels), func(v float64) bool { return v < c.Min-rounding || v > c.Max+rounding })}
+	return dial{
+		c.Name, slices.DeleteFunc(slices.Clone(c.Levels), func(v float64) bool {
+			return v < c.Min-rounding || v > c.Max+rounding
+		}),
+	}
 }
 
 func (d dial) last() float64 { return float64(len(d.levels) - 1) }

@@ -56,7 +56,10 @@ func newSolver(request Request, duration float64) (*solver, error) {
 	if len(request.Rules.Controls) == 0 && !request.Rules.AnyManual {
 		request.Rules = defaultRules(request.Chip, request.Hold)
 	}
-	s := &solver{Request: request, duration: duration, bandwidth: math.Inf(1), yardstick: newYardstick(request.Goal, request.Tolerance)}
+	s := &solver{
+		Request: request, duration: duration, bandwidth: math.Inf(1),
+		yardstick: newYardstick(request.Goal, request.Tolerance),
+	}
 	if err := s.findSignals(); err != nil {
 		return nil, err
 	}
@@ -91,7 +94,8 @@ func (s *solver) predict(controls chip.Controls) *trial {
 		for i, k := range s.nodes {
 			row[i] = all[j][k]
 		}
-		t.mean, t.covariance = append(t.mean, linear.Nodes[j].Mean), append(t.covariance, row)
+		t.mean = append(t.mean, linear.Nodes[j].Mean)
+		t.covariance = append(t.covariance, row)
 	}
 	s.bias.apply(t)
 	return t
@@ -113,7 +117,9 @@ func (s *solver) try(position []float64) *trial {
 	if t == nil {
 		return nil
 	}
-	if t.position, t.residuals = position, s.yardstick.residuals(t.covariance); t.residuals == nil {
+	t.position = position
+	t.residuals = s.yardstick.residuals(t.covariance)
+	if t.residuals == nil {
 		return nil
 	}
 	// A bound outweighs the goal, and is aimed inside by a margin that rounding to codes does not use up.
@@ -153,7 +159,8 @@ func (s *solver) price(t *trial) float64 {
 		// A record's slowest Fourier modes hold flicker that no length averages out: Σ 1/k² of it, halved twice over.
 		const slowModes = math.Pi * math.Pi / 24
 		point, node := t.linear.Nodes[i], s.Chip.Nodes[i]
-		if flicker := math.Hypot(point.GainN*node.NMOS.Flicker, point.GainP*node.PMOS.Flicker); !s.NoFlicker {
+		flicker := math.Hypot(point.GainN*node.NMOS.Flicker, point.GainP*node.PMOS.Flicker)
+		if !s.NoFlicker {
 			share := flicker * flicker / t.covariance[j][j]
 			scatter += slowModes * share * share
 		}
@@ -192,7 +199,9 @@ func (s *solver) search(ctx context.Context) (*trial, error) {
 		}
 	}
 	if len(starts) == 0 {
-		return nil, cmp.Or(context.Cause(ctx), invalid.Errorf("no setting both keeps to the bench's limits and lets chip %s conduct: check the held controls", s.Chip.Name))
+		return nil, cmp.Or(context.Cause(ctx),
+			invalid.Errorf("no setting both keeps to the bench's limits and lets chip %s conduct: check the held controls",
+				s.Chip.Name))
 	}
 	slices.SortStableFunc(starts, func(a, b *trial) int { return cmp.Compare(cost(a.residuals), cost(b.residuals)) })
 	best := starts[0]
@@ -237,9 +246,11 @@ func (s *solver) solution(t *trial) *Solution {
 	codes, _ := s.Rules.Resolve(s.onBench(t.controls)) // try keeps to the rules
 	maps.DeleteFunc(codes, func(name string, _ int) bool { return s.Rules.Manual(name) })
 	solution := &Solution{
-		Chip: s.Chip.Name, Target: s.yardstick.Goal, Tolerance: s.Tolerance, Reached: s.miss(t) <= 1, Controls: t.controls, Codes: codes,
-		TauInBounds: s.tauExcess(t, 0) == 0, Signals: s.signals, Mean: t.mean, Covariance: t.covariance, Flicker: !s.NoFlicker,
-		KL: s.yardstick.divergence(t.covariance), Tau: t.linear.CorrelationTime(), Energy: t.linear.Energy(),
+		Chip: s.Chip.Name, Target: s.yardstick.Goal, Tolerance: s.Tolerance, Reached: s.miss(t) <= 1,
+		Controls: t.controls, Codes: codes,
+		TauInBounds: s.tauExcess(t, 0) == 0, Signals: s.signals, Mean: t.mean, Covariance: t.covariance,
+		Flicker: !s.NoFlicker,
+		KL:      s.yardstick.divergence(t.covariance), Tau: t.linear.CorrelationTime(), Energy: t.linear.Energy(),
 	}
 	if len(s.nodes) >= 2 {
 		aspect, angle := estimate.Ellipse(t.covariance)

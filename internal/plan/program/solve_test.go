@@ -17,7 +17,9 @@ func modelAt(t testing.TB, c *chip.Chip, controls chip.Controls) (covariance [][
 	p, err := c.Predict(controls, chip.DefaultLowestFrequency)
 	Check(t, err)
 	for _, i := range c.Visible() {
-		covariance = append(covariance, []float64{p.WithFlicker.Covariance[i][c.Visible()[0]], p.WithFlicker.Covariance[i][c.Visible()[1]]})
+		covariance = append(covariance, []float64{
+			p.WithFlicker.Covariance[i][c.Visible()[0]], p.WithFlicker.Covariance[i][c.Visible()[1]],
+		})
 	}
 	goal.Aspect, goal.Angle = estimate.Ellipse(covariance)
 	return covariance, goal
@@ -29,7 +31,8 @@ func reachable(t testing.TB, name string, count int) (requests []Request) {
 	for i := range count {
 		controls, hold := chip.Controls{}, chip.Controls{}
 		for _, name := range c.ControlNames() {
-			if controls[name] = float64(random.IntN(256)) * 0.175 / 256; i%2 == 0 && name[:3] == "vdd" {
+			controls[name] = float64(random.IntN(256)) * 0.175 / 256
+			if i%2 == 0 && name[:3] == "vdd" {
 				controls[name], hold[name] = 208*0.175/256, 0.142
 			}
 		}
@@ -94,7 +97,8 @@ func TestBoundsOnTimeAndAPreferenceForLowEnergy(t *testing.T) {
 	slow, fast, cheap := plain, plain, plain
 	slow.MinTau, fast.MaxTau, cheap.LowEnergy = 100e-9, 5e-9, true
 	usual := solve(t, plain)
-	if a, b, c := solve(t, slow), solve(t, fast), solve(t, cheap); !a.Reached || !b.Reached || !c.Reached || a.Tau < 100e-9 || b.Tau > 5e-9 || c.Energy >= usual.Energy {
+	if a, b, c := solve(t, slow), solve(t, fast), solve(t, cheap); !a.Reached || !b.Reached || !c.Reached ||
+		a.Tau < 100e-9 || b.Tau > 5e-9 || c.Energy >= usual.Energy {
 		t.Errorf("slow %+v\nfast %+v\ncheap %+v\nusual %+v", a, b, c, usual)
 	}
 	if !maps.Equal(usual.Controls, solve(t, plain).Controls) {

@@ -58,7 +58,8 @@ func (s *solver) corrected(by []float64) *solver {
 		return change
 	}
 	twin := *s.Chip
-	twin.Nodes, twin.Couplings = slices.Clone(twin.Nodes), slices.Clone(twin.Couplings)
+	twin.Nodes = slices.Clone(twin.Nodes)
+	twin.Couplings = slices.Clone(twin.Couplings)
 	for i := range twin.Nodes {
 		node := &twin.Nodes[i]
 		node.NMOS.Vth += next(thresholdDoubt)
@@ -76,7 +77,8 @@ func (s *solver) corrected(by []float64) *solver {
 			row[k] = next(gainDoubt)
 		}
 		row[j]++
-		changed.bias.offset, changed.bias.mix = append(changed.bias.offset, next(offsetDoubt)), append(changed.bias.mix, row)
+		changed.bias.offset = append(changed.bias.offset, next(offsetDoubt))
+		changed.bias.mix = append(changed.bias.mix, row)
 	}
 	return &changed
 }
@@ -85,19 +87,21 @@ func (s *solver) corrected(by []float64) *solver {
 func (s *solver) learn(captures []record.Point) *solver {
 	const mostDoubts = 10
 	present := captures[len(captures)-1].Controls
-	return s.corrected(descent{low: -mostDoubts, high: mostDoubts, steps: descentSteps, residuals: func(by []float64) []float64 {
-		twin, residuals := s.corrected(by), slices.Clone(by)
-		var t *trial
-		for _, p := range captures {
-			if t == nil || distance(t.controls, p.Controls) > 0 {
-				if t = twin.predict(s.onChip(p.Controls)); t == nil {
-					return nil
+	return s.corrected(descent{low: -mostDoubts, high: mostDoubts, steps: descentSteps,
+		residuals: func(by []float64) []float64 {
+			twin, residuals := s.corrected(by), slices.Clone(by)
+			var t *trial
+			for _, p := range captures {
+				if t == nil || distance(t.controls, p.Controls) > 0 {
+					t = twin.predict(s.onChip(p.Controls))
+					if t == nil {
+						return nil
+					}
 				}
+				residuals = appendSurprise(residuals, t, p, distance(t.controls, present))
 			}
-			residuals = appendSurprise(residuals, t, p, distance(t.controls, present))
-		}
-		return residuals
-	}}.from(make([]float64, s.corrections())))
+			return residuals
+		}}.from(make([]float64, s.corrections())))
 }
 
 // appendSurprise adds the differences between a prediction and a capture, in standard errors.
@@ -108,7 +112,9 @@ func appendSurprise(residuals []float64, t *trial, p record.Point, away float64)
 		residuals = append(residuals, (t.mean[j]-p.Mean[j])/(p.MeanError[j]+wander+meanDrift*away))
 		for k := range j + 1 {
 			size := math.Sqrt(p.Covariance[j][j] * p.Covariance[k][k])
-			residuals = append(residuals, (t.covariance[j][k]-p.Covariance[j][k])/math.Hypot(p.CovarianceError[j][k], size*(0.002+covarianceDrift*away)))
+			residuals = append(residuals,
+				(t.covariance[j][k]-p.Covariance[j][k])/math.Hypot(p.CovarianceError[j][k],
+					size*(0.002+covarianceDrift*away)))
 		}
 	}
 	return residuals

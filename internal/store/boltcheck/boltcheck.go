@@ -46,8 +46,11 @@ func readMetas(file *os.File, pageSize int) (metas []meta) {
 		var raw [metaSize]byte
 		_, err := file.ReadAt(raw[:], int64(page*pageSize+headerSize))
 		sum := fnv.New64a()
-		if _, _ = sum.Write(raw[:56]); err == nil && sum.Sum64() == order.Uint64(raw[56:]) {
-			metas = append(metas, meta{order.Uint64(raw[16:]), order.Uint64(raw[32:]), order.Uint64(raw[40:]), order.Uint64(raw[48:])})
+		_, _ = sum.Write(raw[:56])
+		if err == nil && sum.Sum64() == order.Uint64(raw[56:]) {
+			metas = append(metas, meta{
+				order.Uint64(raw[16:]), order.Uint64(raw[32:]), order.Uint64(raw[40:]), order.Uint64(raw[48:]),
+			})
 		}
 	}
 	if len(metas) == 2 && metas[0].transaction >= metas[1].transaction {
@@ -170,7 +173,8 @@ func (c *checker) tree(id uint64, top bool, level int) (leaf bool, err error) {
 			return false, malformed(id)
 		}
 		// The trees are balanced, so the siblings of a leaf are leaves.
-		if child := order.Uint64(element[8:]); aboveLeaves && !top && c.depth == Branches {
+		child := order.Uint64(element[8:])
+		if aboveLeaves && !top && c.depth == Branches {
 			err = c.claim(child)
 		} else {
 			aboveLeaves, err = c.tree(child, top, level+1)

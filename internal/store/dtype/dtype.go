@@ -67,7 +67,8 @@ func (t Type) Decode(dst []float64, raw []byte, scale, offset float64) {
 func (t Type) whole(raw []byte) float64 {
 	var padded [8]byte
 	copy(padded[:], raw[:t.Size()])
-	bits, unused := binary.LittleEndian.Uint64(padded[:]), 64-8*t.Size()
+	bits := binary.LittleEndian.Uint64(padded[:])
+	unused := 64 - 8*t.Size()
 	if t[0] == 'u' {
 		return float64(bits)
 	}

@@ -134,7 +134,8 @@ func (r *reader) skip(word string) bool {
 }
 
 func (r *reader) object(field func(key []byte)) {
-	if r.require(r.skip("{")); r.skip("}") {
+	r.require(r.skip("{"))
+	if r.skip("}") {
 		return
 	}
 	for more := true; more; more = r.skip(",") {
@@ -149,7 +150,8 @@ func list[T any](r *reader, item func() T) []T {
 	if r.skip("null") {
 		return nil
 	}
-	if r.require(r.skip("[")); r.skip("]") {
+	r.require(r.skip("["))
+	if r.skip("]") {
 		return []T{}
 	}
 	items := make([]T, 0, 2)
@@ -184,7 +186,8 @@ func (r *reader) quoted() []byte {
 // token reads a number by JSON's grammar, which is narrower than strconv's.
 func (r *reader) token() []byte {
 	start := r.text
-	if r.skip("-"); !r.skip("0") {
+	r.skip("-")
+	if !r.skip("0") {
 		r.digits()
 	}
 	if r.skip(".") {

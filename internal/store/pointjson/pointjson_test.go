@@ -65,9 +65,12 @@ func FuzzReadAgreesWithUnmarshal(f *testing.F) {
 	_, text := fullPoint(f)
 	f.Add(text)
 	for _, seed := range []string{
-		`{}`, `{"mean":null,"flags":[],"aspect":null}`, `{"role":"a\nb"}`, `{"Index":1}`, `{"index":1.0}`, `{"index":1} `, `{"sample_rate":NaN}`,
-		`{"mean":[1,2],"mean":[3]}`, `{"capture":{"traces":[{"coarse":false}]}}`, `{"controls":null}`, `{"time":"2026-01-02T03:04:05+01:00"}`,
-		`{"mean":[Inf]}`, `{"mean":[0x1p-2]}`, `{"mean":[+1]}`, `{"mean":[01]}`, `{"mean":[1.]}`, `{"mean":[-.5]}`, `{"index":+1}`,
+		`{}`, `{"mean":null,"flags":[],"aspect":null}`, `{"role":"a\nb"}`, `{"Index":1}`, `{"index":1.0}`,
+		`{"index":1} `, `{"sample_rate":NaN}`,
+		`{"mean":[1,2],"mean":[3]}`, `{"capture":{"traces":[{"coarse":false}]}}`, `{"controls":null}`,
+		`{"time":"2026-01-02T03:04:05+01:00"}`,
+		`{"mean":[Inf]}`, `{"mean":[0x1p-2]}`, `{"mean":[+1]}`, `{"mean":[01]}`, `{"mean":[1.]}`, `{"mean":[-.5]}`,
+		`{"index":+1}`,
 	} {
 		f.Add([]byte(seed))
 	}

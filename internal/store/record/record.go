@@ -1,4 +1,5 @@
-// Package record defines what is known about a run. Its JSON is both what a run folder stores and what the commands print.
+// Package record defines what is known about a run. Its JSON is both what a run folder stores and what the commands
+// print.
 package record
 
 import (
@@ -80,8 +81,9 @@ type Instrument struct {
 
 // Event is something that happened during a run.
 type Event struct {
-	Time        time.Time    `json:"time"`
-	Kind        string       `json:"kind"`  // "started", "resumed", "notice", "fault", or a state in which the run stopped
+	Time time.Time `json:"time"`
+	// "started", "resumed", "notice", "fault", or a state in which the run stopped.
+	Kind        string       `json:"kind"`
 	Point       int          `json:"point"` // the index of the next point at that time
 	Message     string       `json:"message,omitempty"`
 	Instruments []Instrument `json:"instruments,omitempty"`

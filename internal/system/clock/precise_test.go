@@ -12,7 +12,8 @@ import (
 func TestAWaitNeverEndsEarly(t *testing.T) {
 	for _, d := range []time.Duration{-1, 0, 50 * time.Microsecond, timerSlack, 3 * timerSlack} {
 		start := time.Now()
-		if Check(t, Precise{}.Sleep(t.Context(), d)); time.Since(start) < d {
+		Check(t, Precise{}.Sleep(t.Context(), d))
+		if time.Since(start) < d {
 			t.Errorf("a wait of %v took %v", d, time.Since(start))
 		}
 	}

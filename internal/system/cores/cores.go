@@ -20,7 +20,8 @@ func Count() int {
 }
 
 // Reserve keeps a processor for talking to instruments, until release is called. It also adds spare threads, for good:
-// Go lets a goroutine that computes keep its turn for 10 ms, and with every turn taken, each answer would wait that long.
+// Go lets a goroutine that computes keep its turn for 10 ms, and with every turn taken, each answer would wait that
+// long.
 func Reserve() (release func()) {
 	const spare = 3
 	own.CompareAndSwap(0, int32(runtime.GOMAXPROCS(0)))

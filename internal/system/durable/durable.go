@@ -33,7 +33,8 @@ func Write(path string, mode fs.FileMode, fill func(*os.File) error) error {
 	}
 	file, err := os.OpenFile(TempName(path), os.O_RDWR|os.O_CREATE|os.O_EXCL, mode)
 	if err != nil {
-		return invalid.Errorf("cannot write %s: %w: check that its folder exists and is writable", path, errors.Unwrap(err))
+		return invalid.Errorf("cannot write %s: %w: check that its folder exists and is writable", path,
+			errors.Unwrap(err))
 	}
 	if err = fill(file); err == nil {
 		err = file.Sync()
@@ -59,7 +60,8 @@ func WriteBytes(path string, mode fs.FileMode, content []byte) error {
 func RemoveTemporary(dir string) {
 	entries, _ := os.ReadDir(dir) // what stays is hidden, and harmless
 	for _, entry := range entries {
-		if info, err := entry.Info(); err == nil && info.Mode().IsRegular() && strings.HasPrefix(entry.Name(), tempPrefix) && time.Since(info.ModTime()) > time.Hour {
+		if info, err := entry.Info(); err == nil && info.Mode().IsRegular() &&
+			strings.HasPrefix(entry.Name(), tempPrefix) && time.Since(info.ModTime()) > time.Hour {
 			_ = os.Remove(filepath.Join(dir, entry.Name()))
 		}
 	}

@@ -54,9 +54,12 @@ func TestWriteKeepsALink(t *testing.T) {
 
 func TestWriteRefusesBadPlaces(t *testing.T) {
 	dir := t.TempDir()
-	for path, phrase := range map[string]string{dir: "not a regular file", filepath.Join(dir, "absent", "file"): "check that its folder exists"} {
+	for path, phrase := range map[string]string{
+		dir: "not a regular file", filepath.Join(dir, "absent", "file"): "check that its folder exists",
+	} {
 		err := WriteBytes(path, 0o666, nil)
-		if Fails(t, err, path, phrase); !invalid.Is(err) {
+		Fails(t, err, path, phrase)
+		if !invalid.Is(err) {
 			t.Errorf("%v is not marked as bad input", err)
 		}
 	}

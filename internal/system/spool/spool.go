@@ -33,7 +33,8 @@ func New(size int64) *Buffer {
 	return &Buffer{limit: memoryLimit, memory: make([]byte, 0, size)}
 }
 
-// freed holds the memory of closed buffers. Fresh pages would hold up each of an emulator's acquisitions by milliseconds.
+// freed holds the memory of closed buffers. Fresh pages would hold up each of an emulator's acquisitions by
+// milliseconds.
 var freed sync.Pool
 
 // In returns an empty buffer that takes little memory, and keeps its file in dir.
@@ -78,7 +79,8 @@ func (b *Buffer) Close() {
 	if memory := b.memory; cap(memory) > 0 {
 		freed.Put(&memory)
 	}
-	if b.memory = nil; b.file != nil {
+	b.memory = nil
+	if b.file != nil {
 		_ = b.file.Close() // nothing in it is wanted any more
 		_ = os.Remove(b.file.Name())
 	}

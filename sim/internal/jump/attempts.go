@@ -26,7 +26,8 @@ func word(counter, salt uint32) uint32 {
 
 // locate finds the kind that owns a word, and the word's position among that kind's, by Walker's alias method.
 func (t *tables) locate(word uint32) (kind int, position uint32) {
-	column, rest := word>>(t.restBits%32)%maxKinds, word&(1<<(t.restBits%32)-1)
+	column := word >> (t.restBits % 32) % maxKinds
+	rest := word & (1<<(t.restBits%32) - 1)
 	aliased := uint32(int32(t.cut[column]-rest-1) >> 31) // all ones if rest ≥ cut; a branch would be mispredicted
 	return int((column ^ (column^t.alias[column])&aliased) % maxKinds), rest + t.offset[column]&aliased
 }
@@ -73,7 +74,9 @@ func (p *Process) dealWords(bounds []float64) {
 	t.restBits = uint32(32 - bits.Len(uint(len(bounds)-1)))
 	p.unitRate = floats.Sum(bounds) / (1<<32 - 2*maxKinds) // leaves room to round every share up
 	p.attempts = newPoisson(p.unitRate * (1 << 32) * p.Step)
-	capacity, left, spare := int64(1)<<t.restBits, make([]int64, 1<<(32-t.restBits)), int64(1)<<32
+	capacity := int64(1) << t.restBits
+	left := make([]int64, 1<<(32-t.restBits))
+	spare := int64(1) << 32
 	for kind, bound := range bounds {
 		left[kind] = int64(math.Ceil(bound / p.unitRate))
 		spare -= left[kind]
@@ -85,9 +88,12 @@ func (p *Process) dealWords(bounds []float64) {
 		for filled[column] || left[column] > capacity {
 			column++
 		}
-		own, donor := left[column], slices.Index(left, slices.Max(left))
+		own := left[column]
+		donor := slices.Index(left, slices.Max(left))
 		left[donor] -= capacity - own
-		t.cut[column], t.alias[column], t.offset[column] = uint32(own), uint32(donor), uint32(left[donor]-own)
+		t.cut[column] = uint32(own)
+		t.alias[column] = uint32(donor)
+		t.offset[column] = uint32(left[donor] - own)
 		left[column], filled[column] = 0, true
 	}
 }

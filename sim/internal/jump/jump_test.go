@@ -73,7 +73,8 @@ func TestQuickStepsEqualPlainSteps(t *testing.T) {
 			for number, kernel := range kernels(p.nodes) {
 				got := table(p.nodes, steps, zero)
 				p.state, p.kernel = start, kernel
-				if Check(t, p.Advance(t.Context(), first, shifts, got)); !reflect.DeepEqual(got, want) || p.state != state {
+				Check(t, p.Advance(t.Context(), first, shifts, got))
+				if !reflect.DeepEqual(got, want) || p.state != state {
 					t.Errorf("%d nodes, width %v: kernel %d differs from the plain steps", p.nodes, width, number)
 				}
 			}
@@ -107,20 +108,25 @@ func TestLeavingTheRegionIsExact(t *testing.T) {
 			variances[i] = append(variances[i], stat.MomentAbout(2, volts[0], want.Mean, nil))
 			changes[i] = append(changes[i], stat.Correlation(volts[0][1:], volts[0][:1999], nil))
 		}
-		Near(t, "variance", stat.Mean(variances[i], nil), want.Variance, 4.5*stat.StdDev(variances[i], nil)/math.Sqrt(records))
+		Near(t, "variance", stat.Mean(variances[i], nil), want.Variance,
+			4.5*stat.StdDev(variances[i], nil)/math.Sqrt(records))
 	}
 	// The law does not see a wrong clock; the correlation from one step to the next does.
-	Near(t, "correlation", stat.Mean(changes[0], nil), stat.Mean(changes[1], nil), 4.5*stat.StdDev(changes[1], nil)*math.Sqrt(2.0/records))
+	Near(t, "correlation", stat.Mean(changes[0], nil), stat.Mean(changes[1], nil),
+		4.5*stat.StdDev(changes[1], nil)*math.Sqrt(2.0/records))
 }
 
 func TestEachKindOwnsItsShareOfTheWords(t *testing.T) {
 	ring, controls := Ring(t, 7)
-	for _, p := range []*Process{newProcess(t, Chip(t, "neat2"), PaperControls(0.06), 1), newProcess(t, ring, controls, 1)} {
+	for _, p := range []*Process{
+		newProcess(t, Chip(t, "neat2"), PaperControls(0.06), 1), newProcess(t, ring, controls, 1),
+	} {
 		// The pieces of each kind must tile its positions from 0, and reach its bound.
 		pieces, capacity := map[int][][2]int64{}, uint32(1)<<p.tables.restBits
 		for column := range uint32(1) << (32 - p.tables.restBits) {
 			for _, span := range [][2]uint32{{0, p.tables.cut[column]}, {p.tables.cut[column], capacity}} {
-				if kind, position := p.tables.locate(column*capacity + span[0]); span[1] > span[0] {
+				kind, position := p.tables.locate(column*capacity + span[0])
+				if span[1] > span[0] {
 					pieces[kind] = append(pieces[kind], [2]int64{int64(position), int64(span[1] - span[0])})
 				}
 			}
@@ -150,14 +156,16 @@ func TestSuccessiveWordsAreIndependent(t *testing.T) {
 			}
 		}
 		const expected, freedom = steps * attempts / float64(len(counts)), float64(len(counts) - 1)
-		Near(t, "χ²", stat.MomentAbout(2, counts[:], expected, nil)*float64(len(counts))/expected, freedom, 4.5*math.Sqrt(2*freedom))
+		Near(t, "χ²", stat.MomentAbout(2, counts[:], expected, nil)*float64(len(counts))/expected, freedom,
+			4.5*math.Sqrt(2*freedom))
 	}
 }
 
 // An attempt is settled wrongly only if the surrogate misses by more than its margin.
 func TestMarginsCoverTheSurrogate(t *testing.T) {
 	golden, noise := Golden(t), random.Key(5).Rand()
-	points := append(slices.Clone(golden.Linear), chip.Prediction{Chip: "tiny1", Controls: golden.ExactOneNode[0].Controls})
+	points := append(slices.Clone(golden.Linear),
+		chip.Prediction{Chip: "tiny1", Controls: golden.ExactOneNode[0].Controls})
 	for _, point := range points {
 		p := newProcess(t, Chip(t, point.Chip), point.Controls, 1.3)
 		for range 20000 {
@@ -166,7 +174,8 @@ func TestMarginsCoverTheSurrogate(t *testing.T) {
 			want := p.rate(kind, p.Mean[node]+x*p.reach[node], s*shiftReach*p.ShiftDeviation[kind/2]) / p.unitRate
 			margin := float64(p.tables.margin[0][kind]) + float64(p.tables.margin[1][kind])*math.Abs(s)
 			if got := float64(p.tables.estimate(kind, float32(x), float32(s))); !(math.Abs(got-want) <= margin) {
-				t.Fatalf("%v, kind %d at x = %v, s = %v: %v, want %v ± %v", point.Controls, kind, x, s, got, want, margin)
+				t.Fatalf("%v, kind %d at x = %v, s = %v: %v, want %v ± %v", point.Controls, kind, x, s, got,
+					want, margin)
 			}
 		}
 	}

@@ -34,7 +34,9 @@ func portableKernel(t *tables, l *lanes, nodes int) (unsettled uint32) {
 			if l.counter[lane] != l.end[lane] {
 				l.counter[lane] += counterStride
 				kind, position := t.locate(word(l.counter[lane], l.salt[lane]))
-				which[active%laneCount], kinds[active%laneCount], positions[active%laneCount] = lane, uint8(kind), float32(int64(position))
+				which[active%laneCount] = lane
+				kinds[active%laneCount] = uint8(kind)
+				positions[active%laneCount] = float32(int64(position))
 				active++
 			}
 		}
@@ -56,7 +58,8 @@ func portableKernel(t *tables, l *lanes, nodes int) (unsettled uint32) {
 			for i, lane := range which[:active] {
 				lane, jump := lane%laneCount, jumps[i]%(2*noJump)
 				charge[lane] += step[jump]
-				if x[lane] += move[jump]; x[lane]*x[lane] > edge*edge {
+				x[lane] += move[jump]
+				if x[lane]*x[lane] > edge*edge {
 					l.farthest[lane] = 1
 				}
 			}

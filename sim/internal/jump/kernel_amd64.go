@@ -8,7 +8,9 @@ import (
 
 // constants is read by the assembly; kernel_amd64.h names its rows.
 var constants = func() (rows [8][8]uint32) { //nolint:unused // the linter does not read assembly
-	for i, value := range []uint32{counterStride, firstMultiplier, secondMultiplier, math.MaxInt32, math.Float32bits(1), 2, 4, 8} {
+	for i, value := range []uint32{
+		counterStride, firstMultiplier, secondMultiplier, math.MaxInt32, math.Float32bits(1), 2, 4, 8,
+	} {
 		for j := range rows[i] {
 			rows[i][j] = value
 		}

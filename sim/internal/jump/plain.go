@@ -36,7 +36,8 @@ func (p *Process) plainStep(state *charges, key random.Key, shifts *thresholds) 
 		if !p.succeeds(kind, position, state, shifts) {
 			continue
 		}
-		if state[kind/kindsPerNode] += direction(kind); !p.inRegion(state) {
+		state[kind/kindsPerNode] += direction(kind)
+		if !p.inRegion(state) {
 			// The attempts lie uniformly in the step, so this one's time follows a beta law.
 			// The process has no memory, so the attempts after it may be forgotten.
 			when := distuv.Beta{Alpha: float64(made), Beta: float64(count - made + 1), Src: key.Sub(1).Rand()}
@@ -74,7 +75,8 @@ func (p *Process) direct(state *charges, key random.Key, shifts *thresholds, dur
 			rates[kind] = p.rate(kind, p.voltage(state, kind/kindsPerNode), shifts[kind/2])
 			total += rates[kind]
 		}
-		if duration -= noise.ExpFloat64() / total; !(duration > 0) {
+		duration -= noise.ExpFloat64() / total
+		if !(duration > 0) {
 			return
 		}
 		kind := 0

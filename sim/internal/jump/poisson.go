@@ -18,7 +18,8 @@ func newPoisson(mean float64) *poisson {
 	law, p := distuv.Poisson{Lambda: mean}, new(poisson)
 	sum := 0.0
 	for count := 0.0; count < mean+10*math.Sqrt(mean)+20; count++ {
-		if sum += law.Prob(count); sum >= 1 {
+		sum += law.Prob(count)
+		if sum >= 1 {
 			break
 		}
 		p.cumulative = append(p.cumulative, uint64(sum*(1<<64)))

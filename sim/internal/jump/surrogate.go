@@ -52,7 +52,8 @@ func (p *Process) fitSurrogate() {
 
 // fitPolynomial interpolates at Chebyshev's points.
 func (t *tables) fitPolynomial(kind int, words func(x, s float64) float64) {
-	powers, values := mat.NewDense(polynomialTerms, polynomialTerms, nil), mat.NewVecDense(polynomialTerms, nil)
+	powers := mat.NewDense(polynomialTerms, polynomialTerms, nil)
+	values := mat.NewVecDense(polynomialTerms, nil)
 	for i := range polynomialTerms {
 		x := math.Cos(math.Pi * (float64(i) + 0.5) / polynomialTerms)
 		values.SetVec(i, words(x, 0))
@@ -101,7 +102,8 @@ func (t *tables) fitMargins(kind int, words func(x, s float64) float64, attempts
 		size, slope = size+magnitude, slope+float64(term)*magnitude
 	}
 	slope += size * math.Abs(float64(t.response[1][kind]))
-	growth := 1 + math.Abs(float64(t.response[0][kind])) + math.Abs(float64(t.response[1][kind])) + math.Abs(float64(t.response[2][kind]))
+	growth := 1 + math.Abs(float64(t.response[0][kind])) + math.Abs(float64(t.response[1][kind])) +
+		math.Abs(float64(t.response[2][kind]))
 	t.margin[0][kind] = float32(2*steady + 0x1p-24*growth*(16*size+float64(attempts)*slope) + 4)
 	t.margin[1][kind] = single(2 * shifted)
 }

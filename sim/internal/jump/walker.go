@@ -22,7 +22,10 @@ type walker struct {
 }
 
 func newWalker(p *Process, b block, stretches []*stretch) *walker {
-	w := &walker{lanes: new(lanes), Process: p, block: b, stretches: stretches, active: math.MaxUint32 >> (laneCount - len(stretches))}
+	w := &walker{
+		lanes: new(lanes), Process: p, block: b, stretches: stretches,
+		active: math.MaxUint32 >> (laneCount - len(stretches)),
+	}
 	for i, reach := range p.reach {
 		w.scale[i] = 1 / reach
 	}
@@ -48,9 +51,12 @@ func (w *walker) walk(ctx context.Context) {
 		copy(w.before[:w.nodes], w.charge[:w.nodes])
 		for lane := range eachLane(w.active &^ w.strayed) {
 			count, counter, salt := w.beginStep(w.stepKey(lane, step))
-			w.counter[lane], w.salt[lane], w.end[lane] = counter, salt, counter+uint32(count)*counterStride
+			w.counter[lane] = counter
+			w.salt[lane] = salt
+			w.end[lane] = counter + uint32(count)*counterStride
 		}
-		for unsettled := w.kernel(w.tables, w.lanes, w.nodes); unsettled != 0; unsettled = w.kernel(w.tables, w.lanes, w.nodes) {
+		for unsettled := w.kernel(w.tables, w.lanes, w.nodes); unsettled != 0; unsettled = w.kernel(w.tables,
+			w.lanes, w.nodes) {
 			for lane := range eachLane(unsettled) {
 				w.settle(lane, step)
 			}
@@ -75,7 +81,8 @@ func (w *walker) loadShifts(step int) {
 		scale := 1 / max(farthest, math.SmallestNonzeroFloat32)
 		for lane := range eachLane(w.active) {
 			shift := shifts[(w.stretches[lane].from+step)>>w.HoldShift]
-			if w.shift[i][lane] = float32(shift * scale); math.Abs(shift) > farthest {
+			w.shift[i][lane] = float32(shift * scale)
+			if math.Abs(shift) > farthest {
 				w.strayed |= 1 << lane
 			}
 		}
@@ -96,7 +103,8 @@ func (w *walker) exact(charge *[chip.MaxNodes][laneCount]int32, lane, step int) 
 // settle puts a lane's last attempt to the transistor model.
 func (w *walker) settle(lane, step int) {
 	state, shifts := w.exact(&w.charge, lane, step)
-	if kind, position := w.tables.locate(word(w.counter[lane], w.salt[lane])); w.succeeds(kind, position, &state, &shifts) {
+	if kind, position := w.tables.locate(word(w.counter[lane], w.salt[lane])); w.succeeds(kind, position,
+		&state, &shifts) {
 		state[kind/kindsPerNode] += direction(kind)
 		w.place(lane, &state)
 	}
@@ -118,12 +126,14 @@ func (w *walker) place(lane int, state *charges) {
 
 func (w *walker) setVoltage(lane, node int, v float64) {
 	x := float32((v - w.Mean[node]) * w.scale[node])
-	if w.x[node][lane] = x; x*x > edge*edge {
+	w.x[node][lane] = x
+	if x*x > edge*edge {
 		w.farthest[lane] = 1
 	}
 }
 
-// record stores a lane's voltages, which also clears x of its rounding. It ends a lane that has merged or reached its exit.
+// record stores a lane's voltages, which also clears x of its rounding. It ends a lane that has merged or reached its
+// exit.
 func (w *walker) record(lane, step int) {
 	s := w.stretches[lane]
 	at, merged := s.from+step, s.recorded

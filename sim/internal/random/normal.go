@@ -3,7 +3,8 @@ package random
 import "math"
 
 // The ziggurat method of Marsaglia and Tsang covers the bell curve with layers of equal area.
-// It is here, and not taken from math/rand, because filling a slice without an interface call for each value is three times quicker.
+// It is here, and not taken from math/rand, because filling a slice without an interface call for each value is three
+// times quicker.
 const (
 	layers    = 256
 	tailStart = 3.6541528853610088

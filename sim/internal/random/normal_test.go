@@ -32,7 +32,8 @@ func TestNormalsFollowTheBellCurve(t *testing.T) {
 
 func TestNormalsDoNotDependOnHowTheyAreBatched(t *testing.T) {
 	whole, pieces := Key(2), Key(2)
-	if !slices.Equal(whole.Normals(make([]float64, 900)), append(pieces.Normals(make([]float64, 333)), pieces.Normals(make([]float64, 567))...)) {
+	if !slices.Equal(whole.Normals(make([]float64, 900)),
+		append(pieces.Normals(make([]float64, 333)), pieces.Normals(make([]float64, 567))...)) {
 		t.Error("the sequences differ")
 	}
 }

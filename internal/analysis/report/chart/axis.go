@@ -71,7 +71,8 @@ func (p *Panel) extents() (x, y extent) {
 
 // padded returns the range to draw.
 func (e extent) padded(a Axis) (low, high float64) {
-	if low, high = a.place(a.Min), a.place(a.Max); high > low && finite(high-low) {
+	low, high = a.place(a.Min), a.place(a.Max)
+	if high > low && finite(high-low) {
 		return low, high
 	}
 	low, high = e.values.low, e.values.high
@@ -80,14 +81,16 @@ func (e extent) padded(a Axis) (low, high float64) {
 		if reach == 0 {
 			reach = math.Inf(1)
 		}
-		low, high = max(min(low, e.bars.low), low-reach), min(max(high, e.bars.high), high+reach)
+		low = max(min(low, e.bars.low), low-reach)
+		high = min(max(high, e.bars.high), high+reach)
 	}
 	if lack := manyDecades - (high - low); a.Decades && lack > 0 {
 		low, high = low-lack/2, high+lack/2
 	}
 	margin := 0.05 * (high - low)
 	if size := max(math.Abs(low), math.Abs(high)); !(margin > 1e-9*size+1e-150) {
-		if margin = 0.05 * size; a.Log || a.Whole || margin < 1e-150 {
+		margin = 0.05 * size
+		if a.Log || a.Whole || margin < 1e-150 {
 			margin = 0.5
 		}
 	}
@@ -109,13 +112,15 @@ func newScale(a Axis, low, high float64) scale {
 	}
 	prefixes := []string{"z", "a", "f", "p", "n", "µ", "m", "", "k", "M", "G", "T"}
 	const unprefixed = 7
-	largest, least := max(math.Abs(a.value(low)), math.Abs(a.value(high))), 2.0
+	largest := max(math.Abs(a.value(low)), math.Abs(a.value(high)))
+	least := 2.0
 	if a.Power == 2 {
 		least = 0.01
 	}
 	group := math.Floor(math.Log10(largest/least) / float64(3*a.Power))
 	if group >= -unprefixed && group < float64(len(prefixes)-unprefixed) {
-		s.factor, s.prefix = math.Pow10(-3*a.Power*int(group)), prefixes[int(group)+unprefixed]
+		s.factor = math.Pow10(-3 * a.Power * int(group))
+		s.prefix = prefixes[int(group)+unprefixed]
 	}
 	return s
 }
@@ -174,7 +179,8 @@ func (s scale) linearTicks(limit int, add func(float64, string)) {
 	for i := range limit + 3 {
 		value := (math.Floor(low/step)+float64(i))*step + 0 // no negative zero
 		label := strconv.FormatFloat(value, 'f', max(0, -exponent), 64)
-		if largest := max(math.Abs(low), math.Abs(high)); value == 0 {
+		largest := max(math.Abs(low), math.Abs(high))
+		if value == 0 {
 			label = "0"
 		} else if largest < 1e-4 || largest > 1e7 {
 			label = strconv.FormatFloat(value, 'g', 6, 64)

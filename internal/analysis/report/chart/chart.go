@@ -137,7 +137,9 @@ func Darker(c color.Color) color.Color {
 // Empty reports whether the panel has nothing to show.
 func (p *Panel) Empty() bool {
 	if p.Map != nil {
-		return !slices.ContainsFunc(p.Map.Values, func(column []float64) bool { return slices.ContainsFunc(column, finite) })
+		return !slices.ContainsFunc(p.Map.Values, func(column []float64) bool {
+			return slices.ContainsFunc(column, finite)
+		})
 	}
 	return !slices.ContainsFunc(p.Series, func(s Series) bool { return !s.Aside && p.shows(s) })
 }
@@ -155,7 +157,10 @@ func (p *Panel) shows(s Series) bool {
 func ShareY(panels ...*Panel) {
 	var all Panel
 	for _, p := range panels {
-		all.X, all.Y, all.Series, all.Zones = p.X, p.Y, append(all.Series, p.Series...), append(all.Zones, p.Zones...)
+		all.X = p.X
+		all.Y = p.Y
+		all.Series = append(all.Series, p.Series...)
+		all.Zones = append(all.Zones, p.Zones...)
 	}
 	_, y := all.extents()
 	low, high := y.padded(all.Y)

@@ -51,7 +51,8 @@ func (c Colors) palette() color.Palette {
 func (m *Map) extent() (e extent) {
 	for _, column := range m.Values {
 		for _, value := range column {
-			if e.values.include(m.Scale.place(value)); m.Colors == Diverging {
+			e.values.include(m.Scale.place(value))
+			if m.Colors == Diverging {
 				e.values.include(-value)
 			}
 		}
@@ -76,7 +77,8 @@ func ShareColors(maps ...*Map) {
 	}
 	shared := all.scale()
 	for _, m := range maps {
-		m.Scale.Min, m.Scale.Max = shared.value(shared.low), shared.value(shared.high)
+		m.Scale.Min = shared.value(shared.low)
+		m.Scale.Max = shared.value(shared.high)
 	}
 }
 
@@ -100,7 +102,8 @@ func (f frame) drawMap(m *Map, colors scale) {
 		bounds := edges(centres)
 		for pixel := range indices {
 			above, _ := slices.BinarySearch(bounds, along.low+(along.high-along.low)*(float64(pixel)+0.5)/mapPixels)
-			if indices[pixel] = above - 1; above == len(bounds) {
+			indices[pixel] = above - 1
+			if above == len(bounds) {
 				indices[pixel] = -1
 			}
 		}

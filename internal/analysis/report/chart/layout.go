@@ -49,18 +49,24 @@ func (f *Figure) layOut() *layout {
 	for _, row := range f.Rows {
 		cell, tallest := width/vg.Length(columns), vg.Length(0)
 		for i, p := range row {
-			box := placed{p, vg.Length(i)*cell + leftMargin, l.height + topMargin, cell - leftMargin - rightMargin, vg.Length(cmp.Or(f.Height, usualHeight))}
+			box := placed{
+				p, vg.Length(i)*cell + leftMargin, l.height + topMargin, cell - leftMargin - rightMargin,
+				vg.Length(cmp.Or(f.Height, usualHeight)),
+			}
 			if p.hasBar() {
 				box.width -= barMargin
 			}
 			if p.Square {
 				side := min(box.width, maxSquare)
-				box.left, box.width, box.height = box.left+(box.width-side)/2, side, side
+				box.left += (box.width - side) / 2
+				box.width = side
+				box.height = side
 			}
 			if p.hasResiduals() {
 				box.height += stripHeight + stripGap
 			}
-			l.panels, tallest = append(l.panels, box), max(tallest, box.height)
+			l.panels = append(l.panels, box)
+			tallest = max(tallest, box.height)
 		}
 		for i := len(l.panels) - len(row); i < len(l.panels); i++ {
 			if !l.panels[i].Square {
@@ -76,7 +82,8 @@ func (l *layout) stamp() string { return string(bold) + l.Stamp }
 
 func (l *layout) placeLegend() {
 	style := typeStyle(labelSize, text.XLeft)
-	limit, at := width-rightMargin-style.Width(l.stamp())-8, vg.Point{X: leftMargin, Y: legendLine}
+	limit := width - rightMargin - style.Width(l.stamp()) - 8
+	at := vg.Point{X: leftMargin, Y: legendLine}
 	add := func(e entry) {
 		e.Name = fitted(e.Name, style, width/2)
 		if e.Name == "" || slices.ContainsFunc(l.legend, func(seen entry) bool { return seen.Name == e.Name }) {
@@ -136,7 +143,10 @@ func (l *layout) draw(c draw.Canvas) {
 		if len(l.panels) > 1 && len(l.panels) <= 26 {
 			letter = string(rune('a' + i))
 		}
-		c.Rectangle = vg.Rectangle{Min: vg.Point{X: p.left, Y: l.height - p.top - p.height}, Max: vg.Point{X: p.left + p.width, Y: l.height - p.top}}
+		c.Rectangle = vg.Rectangle{
+			Min: vg.Point{X: p.left, Y: l.height - p.top - p.height},
+			Max: vg.Point{X: p.left + p.width, Y: l.height - p.top},
+		}
 		p.draw(c, letter)
 	}
 }
@@ -152,7 +162,8 @@ func (e entry) draw(c draw.Canvas, at vg.Point) {
 	} else if !e.zone {
 		middle.X += 4
 	}
-	if solid := []vg.Point{middle}; e.Mark != NoMark && len(e.Hollow) > 0 && !slices.Contains(e.Hollow, false) {
+	solid := []vg.Point{middle}
+	if e.Mark != NoMark && len(e.Hollow) > 0 && !slices.Contains(e.Hollow, false) {
 		drawMarks(c, e.Mark, markRadius, e.Color, nil, solid)
 	} else if e.Mark != NoMark {
 		drawMarks(c, e.Mark, markRadius, e.Color, solid, nil)

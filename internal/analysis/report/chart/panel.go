@@ -42,7 +42,8 @@ func (p *Panel) scales() (x, y scale) {
 		}
 		return newScale(a, low, high)
 	}
-	return settle(p.X, xExtent, func() []float64 { return p.Map.X }), settle(p.Y, yExtent, func() []float64 { return p.Map.Y })
+	return settle(p.X, xExtent, func() []float64 { return p.Map.X }),
+		settle(p.Y, yExtent, func() []float64 { return p.Map.Y })
 }
 
 // draw draws the panel with its frames filling c, and its labels outside.
@@ -56,7 +57,8 @@ func (p *Panel) draw(c draw.Canvas, letter string) {
 	}
 	if p.Map != nil {
 		colors := p.Map.scale()
-		if main.drawMap(p.Map, colors); p.hasBar() {
+		main.drawMap(p.Map, colors)
+		if p.hasBar() {
 			main.drawColorBar(p.Map.Colors, colors)
 		}
 	}
@@ -71,8 +73,10 @@ func (p *Panel) draw(c draw.Canvas, letter string) {
 	}
 	main.drawAxes(!p.hasResiduals())
 
-	centred, left := typeStyle(labelSize, text.XCenter), typeStyle(labelSize, text.XLeft)
-	c.FillText(centred, vg.Point{X: c.Center().X, Y: lowest.Min.Y - 22.5}, fitted(x.title(), centred, c.Size().X+leftMargin))
+	centred := typeStyle(labelSize, text.XCenter)
+	left := typeStyle(labelSize, text.XLeft)
+	c.FillText(centred, vg.Point{X: c.Center().X, Y: lowest.Min.Y - 22.5},
+		fitted(x.title(), centred, c.Size().X+leftMargin))
 	if letter != "" {
 		letter = string(bold) + letter + string(bold) + "  "
 	}
@@ -91,7 +95,9 @@ func (p *Panel) drawResiduals(f frame) frame {
 	tick := math.Pow10(int(math.Log10(0.8 * reach)))
 	tick *= math.Floor(0.8 * reach / tick)
 	label := strconv.FormatFloat(tick, 'g', 4, 64)
-	f.y = newScale(Axis{Label: Math("Δ/*σ*"), Ticks: []Tick{{-tick, "-" + label}, {0, "0"}, {tick, label}}}, -reach, reach)
+	f.y = newScale(Axis{
+		Label: Math("Δ/*σ*"), Ticks: []Tick{{-tick, "-" + label}, {0, "0"}, {tick, label}},
+	}, -reach, reach)
 	f.shade(Zone{X0: math.Inf(-1), X1: math.Inf(1), Y0: -2, Y1: 2})
 	f.drawZero()
 	for _, s := range p.Residuals {
@@ -114,11 +120,14 @@ func (f frame) drawZero() {
 // drawAxes draws the frame, its ticks and the vertical axis's label.
 func (f frame) drawAxes(labelled bool) {
 	lines := f.Rectangle.Path()
-	below, beside, widest := typeStyle(tickSize, text.XCenter), typeStyle(tickSize, text.XRight), vg.Length(0)
+	below := typeStyle(tickSize, text.XCenter)
+	beside := typeStyle(tickSize, text.XRight)
+	widest := vg.Length(0)
 	for _, t := range f.x.ticks(int(f.Size().X / 24)) {
 		at := vg.Point{X: f.X(f.x.fraction(t.Value)), Y: f.Min.Y}
 		lines.Move(at)
-		if lines.Line(at.Sub(vg.Point{Y: t.length()})); labelled {
+		lines.Line(at.Sub(vg.Point{Y: t.length()}))
+		if labelled {
 			f.FillText(below, at.Sub(vg.Point{Y: 11}), t.Label)
 		}
 	}
@@ -155,7 +164,8 @@ func (f frame) drawColorBar(colors Colors, s scale) {
 	f.Stroke(f.Rectangle.Path())
 	style, widest := typeStyle(tickSize, text.XLeft), vg.Length(0)
 	for _, tick := range s.ticks(int(f.Size().Y / 17)) {
-		if y := f.Y(s.fraction(tick.Value)); tick.Label != "" {
+		y := f.Y(s.fraction(tick.Value))
+		if tick.Label != "" {
 			f.StrokeLine2(frameLine, f.Max.X, y, f.Max.X+2, y)
 			f.FillText(style, vg.Point{X: f.Max.X + 3.5, Y: y - digitMiddle*tickSize}, tick.Label)
 			widest = max(widest, style.Width(tick.Label))

@@ -98,7 +98,8 @@ func (c *pdfCanvas) DrawImage(box vg.Rectangle, picture image.Image) {
 	var encoded bytes.Buffer
 	c.doc.SetError(png.Encode(&encoded, picture))
 	c.images++
-	name, options := strconv.Itoa(c.images), fpdf.ImageOptions{ImageType: "png"}
+	name := strconv.Itoa(c.images)
+	options := fpdf.ImageOptions{ImageType: "png"}
 	c.doc.RegisterImageOptionsReader(name, options, &encoded)
 	x, y := c.at(vg.Point{X: box.Min.X, Y: box.Max.Y})
 	c.doc.ImageOptions(name, x, y, box.Size().X.Points(), box.Size().Y.Points(), false, options, 0, "")

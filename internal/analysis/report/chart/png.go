@@ -13,7 +13,8 @@ import (
 
 const pngResolution = 300 // dots per inch
 
-// writePNG records the resolution too, which image/png cannot. Without it a journal's checks take the figure for 72 dpi.
+// writePNG records the resolution too, which image/png cannot. Without it a journal's checks take the figure for 72
+// dpi.
 func writePNG(w io.Writer, picture image.Image) error {
 	var encoded bytes.Buffer
 	if err := png.Encode(&encoded, picture); err != nil {

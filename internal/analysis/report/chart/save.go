@@ -18,7 +18,8 @@ func (f *Figure) Write(w io.Writer, format string) error {
 	title := strings.Map(printable, f.Title)
 	switch l := f.layOut(); format {
 	case "svg":
-		element, err := l.svg(` xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink"`, "<title>"+html.EscapeString(title)+"</title>")
+		element, err := l.svg(` xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink"`,
+			"<title>"+html.EscapeString(title)+"</title>")
 		if err == nil {
 			_, err = io.WriteString(w, `<?xml version="1.0" encoding="UTF-8"?>`+"\n"+element)
 		}

@@ -67,7 +67,9 @@ func (f frame) drawSeries(s Series, radius vg.Length) {
 				lines = append(lines, nil)
 			}
 		}
-		f.StrokeLines(s.lineStyle(), f.ClipLinesXY(slices.DeleteFunc(lines, func(line []vg.Point) bool { return len(line) < 2 })...)...)
+		f.StrokeLines(s.lineStyle(), f.ClipLinesXY(slices.DeleteFunc(lines, func(line []vg.Point) bool {
+			return len(line) < 2
+		})...)...)
 	}
 	switch {
 	case s.Mark == NoMark:

@@ -78,7 +78,8 @@ func (c *svgCanvas) Push() { c.saved, c.groups = append(c.saved, c.svgState), 0 
 
 func (c *svgCanvas) Pop() {
 	c.out.WriteString(strings.Repeat("</g>", c.groups))
-	c.svgState, c.saved = c.saved[len(c.saved)-1], c.saved[:len(c.saved)-1]
+	c.svgState = c.saved[len(c.saved)-1]
+	c.saved = c.saved[:len(c.saved)-1]
 }
 
 func (c *svgCanvas) Stroke(path vg.Path) {
@@ -103,7 +104,8 @@ func (c *svgCanvas) paint(path vg.Path, paint string) {
 		case vg.CloseComp:
 			c.out.WriteString("z")
 		case vg.ArcComp:
-			fmt.Fprintf(&c.out, "a%[1]s %[1]s 0 0 0-%[2]s 0a%[1]s %[1]s 0 0 0 %[2]s 0", decimal(part.Radius), decimal(2*part.Radius))
+			fmt.Fprintf(&c.out, "a%[1]s %[1]s 0 0 0-%[2]s 0a%[1]s %[1]s 0 0 0 %[2]s 0", decimal(part.Radius),
+				decimal(2*part.Radius))
 		}
 	}
 	c.out.WriteString("\"/>\n")
@@ -118,7 +120,8 @@ func (c *svgCanvas) FillString(face font.Face, p vg.Point, line string) {
 		style += ` font-weight="bold"`
 	}
 	fmt.Fprintf(&c.out, `<text x="%s" y="%s" textLength="%s" lengthAdjust="spacingAndGlyphs" font-size="%s" fill="%s"%s>%s</text>`+"\n",
-		decimal(p.X), decimal(c.height-p.Y), decimal(face.Width(line)), decimal(face.Font.Size), c.ink, style, html.EscapeString(line))
+		decimal(p.X), decimal(c.height-p.Y), decimal(face.Width(line)), decimal(face.Font.Size), c.ink, style,
+		html.EscapeString(line))
 }
 
 func (c *svgCanvas) DrawImage(box vg.Rectangle, picture image.Image) {
@@ -127,5 +130,6 @@ func (c *svgCanvas) DrawImage(box vg.Rectangle, picture image.Image) {
 		c.err = err
 	}
 	fmt.Fprintf(&c.out, `<image x="%s" y="%s" width="%s" height="%s" preserveAspectRatio="none" xlink:href="data:image/png;base64,%s"/>`+"\n",
-		decimal(box.Min.X), decimal(c.height-box.Max.Y), decimal(box.Size().X), decimal(box.Size().Y), base64.StdEncoding.EncodeToString(encoded.Bytes()))
+		decimal(box.Min.X), decimal(c.height-box.Max.Y), decimal(box.Size().X), decimal(box.Size().Y),
+		base64.StdEncoding.EncodeToString(encoded.Bytes()))
 }

@@ -98,7 +98,9 @@ func (t typesetter) Draw(c vg.Canvas, line string, style text.Style, at vg.Point
 	for _, r := range t.runs(line, style.Font) {
 		// SVG drops spaces at the ends of a text, so they become distance.
 		if word := strings.TrimLeft(r.text, " "); word != "" {
-			c.FillString(r.face, vg.Point{X: at.X + r.face.Width(r.text[:len(r.text)-len(word)]), Y: at.Y + r.rise}, strings.TrimRight(word, " "))
+			c.FillString(r.face, vg.Point{
+				X: at.X + r.face.Width(r.text[:len(r.text)-len(word)]), Y: at.Y + r.rise,
+			}, strings.TrimRight(word, " "))
 		}
 		at.X += r.face.Width(r.text)
 	}

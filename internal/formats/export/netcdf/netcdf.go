@@ -30,14 +30,17 @@ type Writer struct {
 	left    int64 // rows
 }
 
-// NewWriter writes the header. The dataset must have two or more streamed variables: the format pads a lone one differently.
+// NewWriter writes the header. The dataset must have two or more streamed variables: the format pads a lone one
+// differently.
 func NewWriter(out io.Writer, d *array.Dataset) (*Writer, error) {
 	w := &Writer{dataset: d, out: bufio.NewWriterSize(out, 1<<18)}
 	for _, v := range d.Variables {
 		if w.rowBytes(v) > maxRowBytes || d.Row(v) > math.MaxInt32 {
-			return nil, fmt.Errorf("%s has %d values in a %s, which is %w", v.Name, d.Row(v), d.Record.Name, ErrTooLarge)
+			return nil, fmt.Errorf("%s has %d values in a %s, which is %w", v.Name, d.Row(v),
+				d.Record.Name, ErrTooLarge)
 		}
-		if w.left++; d.Streams(v) {
+		w.left++
+		if d.Streams(v) {
 			w.left += d.Record.Length - 1
 		}
 	}
@@ -60,7 +63,9 @@ func dimensionsOf(v *array.Variable) []array.Dimension {
 	if v.Type != array.Text {
 		return v.Dimensions
 	}
-	return append(slices.Clip(v.Dimensions), array.Dimension{Name: fmt.Sprintf("string%d", v.Width), Length: int64(v.Width)})
+	return append(slices.Clip(v.Dimensions), array.Dimension{
+		Name: fmt.Sprintf("string%d", v.Width), Length: int64(v.Width),
+	})
 }
 
 func attributesOf(v *array.Variable) []array.Attribute {
@@ -91,7 +96,8 @@ func (w *Writer) header(dataStart int64) header {
 				dimensions = append(dimensions, dimension)
 			}
 		}
-		if size := w.rowBytes(v); !d.Streams(v) {
+		size := w.rowBytes(v)
+		if !d.Streams(v) {
 			nextStreamed += size + padding(size)
 		}
 	}
@@ -131,13 +137,16 @@ func (h header) list(tag int64, length int) header {
 }
 
 func (h header) kind(t array.Type) header {
-	return h.word(1 + int64(slices.Index([]array.Type{array.Int8, array.Text, array.Int16, array.Int32, array.Float32, array.Float64}, t)))
+	return h.word(1 + int64(slices.Index([]array.Type{
+		array.Int8, array.Text, array.Int16, array.Int32, array.Float32, array.Float64,
+	}, t)))
 }
 
 func (h header) attributes(attributes []array.Attribute) header {
 	h = h.list(attributeList, len(attributes))
 	for _, a := range attributes {
-		if h = h.text(a.Name).kind(a.Type); a.Type == array.Text {
+		h = h.text(a.Name).kind(a.Type)
+		if a.Type == array.Text {
 			h = h.text(a.Text)
 		} else {
 			h = header(a.Type.Append(h.word(1), binary.BigEndian, []float64{a.Number})).padded()
@@ -164,7 +173,8 @@ func (w *Writer) Texts(v *array.Variable, values []string) error {
 
 func (w *Writer) writeScratch(v *array.Variable) error {
 	size := w.rowBytes(v)
-	if w.inRow += int64(len(w.scratch)); w.inRow > size {
+	w.inRow += int64(len(w.scratch))
+	if w.inRow > size {
 		return fmt.Errorf("%s was given too many values", v.Name)
 	}
 	if w.inRow == size {

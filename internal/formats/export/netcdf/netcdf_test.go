@@ -16,7 +16,9 @@ func TestBytesFollowTheFormat(t *testing.T) {
 	b := &array.Variable{Name: "b", Type: array.Float32, Dimensions: []array.Dimension{record}}
 	c := &array.Variable{Name: "c", Type: array.Int16, Dimensions: []array.Dimension{x}}
 	var out bytes.Buffer
-	w, err := NewWriter(&out, &array.Dataset{Record: record, Variables: []*array.Variable{a, b, c}, Attributes: []array.Attribute{array.Note("n", "hello")}})
+	w, err := NewWriter(&out, &array.Dataset{
+		Record: record, Variables: []*array.Variable{a, b, c}, Attributes: []array.Attribute{array.Note("n", "hello")},
+	})
 	Check(t, err)
 	Check(t, errors.Join(w.Numbers(c, []float64{1, 2, -2}), w.Numbers(a, []float64{7}), w.Numbers(a, []float64{8, -1})))
 	Fails(t, w.Close(), "lacks 1 rows")
@@ -38,8 +40,12 @@ func TestBytesFollowTheFormat(t *testing.T) {
 func TestLimitIsPerRecord(t *testing.T) {
 	record := array.Dimension{Name: "t", Length: 1000}
 	for length, tooLarge := range map[int64]bool{1<<29 - 1: false, 1 << 29: true} {
-		v := &array.Variable{Name: "v", Type: array.Float64, Dimensions: []array.Dimension{record, {Name: "x", Length: length}}}
-		if _, err := NewWriter(io.Discard, &array.Dataset{Record: record, Variables: []*array.Variable{v, v}}); errors.Is(err, ErrTooLarge) != tooLarge {
+		v := &array.Variable{
+			Name: "v", Type: array.Float64, Dimensions: []array.Dimension{record, {Name: "x", Length: length}},
+		}
+		if _, err := NewWriter(io.Discard,
+			&array.Dataset{Record: record, Variables: []*array.Variable{v, v}}); errors.Is(err,
+			ErrTooLarge) != tooLarge {
 			t.Errorf("%d values: %v", length, err)
 		}
 	}

@@ -22,7 +22,8 @@ const (
 	attributesFile   = ".zattrs"
 	consolidatedFile = ".zmetadata"
 
-	// ownAttribute lists the arrays that this package wrote, so that a store can be told from one that holds other work.
+	// ownAttribute lists the arrays that this package wrote, so that a store can be told from one that holds other
+	// work.
 	ownAttribute = "acqd_arrays"
 )
 
@@ -61,7 +62,8 @@ func describe(v *array.Variable, chunks []int64) (metadata arrayMetadata, attrib
 	}
 	var names []string
 	for _, dimension := range v.Dimensions {
-		metadata.Shape, names = append(metadata.Shape, dimension.Length), append(names, dimension.Name)
+		metadata.Shape = append(metadata.Shape, dimension.Length)
+		names = append(names, dimension.Name)
 	}
 	attributes = attributesOf(v.Attributes)
 	attributes["_ARRAY_DIMENSIONS"] = encode(names)
@@ -71,7 +73,8 @@ func describe(v *array.Variable, chunks []int64) (metadata arrayMetadata, attrib
 func attributesOf(attributes []array.Attribute) object {
 	o := object{}
 	for _, a := range attributes {
-		if o[a.Name] = encode(a.Text); a.Type != array.Text {
+		o[a.Name] = encode(a.Text)
+		if a.Type != array.Text {
 			o[a.Name] = encode(a.Number)
 		}
 	}
@@ -86,17 +89,21 @@ func Replaceable(dir string) (bool, error) {
 	if err != nil || len(entries) == 0 {
 		return err == nil, err
 	}
-	if !slices.ContainsFunc(entries, func(e os.DirEntry) bool { return e.Name() == attributesFile && e.Type().IsRegular() }) {
+	if !slices.ContainsFunc(entries, func(e os.DirEntry) bool {
+		return e.Name() == attributesFile && e.Type().IsRegular()
+	}) {
 		return false, nil
 	}
 	text, err := os.ReadFile(filepath.Join(dir, attributesFile))
 	var attributes object
 	var own string
-	if err != nil || errors.Join(json.Unmarshal(text, &attributes), json.Unmarshal(attributes[ownAttribute], &own)) != nil {
+	if err != nil || errors.Join(json.Unmarshal(text, &attributes),
+		json.Unmarshal(attributes[ownAttribute], &own)) != nil {
 		return false, err
 	}
 	for _, entry := range entries {
-		if entry.Type().IsRegular() && slices.Contains([]string{groupFile, attributesFile, consolidatedFile}, entry.Name()) {
+		if entry.Type().IsRegular() &&
+			slices.Contains([]string{groupFile, attributesFile, consolidatedFile}, entry.Name()) {
 			continue
 		}
 		if !entry.IsDir() || !slices.Contains(strings.Fields(own), entry.Name()) {
@@ -111,7 +118,8 @@ func Replaceable(dir string) (bool, error) {
 }
 
 func isForeign(file os.DirEntry) bool {
-	return !file.Type().IsRegular() || file.Name() != arrayFile && file.Name() != attributesFile && !chunkName.MatchString(file.Name())
+	return !file.Type().IsRegular() ||
+		file.Name() != arrayFile && file.Name() != attributesFile && !chunkName.MatchString(file.Name())
 }
 
 // asciiOnly escapes the rest of Unicode in JSON, since zarr-python 2 reads metadata as ASCII.

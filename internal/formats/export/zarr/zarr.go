@@ -57,10 +57,13 @@ func NewWriter(dir string, d *array.Dataset) (*Writer, error) {
 		}
 		chunks := chunkShape(d, v)
 		metadata, attributes := describe(v, chunks)
-		documents[v.Name+"/"+arrayFile], documents[v.Name+"/"+attributesFile] = encode(metadata), encode(attributes)
-		w.streams[v], names = newStream(v, metadata), append(names, v.Name)
+		documents[v.Name+"/"+arrayFile] = encode(metadata)
+		documents[v.Name+"/"+attributesFile] = encode(attributes)
+		w.streams[v] = newStream(v, metadata)
+		names = append(names, v.Name)
 	}
-	documents[attributesFile] = encode(attributesOf(append(slices.Clip(d.Attributes), array.Note(ownAttribute, strings.Join(names, " ")))))
+	documents[attributesFile] = encode(attributesOf(append(slices.Clip(d.Attributes),
+		array.Note(ownAttribute, strings.Join(names, " ")))))
 	documents[consolidatedFile] = encode(object{"zarr_consolidated_format": encode(1), "metadata": encode(documents)})
 	for name, text := range documents {
 		file, err := os.Create(filepath.Join(dir, name))
@@ -99,7 +102,8 @@ func newStream(v *array.Variable, metadata arrayMetadata) *stream {
 	for i := range metadata.Shape {
 		s.chunk, s.total = s.chunk*metadata.Chunks[i], s.total*metadata.Shape[i]
 	}
-	if s.line = s.total; v.Bulky {
+	s.line = s.total
+	if v.Bulky {
 		s.line /= metadata.Shape[0]
 	}
 	return s
@@ -134,7 +138,8 @@ func (w *Writer) write(s *stream, raw []byte) (err error) {
 		if _, err := s.buffer.Write(raw[:n]); err != nil {
 			return err
 		}
-		if raw, s.taken = raw[n:], s.taken+n; n == room {
+		raw, s.taken = raw[n:], s.taken+n
+		if n == room {
 			if err := errors.Join(s.buffer.Flush(), s.file.Truncate(s.chunk)); err != nil {
 				return err
 			}
