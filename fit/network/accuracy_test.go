@@ -1,7 +1,6 @@
 package network
 
 import (
-	"flag"
 	"math"
 	"testing"
 
@@ -12,13 +11,11 @@ import (
 	"acqd/sim"
 )
 
-var full = flag.Bool("full", false, "measure the figures of docs/fitting.md, which takes minutes")
-
 // The joint fit of exact sweeps, with no guess. With -full it also sets the paper's method beside it.
 func TestAccuracyOnStrangeChips(t *testing.T) {
 	Heavy(t)
 	chips := uint64(2)
-	if *full {
+	if *Full {
 		chips = 40
 	}
 	for seed := range chips + 1 {
@@ -37,7 +34,7 @@ func TestAccuracyOnStrangeChips(t *testing.T) {
 			!r.Goodness.Good {
 			t.Errorf("%s misses a target: %v, %+v", x.truth.Name, m, r.Goodness)
 		}
-		if !*full {
+		if !*Full {
 			continue
 		}
 		if r, err := Paper(t.Context(), withLorentzians(t, in, true)); err != nil {
@@ -52,7 +49,7 @@ func TestAccuracyOnStrangeChips(t *testing.T) {
 func TestCoverage(t *testing.T) {
 	Heavy(t)
 	x, seeds := quick(t, "neat2"), 20
-	if *full {
+	if *Full {
 		x.controls, x.samples, seeds = paperSweep(17), 1<<18, 150
 	}
 	scores := map[string][]float64{}
@@ -95,7 +92,7 @@ func TestCoverage(t *testing.T) {
 			}
 		}
 		t.Logf("%s: %.1f%% of %d intervals, rms score %.2f", name, 100*covered, len(all), math.Sqrt(squares))
-		if *full {
+		if *Full {
 			Near(t, "coverage of "+name, covered, 0.945, 0.045)
 			continue
 		}

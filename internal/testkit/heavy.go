@@ -1,6 +1,7 @@
 package testkit
 
 import (
+	"flag"
 	"os"
 	"path/filepath"
 	"testing"
@@ -22,3 +23,6 @@ func WriteFile(t testing.TB, dir, name, content string) string {
 	Check(t, os.WriteFile(path, []byte(content), 0o666))
 	return path
 }
+
+// Full is set by -full. A statistical test then runs at the size that the docs report, which takes minutes.
+var Full = flag.Bool("full", false, "run the long statistical tests at their full size")

@@ -2,7 +2,6 @@ package runner_test
 
 import (
 	"encoding/json"
-	"flag"
 	"fmt"
 	"maps"
 	"math"
@@ -20,8 +19,6 @@ import (
 	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
-
-var full = flag.Bool("full", false, "measure the figures of docs/programming.md, which takes minutes")
 
 func outcome[T any](t testing.TB, run record.Document) (o T) {
 	t.Helper()
@@ -57,7 +54,7 @@ func TestAnExplorationResumesAndKeepsNoSamples(t *testing.T) {
 func TestThreeNodesReachWhatTwoCannot(t *testing.T) {
 	Heavy(t)
 	iterations, checked := "500", 2
-	if *full {
+	if *Full {
 		iterations, checked = "8000", 8
 	}
 	var spans []*explore.Span
@@ -101,7 +98,7 @@ func wrongTwin(t *testing.T, random *rand.Rand) configfile.File {
 func TestTheLoopMendsAWrongTwin(t *testing.T) {
 	Heavy(t)
 	targets, reached, captures := 20, 0, 0
-	if *full {
+	if *Full {
 		targets = 200
 	}
 	random := rand.New(rand.NewPCG(3, 4))
