@@ -36,6 +36,10 @@ func (r *reader) pointField(key []byte, p *record.Point) {
 		r.require(p.Controls == nil)
 		p.Controls = chip.Controls{}
 		r.object(func(name []byte) { p.Controls[string(name)] = r.number() })
+	case "readings":
+		r.require(p.Readings == nil)
+		p.Readings = map[string]float64{}
+		r.object(func(name []byte) { p.Readings[string(name)] = r.number() })
 	case "role":
 		p.Role = string(r.quoted())
 	case "mean":

@@ -43,6 +43,26 @@ type Info struct {
 	Shape []int      `json:"shape,omitempty"`
 	// Found holds the controls that the plan does not name, as they were when the run began.
 	Found chip.Controls `json:"found,omitempty"`
+	// Readings lists what is read from meters and sources at each point.
+	Readings []Reading `json:"readings,omitempty"`
+
+	// Meta holds the user's own labels, such as "sample" and "operator".
+	Meta map[string]string `json:"meta,omitzero"`
+	// Notes holds the remarks that were added to the run, oldest first.
+	Notes []Note `json:"notes,omitzero"`
+}
+
+// Reading is a quantity that is read at each point, such as a temperature.
+type Reading struct {
+	Name string `json:"name"`
+	Unit string `json:"unit"`
+}
+
+// Note is a remark in the run's notebook.
+type Note struct {
+	Time   time.Time `json:"time"`
+	Text   string    `json:"text"`
+	Author string    `json:"author"`
 }
 
 // Signal is the path from a node to a channel: scope volts = Gain·node volts + Offset.
@@ -93,13 +113,18 @@ type Event struct {
 const (
 	FlagClipped = "clipped" // some samples lie at the ADC's rails, so the variance is too low
 	FlagCoarse  = "coarse"  // the noise spans so few codes that rounding inflates the variance
+	FlagUnheld  = "unheld"  // the controls did not hold to the end of the capture
 )
+
+// RoleCalibration is the role of a point that is taken to calibrate the readout. It lies on none of a sweep's axes.
+const RoleCalibration = "calibration"
 
 // FlagMeaning explains a flag of a point, and is empty for any other.
 func FlagMeaning(flag string) string {
 	return map[string]string{
 		FlagClipped:     "Samples lie at the ADC's rails, so the variance is too low.",
 		FlagCoarse:      "The noise spans few ADC codes, so rounding inflates the variance.",
+		FlagUnheld:      "The controls did not hold to the end of the capture, so it may not be of the voltages shown.",
 		fit.FlagFlat:    "A signal does not vary. Check its cable and channel.",
 		fit.FlagMissing: "Samples without a value were left out.",
 		fit.FlagShort:   "The capture holds too few correlation times for its error bars to be trusted. Take a longer one.",
@@ -113,7 +138,9 @@ type Point struct {
 	Samples    int64         `json:"samples"`
 	SampleRate float64       `json:"sample_rate"`
 	Controls   chip.Controls `json:"controls"` // as applied
-	// Role says why an adaptive run took the point, such as "search" or "confirm". It is empty in a sweep.
+	// Readings holds the value of each of Info.Readings, in its unit. Values must be finite: leave out one that is not.
+	Readings map[string]float64 `json:"readings,omitempty"`
+	// Role says why the point was taken, such as "search" or RoleCalibration. It is empty on a sweep's axes.
 	Role string `json:"role,omitempty"`
 	fit.Summary
 	Capture Capture `json:"capture"`
