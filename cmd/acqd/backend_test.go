@@ -101,7 +101,7 @@ func TestTheBenchIsSetCheckedAndSampledBothWays(t *testing.T) {
 func TestBadInputIsRefusedBothWays(t *testing.T) {
 	bothWays(t, linearBench, func(t *testing.T, with func(...string) []string) {
 		refuse(t, exitUsage, with("run", edited(t, "high.toml", smallPlan, "140 mV", "400 mV")),
-			"high.toml:9", "400 mV")
+			"high.toml:10", "400 mV")
 		refuse(t, exitUsage, with("set", "vp1=1V"), "vp1", "outside its limits")
 		refuse(t, exitUsage, with("check", "--set", "vp1=1V"), "outside its limits")
 		refuse(t, exitUsage, with("sample"), "no controls")
