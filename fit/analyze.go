@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"acqd/fit/internal/fft"
 	"acqd/fit/internal/vector"
 	"acqd/internal/invalid"
@@ -45,8 +43,7 @@ func Analyze(ctx context.Context, capture Capture) (*Analysis, error) {
 	chunksPerSegment := (capture.segmentLength()-1)/chunkLength + 1
 	chunks := chunksPerSegment * int64(capture.Segments)
 	parts := make([]*part, min(maxParts, (chunks+3)/4))
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(cores.Count())
+	group, ctx := cores.NewGroup(ctx)
 	for i := range parts {
 		group.Go(func() error {
 			space := borrowScratch(layout)

@@ -194,3 +194,18 @@ func BenchmarkAnalyze(b *testing.B) {
 	}
 	b.ReportMetric(float64(b.N)*(2<<20)/b.Elapsed().Seconds(), "samples/s")
 }
+
+func TestAPanicInReadReachesTheCaller(t *testing.T) {
+	capture := fit.Capture{Signals: 1, Samples: 1 << 18, Rate: 1, Read: func(_ int, _ int64, dst []float64) error {
+		if len(dst) > 512 { // past the first look, which the caller's own goroutine takes
+			panic("broken reader")
+		}
+		return nil
+	}}
+	defer func() {
+		if recover() == nil {
+			t.Error("Analyze did not panic")
+		}
+	}()
+	analyze(t, capture)
+}

@@ -5,6 +5,7 @@ package fit
 
 import (
 	"fmt"
+	"math"
 	"slices"
 )
 
@@ -66,7 +67,9 @@ func (c *Capture) normalize() error {
 
 func (c *Capture) segmentLength() int64 { return c.Samples / int64(c.Segments) }
 
-func finite(x float64) bool { return x-x == 0 }
+// finite must not be written as x-x == 0: on arm64 the compiler fuses that subtraction with the multiplication that
+// made x, and the result is then the product's rounding error.
+func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
 
 // matrix returns n rows of n zeros.
 func matrix(n int) [][]float64 {

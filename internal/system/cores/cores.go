@@ -19,27 +19,14 @@ func Count() int {
 	return max(1, min(all, cmp.Or(int(own.Load()), all))-int(benches.Load()))
 }
 
-// Reserve keeps a processor for talking to instruments, until release is called. It also adds spare threads, for good:
-// Go lets a goroutine that computes keep its turn for 10 ms, and with every turn taken, each answer would wait that
-// long.
+// Reserve keeps a processor for talking to instruments, until release is called.
+//
+// It also raises GOMAXPROCS by a few threads, permanently. Go lets a goroutine compute for 10 ms before it gives
+// another a turn, so without a spare thread each answer from an instrument would wait that long.
 func Reserve() (release func()) {
 	const spare = 3
 	own.CompareAndSwap(0, int32(runtime.GOMAXPROCS(0)))
 	runtime.GOMAXPROCS(int(own.Load()) + spare)
 	benches.Add(1)
 	return sync.OnceFunc(func() { benches.Add(-1) })
-}
-
-// Split calls do for every index below n, with an equal stretch of them on each core.
-func Split(n int, do func(index int)) {
-	var group sync.WaitGroup
-	parts := Count()
-	for part := range parts {
-		group.Go(func() {
-			for i := part * n / parts; i < (part+1)*n/parts; i++ {
-				do(i)
-			}
-		})
-	}
-	group.Wait()
 }

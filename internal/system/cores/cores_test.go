@@ -1,6 +1,10 @@
 package cores
 
-import "testing"
+import (
+	"fmt"
+	"strings"
+	"testing"
+)
 
 func TestABenchTakesOneProcessorWhileItIsOpen(t *testing.T) {
 	before := Count()
@@ -23,4 +27,33 @@ func TestSplitVisitsEachIndexOnce(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestAPanicReachesTheCallerWithItsStack(t *testing.T) {
+	defer func() {
+		if text := fmt.Sprint(recover()); !strings.Contains(text, "index 3") ||
+			!strings.Contains(text, "cores_test.go") {
+			t.Errorf("recovered %q", text)
+		}
+	}()
+	Split(8, func(i int) {
+		if i == 3 {
+			panic("index 3")
+		}
+	})
+}
+
+func TestAPanicEndsTheOthersAndOutranksTheirErrors(t *testing.T) {
+	group, ctx := NewGroup(t.Context())
+	group.Go(func() error { panic("broken") })
+	group.Go(func() error {
+		<-ctx.Done()
+		return ctx.Err()
+	})
+	defer func() {
+		if recover() == nil {
+			t.Error("Wait did not panic")
+		}
+	}()
+	_ = group.Wait()
 }

@@ -3,7 +3,6 @@ package jump
 import (
 	"context"
 	"slices"
-	"sync"
 
 	"acqd/internal/system/cores"
 )
@@ -34,11 +33,8 @@ func (p *Process) Advance(ctx context.Context, first int64, shifts, volts [][]fl
 	workers := cores.Count()
 	stretches := p.cut(len(volts[0]), workers*laneCount)
 	for pending := slices.Clone(stretches); len(pending) > 0 && ctx.Err() == nil; {
-		var group sync.WaitGroup
-		for share := range slices.Chunk(pending, min(laneCount, (len(pending)+workers-1)/workers)) {
-			group.Go(func() { newWalker(p, block{first, shifts, volts}, share).walk(ctx) })
-		}
-		group.Wait()
+		shares := slices.Collect(slices.Chunk(pending, min(laneCount, (len(pending)+workers-1)/workers)))
+		cores.Split(len(shares), func(i int) { newWalker(p, block{first, shifts, volts}, shares[i]).walk(ctx) })
 		pending = pending[:0]
 		for i, s := range stretches[1:] {
 			if before := stretches[i].exit; s.entry != before {
