@@ -5,6 +5,7 @@
 package chip
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -38,6 +39,13 @@ type Chip struct {
 	Temperature float64    `json:"temperature"`
 	Nodes       []Node     `json:"nodes"`
 	Couplings   []Coupling `json:"couplings"`
+	// FlickerExponent is the a of the thresholds' 1/f^a noise: see FlickerPivot. Zero means 1.
+	FlickerExponent float64 `json:"flicker_exponent,omitempty"`
+
+	// A twin is a chip that was fitted to captures. These say how far it can be trusted, and each may be nil.
+	Unreliable  *Doubt       `json:"unreliable,omitempty"`
+	Uncertainty *Uncertainty `json:"uncertainty,omitempty"`
+	Measured    Region       `json:"measured,omitempty"` // what the captures covered
 }
 
 // Node is one inverter. A node named "1" has the controls vdd1, vn1 and vp1, and the signal v1.
@@ -166,7 +174,10 @@ func (c *Chip) Validate() error {
 	if len(c.Visible()) == 0 {
 		return errors.New("every node is latent: at least one must be measured")
 	}
-	return nil
+	if a := c.flickerExponent(); !(a >= minFlickerExponent && a <= maxFlickerExponent) {
+		return fmt.Errorf("the flicker's exponent must lie from %g to %g", minFlickerExponent, maxFlickerExponent)
+	}
+	return cmp.Or(c.validateUncertainty(), c.validateMeasured())
 }
 
 func (c *Chip) validateNode(i int) error {

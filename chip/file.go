@@ -24,8 +24,9 @@ func Parse(fileName string, text []byte) (*Chip, error) {
 		return nil, err
 	}
 	c := &Chip{
-		Name:        root.Get("name").Text(configfile.File{Name: fileName}.Stem()),
-		Temperature: root.Get("temperature").Between(units.Kelvin, 300, 1, 1000),
+		Name:            root.Get("name").Text(configfile.File{Name: fileName}.Stem()),
+		Temperature:     root.Get("temperature").Between(units.Kelvin, 300, 1, 1000),
+		FlickerExponent: root.Get("flicker_exponent").Between(units.Plain, 0, minFlickerExponent, maxFlickerExponent),
 	}
 	for _, item := range root.Need("node").List() {
 		table := item.Table()
@@ -51,6 +52,7 @@ func Parse(fileName string, text []byte) (*Chip, error) {
 			break
 		}
 	}
+	c.parseTwin(root)
 	if err := c.Validate(); err != nil {
 		root.Failf("%w", err)
 	}

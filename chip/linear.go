@@ -87,7 +87,7 @@ func (l *Linear) thermalNoise(i int) float64 {
 	return 4 * Boltzmann * l.Nodes[i].Conductance * l.Nodes[i].Temperature
 }
 
-// flickerNoise is node i's current noise from flicker at 1 Hz.
+// flickerNoise is node i's current noise from flicker, over flickerShape.
 func (l *Linear) flickerNoise(i int) float64 {
 	point, node := l.Nodes[i], l.chip.Nodes[i]
 	n, p := point.GainN*node.NMOS.Flicker, point.GainP*node.PMOS.Flicker
@@ -136,10 +136,11 @@ func (l *Linear) Covariance() [][]float64 { return symmetric(l.atNodes(l.thermal
 
 // FlickerCovariance returns the covariance that threshold flicker adds, counted from lowest (Hz) upward.
 func (l *Linear) FlickerCovariance(lowest float64) [][]float64 {
-	omega := 2 * math.Pi * lowest
-	// ∫ rate/(rate² + ω²) dω/ω from omega upward.
-	tail := func(rate float64) float64 { return math.Log1p(rate*rate/(omega*omega)) / (2 * rate) }
-	weight := func(a, b float64) float64 { return a * b / (a + b) * (tail(a) + tail(b)) }
+	tails := map[float64]float64{}
+	for _, rate := range l.rates {
+		tails[rate] = l.chip.flickerTail(rate, lowest)
+	}
+	weight := func(a, b float64) float64 { return a * b / (a + b) * (tails[a] + tails[b]) }
 	return symmetric(l.atNodes(l.modal(l.flickerNoise, weight), undecayed))
 }
 
@@ -186,7 +187,8 @@ func (l *Linear) TotalGyration(j, k int, lowest float64) float64 {
 	flicker := 0.0
 	for f := lowest * math.Pow(10, 0.5/perDecade); f < 30*l.rates[0]; f *= math.Pow(10, 1.0/perDecade) {
 		phase := 2 * math.Pi * f * GyrationWindow
-		cross := l.spectrum(f, func(i int) float64 { return l.flickerNoise(i) / f })[j][k]
+		shape := l.chip.flickerShape(f)
+		cross := l.spectrum(f, func(i int) float64 { return l.flickerNoise(i) * shape })[j][k]
 		flicker += 2 * imag(cross) * (1 - math.Cos(phase)) / phase * f * math.Ln10 / perDecade
 	}
 	thermal, total := l.Covariance(), l.TotalCovariance(lowest)
@@ -196,7 +198,8 @@ func (l *Linear) TotalGyration(j, k int, lowest float64) float64 {
 // Spectrum returns the one-sided cross-spectral matrix ⟨V_j·V_k*⟩ in V²/Hz, thermal noise and flicker
 // together, at a frequency above zero.
 func (l *Linear) Spectrum(frequency float64) [][]complex128 {
-	return l.spectrum(frequency, func(i int) float64 { return l.thermalNoise(i) + l.flickerNoise(i)/frequency })
+	shape := l.chip.flickerShape(frequency)
+	return l.spectrum(frequency, func(i int) float64 { return l.thermalNoise(i) + l.flickerNoise(i)*shape })
 }
 
 func (l *Linear) spectrum(frequency float64, currentNoise func(node int) float64) [][]complex128 {

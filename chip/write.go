@@ -19,6 +19,9 @@ func (c *Chip) Format(comment string) ([]byte, error) {
 		fmt.Fprintln(&text, strings.TrimSpace("# "+printable(line)))
 	}
 	fmt.Fprintf(&text, "name = %q\ntemperature = %s\n", printable(c.Name), quantity(c.Temperature, units.Kelvin))
+	if c.FlickerExponent != 0 {
+		fmt.Fprintf(&text, "flicker_exponent = %.9g\n", c.FlickerExponent)
+	}
 	for _, node := range c.Nodes {
 		fmt.Fprintf(&text, "\n[[node]]\nname = %q\n", node.Name)
 		if node.Latent {
@@ -31,6 +34,7 @@ func (c *Chip) Format(comment string) ([]byte, error) {
 		fmt.Fprintf(&text, "\n[[coupling]]\nbetween = [%q, %q]\ncapacitance = %s\n", coupling.Between[0],
 			coupling.Between[1], quantity(coupling.Capacitance, units.Farad))
 	}
+	c.formatTwin(&text)
 	if _, err := Parse("the chip file", []byte(text.String())); err != nil {
 		return nil, err
 	}

@@ -14,6 +14,7 @@ const (
 	Explore Kind = "explore"
 	Target  Kind = "target"
 	Import  Kind = "import"
+	Hold    Kind = "hold" // captures taken by hand, with no plan table
 )
 
 // traits is what other packages may ask of a kind, so that they need not know the kinds by name.
@@ -24,6 +25,7 @@ var kinds = map[Kind]traits{
 	Explore: {adaptive: true},
 	Target:  {adaptive: true},
 	Import:  {fitted: true},
+	Hold:    {adaptive: true},
 }
 
 // Kinds lists every kind of run.
