@@ -91,7 +91,7 @@ func (a *app) printJobs(ctx context.Context, client *api.Client) error {
 		return err
 	}
 	return output(a, listed, func(w io.Writer) {
-		fmt.Fprintf(w, "%s is %s\n", view.BenchName(client.Greeting), client.Greeting.State)
+		fmt.Fprintf(w, "%s is %s\n", view.BenchName(client.FirstStatus), client.FirstStatus.State)
 		table := &view.Table{Rows: [][]string{{"job", "name", "state", "points", "time left", "run"}}, Text: 3}
 		var reasons []string
 		ended := 0

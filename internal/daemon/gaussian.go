@@ -30,7 +30,7 @@ func (d *Daemon) Program(
 	ctx context.Context, model *chip.Chip, wish program.Wish, hold chip.Controls,
 ) (solution *program.Solution, err error) {
 	config := d.bench()
-	err = d.inTurn(ctx, func() (err error) {
+	err = d.oneAtATime(ctx, func() (err error) {
 		solution, err = program.Solve(ctx, program.Request{
 			Wish: wish, Chip: model, Rules: config.Rules, Readout: config.Readout(), Hold: hold,
 		})
@@ -54,7 +54,7 @@ func (d *Daemon) Sample(
 		Request: request, Options: connect.Options{Claim: d.claim, Stream: stream, Notify: d.notice},
 	}
 	if run != "" {
-		if err := d.Study(run, func(run *store.Run) error { return session.Follow(run, false) }); err != nil {
+		if err := d.ReadSnapshot(run, func(run *store.Run) error { return session.Follow(run, false) }); err != nil {
 			return Sampling{}, err
 		}
 	}

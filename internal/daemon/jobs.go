@@ -17,7 +17,7 @@ import (
 	"acqd/internal/store/record"
 )
 
-// Submission is a plan as text. It can lead the daemon to no file, host or device.
+// Submission is a plan as text. It names no file, host or device, so a remote client cannot make the daemon open one.
 type Submission struct {
 	Plan string `json:"plan"`           // TOML
 	File string `json:"file,omitempty"` // what to call it in messages, and the run if the plan has no name

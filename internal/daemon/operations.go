@@ -137,7 +137,7 @@ func (d *Daemon) Park(ctx context.Context) (*connect.Setting, error) {
 
 var errParked = errors.New("it was stopped to park the gates")
 
-// parkAtEnd parks what Set has raised. Outputs that the daemon never moved are not its to move.
+// parkAtEnd parks what Set has raised. It leaves alone outputs that somebody set before the daemon started.
 func (d *Daemon) parkAtEnd(ctx context.Context) error {
 	d.mu.Lock()
 	config, raised := d.config, d.raised

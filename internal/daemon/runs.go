@@ -39,7 +39,8 @@ func (d *Daemon) exists(id string) bool {
 // Runs lists the data folder, oldest first.
 func (d *Daemon) Runs() ([]record.Listing, error) { return d.pool.List(d.dataDir) }
 
-// Read lends a run, live or not, for a moment: the worker may be waiting for it. Long work belongs in Study.
+// Read opens a run, live or not, for the length of use. use must be quick, as the worker may be waiting to write. Long
+// work belongs in ReadSnapshot.
 func (d *Daemon) Read(id string, use func(*store.Run) error) error {
 	dir, err := d.find(id)
 	if err != nil {
@@ -48,8 +49,8 @@ func (d *Daemon) Read(id string, use func(*store.Run) error) error {
 	return d.pool.Read(dir, use)
 }
 
-// Study lends a run as it is now for as long as use takes, and holds up no job.
-func (d *Daemon) Study(id string, use func(*store.Run) error) error {
+// ReadSnapshot gives use a copy of a run's records, so that it may take long without holding up a job.
+func (d *Daemon) ReadSnapshot(id string, use func(*store.Run) error) error {
 	var snapshot *store.Run
 	err := d.Read(id, func(run *store.Run) (err error) {
 		snapshot, err = run.Snapshot()
@@ -73,8 +74,8 @@ func Attach[T any](d *Daemon, id, name string, value T) error {
 	return d.pool.Write(dir, func(run *store.Run) error { return store.Attach(run, name, value) })
 }
 
-// inTurn runs heavy numerical work, one piece at a time.
-func (d *Daemon) inTurn(ctx context.Context, work func() error) error {
+// oneAtATime runs heavy numerical work, one piece at a time.
+func (d *Daemon) oneAtATime(ctx context.Context, work func() error) error {
 	select {
 	case d.analysing <- struct{}{}:
 	case <-ctx.Done():
@@ -85,7 +86,7 @@ func (d *Daemon) inTurn(ctx context.Context, work func() error) error {
 }
 
 func (d *Daemon) analyse(ctx context.Context, id string, use func(*store.Run) error) error {
-	return d.inTurn(ctx, func() error { return d.Study(id, use) })
+	return d.oneAtATime(ctx, func() error { return d.ReadSnapshot(id, use) })
 }
 
 // Fit fits the model to a run, and keeps the result with it.
@@ -106,7 +107,7 @@ func (d *Daemon) Report(ctx context.Context, w io.Writer, id, compare string) er
 		if compare == "" {
 			return report.Write(ctx, w, run, report.Options{})
 		}
-		return d.Study(compare, func(other *store.Run) error {
+		return d.ReadSnapshot(compare, func(other *store.Run) error {
 			return report.Write(ctx, w, run, report.Options{Compare: other})
 		})
 	})

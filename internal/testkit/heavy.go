@@ -11,8 +11,8 @@ import (
 // and learn nothing that the small tests of the same code do not show, so it runs only without.
 func Heavy(t testing.TB) {
 	t.Helper()
-	if raceDetector {
-		t.Skip("arithmetic-heavy: runs without the race detector")
+	if raceDetector || testing.Short() {
+		t.Skip("arithmetic-heavy: runs without the race detector and without -short")
 	}
 }
 

@@ -158,6 +158,6 @@ func (p Place) choose(ctx context.Context, config *bench.Config, serves func(*Re
 		return remote, err
 	}
 	p.notify("notice", "the daemon of %s has another bench, %s, so it takes no part", p.DataDir,
-		remote.Client.Greeting.BenchFile)
+		remote.Client.FirstStatus.BenchFile)
 	return local{p, config}, nil
 }

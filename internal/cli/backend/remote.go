@@ -88,9 +88,9 @@ func (r *Remote) enqueue(ctx context.Context, options JobOptions, add func() (qu
 		return Outcome{}, err
 	}
 	if options.Detach {
-		return Outcome{Detached: &DetachedJob{f.job, view.BenchName(r.Client.Greeting)}}, nil
+		return Outcome{Detached: &DetachedJob{f.job, view.BenchName(r.Client.FirstStatus)}}, nil
 	}
-	fmt.Fprintf(r.Log, "job %d on %s, through the daemon\n", f.job.ID, view.BenchName(r.Client.Greeting))
+	fmt.Fprintf(r.Log, "job %d on %s, through the daemon\n", f.job.ID, view.BenchName(r.Client.FirstStatus))
 	if err := f.follow(ctx); err != nil {
 		return Outcome{}, fmt.Errorf("%w; job %d is still with the daemon: see `acqd jobs`", err, f.job.ID)
 	}
@@ -130,7 +130,7 @@ func (r *Remote) Set(
 		return nil, err
 	}
 	if len(target) == 0 && !park && !assumption.States() {
-		return r.Client.Greeting.Setting(), nil // it may be looked at while a job runs
+		return r.Client.FirstStatus.Setting(), nil // it may be looked at while a job runs
 	}
 	return r.Client.Set(ctx, daemon.Change{Set: target, Park: park, Assumption: assumption})
 }

@@ -32,11 +32,11 @@ type token struct{ file, secret string }
 func newAccess(dataDir string, hosts []string) (*access, error) {
 	full, errFull := loadToken(filepath.Join(daemon.Home(dataDir), "token"))
 	readOnly, errRead := loadToken(filepath.Join(daemon.Home(dataDir), "read-token"))
-	d := &access{full: full, readOnly: readOnly, hosts: []string{"localhost"}}
+	a := &access{full: full, readOnly: readOnly, hosts: []string{"localhost"}}
 	for _, host := range hosts {
-		d.hosts = append(d.hosts, hostName(host))
+		a.hosts = append(a.hosts, hostName(host))
 	}
-	return d, errors.Join(errFull, errRead)
+	return a, errors.Join(errFull, errRead)
 }
 
 var goodToken = regexp.MustCompile(`^[A-Za-z0-9_-]{16,200}$`)
@@ -63,11 +63,11 @@ func (t token) is(secret string) bool {
 }
 
 // open notes the address that was asked for and the one that was granted.
-func (d *access) open(asked string, granted *net.TCPAddr, secure bool) Links {
+func (a *access) open(asked string, granted *net.TCPAddr, secure bool) Links {
 	host := hostName(asked)
 	if !granted.IP.IsLoopback() {
 		own, _ := os.Hostname() // without one, the addresses still work
-		d.hosts = append(d.hosts, hostName(own), hostName(own)+".local")
+		a.hosts = append(a.hosts, hostName(own), hostName(own)+".local")
 		if granted.IP.IsUnspecified() {
 			host = own
 		}
@@ -75,17 +75,17 @@ func (d *access) open(asked string, granted *net.TCPAddr, secure bool) Links {
 	if host == "" {
 		host = "localhost"
 	}
-	d.hosts = append(d.hosts, hostName(host))
+	a.hosts = append(a.hosts, hostName(host))
 	// Browsers share a host's cookies among its ports.
-	d.cookie = "acqd-" + strconv.Itoa(granted.Port)
+	a.cookie = "acqd-" + strconv.Itoa(granted.Port)
 	base := url.URL{Scheme: "http", Host: net.JoinHostPort(host, strconv.Itoa(granted.Port))}
 	if secure {
 		base.Scheme = "https"
 	}
 	return Links{
-		URL: base.String(), Link: base.String() + "/?token=" + d.full.secret,
-		ReadLink:  base.String() + "/?token=" + d.readOnly.secret,
-		TokenFile: d.full.file, ReadTokenFile: d.readOnly.file,
+		URL: base.String(), Link: base.String() + "/?token=" + a.full.secret,
+		ReadLink:  base.String() + "/?token=" + a.readOnly.secret,
+		TokenFile: a.full.file, ReadTokenFile: a.readOnly.file,
 	}
 }
 
@@ -93,9 +93,9 @@ func hostName(hostPort string) string {
 	return strings.TrimSuffix(strings.ToLower((&url.URL{Host: hostPort}).Hostname()), ".")
 }
 
-// knows reports whether a request names this computer. One that does not may come from a foreign page, by rebinding its
-// DNS name.
-func (d *access) knows(r *http.Request) bool {
+// namesThisHost reports whether a request names this computer. One that does not may come from a foreign page, by
+// rebinding its DNS name.
+func (a *access) namesThisHost(r *http.Request) bool {
 	name := hostName(r.Host)
 	if ip, err := netip.ParseAddr(name); err == nil {
 		local, _ := r.Context().Value(http.LocalAddrContextKey).(*net.TCPAddr)
@@ -103,7 +103,7 @@ func (d *access) knows(r *http.Request) bool {
 			return true
 		}
 	}
-	return name != "" && slices.Contains(d.hosts, name)
+	return name != "" && slices.Contains(a.hosts, name)
 }
 
 func sameOrigin(r *http.Request) bool {
@@ -113,7 +113,7 @@ func sameOrigin(r *http.Request) bool {
 }
 
 // presented returns a request's token, and whether a browser would have sent it unasked.
-func (d *access) presented(r *http.Request) (secret string, byCookie bool) {
+func (a *access) presented(r *http.Request) (secret string, byCookie bool) {
 	if scheme, secret, found := strings.Cut(r.Header.Get("Authorization"), " "); found &&
 		strings.EqualFold(scheme, "Bearer") {
 		return strings.TrimSpace(secret), false
@@ -121,7 +121,7 @@ func (d *access) presented(r *http.Request) (secret string, byCookie bool) {
 	if secret := r.URL.Query().Get("token"); secret != "" {
 		return secret, false
 	}
-	if cookie, err := r.Cookie(d.cookie); err == nil {
+	if cookie, err := r.Cookie(a.cookie); err == nil {
 		return cookie.Value, true
 	}
 	return "", false
@@ -130,41 +130,41 @@ func (d *access) presented(r *http.Request) (secret string, byCookie bool) {
 // accessHeader tells the page what its token allows.
 const accessHeader = "Acqd-Access"
 
-func (d *access) admit(next http.Handler) http.Handler {
+func (a *access) admit(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		secret, byCookie := d.presented(r)
+		secret, byCookie := a.presented(r)
 		writes := r.Method != http.MethodGet && r.Method != http.MethodHead
 		switch {
-		case !d.knows(r):
+		case !a.namesThisHost(r):
 			refuse(w, http.StatusForbidden,
 				fmt.Sprintf("%.100q is not a name of this computer: if it is, give it to `acqd serve --host`", r.Host))
 		case (r.Header["Origin"] != nil || byCookie && writes) && !sameOrigin(r):
 			refuse(w, http.StatusForbidden, "the request comes from another site's page: use the daemon's own")
 		case !writes && slices.Contains(healthPaths, r.URL.Path):
 			next.ServeHTTP(w, r)
-		case !d.full.is(secret) && !d.readOnly.is(secret):
+		case !a.full.is(secret) && !a.readOnly.is(secret):
 			w.Header().Set("WWW-Authenticate", `Bearer realm="acqd"`)
 			refuse(w, http.StatusUnauthorized,
 				"the token is missing or wrong: open the link that `acqd serve` printed, or send Authorization: Bearer TOKEN")
-		case writes && !d.full.is(secret):
+		case writes && !a.full.is(secret):
 			refuse(w, http.StatusForbidden, "this token is read-only: use the other one that `acqd serve` printed")
 		default:
-			d.welcome(w, r, secret)
+			a.setCookie(w, r, secret)
 			next.ServeHTTP(w, r)
 		}
 	})
 }
 
-// welcome lets the page keep its token where no script can read it.
-func (d *access) welcome(w http.ResponseWriter, r *http.Request, secret string) {
+// setCookie lets the page keep its token where no script can read it.
+func (a *access) setCookie(w http.ResponseWriter, r *http.Request, secret string) {
 	const year = 365 * 24 * 3600
 	w.Header().Set(accessHeader, "full")
-	if !d.full.is(secret) {
+	if !a.full.is(secret) {
 		w.Header().Set(accessHeader, "read")
 	}
 	if r.URL.Path == "/" {
 		http.SetCookie(w, &http.Cookie{
-			Name: d.cookie, Value: secret, Path: "/", MaxAge: year, HttpOnly: true, Secure: r.TLS != nil,
+			Name: a.cookie, Value: secret, Path: "/", MaxAge: year, HttpOnly: true, Secure: r.TLS != nil,
 			SameSite: http.SameSiteStrictMode,
 		})
 	}

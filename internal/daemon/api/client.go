@@ -30,8 +30,8 @@ import (
 
 // Client reaches the daemon of a data folder through its socket.
 type Client struct {
-	// Greeting is the daemon's status when it was first reached.
-	Greeting daemon.Status
+	// FirstStatus is the daemon's status when it was first reached.
+	FirstStatus daemon.Status
 
 	http http.Client
 }
@@ -58,7 +58,7 @@ func Connect(ctx context.Context, dataDir string) (*Client, error) {
 	}
 	_ = probe.Close()
 	c := &Client{http: http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}}
-	c.Greeting, err = c.Status(ctx)
+	c.FirstStatus, err = c.Status(ctx)
 	return c, err
 }
 
@@ -108,7 +108,7 @@ func exchangeJSON[Out any](ctx context.Context, c *Client, path string, body []b
 }
 
 func get[Out any](ctx context.Context, c *Client, path string) (Out, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, clientTimeout)
 	defer cancel()
 	return exchangeJSON[Out](ctx, c, path, nil)
 }
@@ -129,7 +129,7 @@ func (c *Client) Status(ctx context.Context) (daemon.Status, error) {
 
 // Serves reports whether a bench is the daemon's.
 func (c *Client) Serves(bench configfile.File) bool {
-	return daemon.BenchFile(bench) == c.Greeting.BenchFile
+	return daemon.BenchFile(bench) == c.FirstStatus.BenchFile
 }
 
 // DryRun checks a plan.

@@ -63,7 +63,7 @@ func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, erro
 		body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 	}
 	if err != nil {
-		return nil, invalid.Errorf("%w: send at most %d bytes, within %s", err, limit, patience)
+		return nil, invalid.Errorf("%w: send at most %d bytes, within %s", err, limit, clientTimeout)
 	}
 	return body, nil
 }
@@ -113,7 +113,7 @@ func (e *exchange) WriteHeader(status int) {
 
 func (e *exchange) extend() {
 	// It fails only on a connection that is closed.
-	_ = http.NewResponseController(e.ResponseWriter).SetWriteDeadline(time.Now().Add(patience))
+	_ = http.NewResponseController(e.ResponseWriter).SetWriteDeadline(time.Now().Add(clientTimeout))
 }
 
 func (e *exchange) Write(p []byte) (written int, err error) {
@@ -146,7 +146,7 @@ func (b timedBody) Read(p []byte) (int, error) {
 func (s *Server) observe(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if control := http.NewResponseController(w); r.ContentLength != 0 &&
-			control.SetReadDeadline(time.Now().Add(patience)) == nil {
+			control.SetReadDeadline(time.Now().Add(clientTimeout)) == nil {
 			r.Body = timedBody{r.Body, control}
 		}
 		header := w.Header()

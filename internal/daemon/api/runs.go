@@ -128,7 +128,7 @@ func (s *Server) curves(r *http.Request) (*live.Curves, error) {
 const liveHeader = "Acqd-Live"
 
 func (s *Server) database(w http.ResponseWriter, r *http.Request) error {
-	return s.daemon.Study(r.PathValue("run"), func(run *store.Run) error {
+	return s.daemon.ReadSnapshot(r.PathValue("run"), func(run *store.Run) error {
 		w.Header().Set(liveHeader, fmt.Sprint(run.Live()))
 		return run.WriteDatabase(w)
 	})

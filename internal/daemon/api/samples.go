@@ -85,15 +85,15 @@ func (s *Server) streamSamples(w http.ResponseWriter, r *http.Request) (result d
 
 // revocable flushes each write. The sampler abandons a write that stalls, and that must not outlive the handler.
 type revocable struct {
-	mu sync.Mutex
-	w  http.ResponseWriter
-	no bool
+	mu      sync.Mutex
+	w       http.ResponseWriter
+	revoked bool
 }
 
 func (r *revocable) Write(p []byte) (int, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.no {
+	if r.revoked {
 		return 0, http.ErrHandlerTimeout
 	}
 	n, err := r.w.Write(p)
@@ -108,7 +108,7 @@ func (r *revocable) revoke() {
 		_ = http.NewResponseController(r.w).SetWriteDeadline(time.Now()) // failing that, the write has its own deadline
 		r.mu.Lock()
 	}
-	r.no = true
+	r.revoked = true
 	r.mu.Unlock()
 }
 

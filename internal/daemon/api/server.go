@@ -28,8 +28,8 @@ const (
 	maxConnections = 1024 // over TCP
 	maxBody        = 4 << 20
 	maxHeader      = 64 << 10
-	// patience is how long a client may take to send a request, or to take in one piece of the reply.
-	patience = 30 * time.Second
+	// clientTimeout is how long a client may take to send a request, or to take in one piece of the reply.
+	clientTimeout = 30 * time.Second
 )
 
 // Options says where to listen.
@@ -133,7 +133,7 @@ func (s *Server) Serve(ctx context.Context) error {
 func (s *Server) answer(ctx context.Context, listener net.Listener, handler http.Handler) error {
 	server := &http.Server{
 		Handler: s.observe(handler), BaseContext: func(net.Listener) context.Context { return ctx },
-		ReadHeaderTimeout: patience, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: maxHeader,
+		ReadHeaderTimeout: clientTimeout, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: maxHeader,
 		ErrorLog: slog.NewLogLogger(s.daemon.Log.Handler(), slog.LevelDebug),
 	}
 	failed := make(chan error, 1)
