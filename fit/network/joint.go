@@ -205,6 +205,18 @@ func (e *descent) result() *Result {
 		Chip: at.chip(), Readouts: at.readouts(), Parameters: at.table(e.last.rows(goodness.ReducedChiSquare, e.sweep)),
 		Goodness: goodness, Nonlinear: e.regime == nonlinear,
 	}
+	r.Covariance = &Covariance{}
+	own := e.pick(func(p *parameter) bool { return p.kind <= couplingCapacitance })
+	for _, i := range own {
+		r.Covariance.Names = append(r.Covariance.Names, e.parameters[i].name)
+	}
+	r.Covariance.Statistical = e.last.solution.Uncertainty().Covariance(len(own), func(x, values []float64) {
+		moved := e.last.decode(x)
+		for k, i := range own {
+			values[k] = moved.values[i]
+		}
+	})
+	r.Covariance.Total = r.Covariance.Statistical
 	kept, size := e.captures, e.locals()
 	deviations := e.last.solution.Uncertainty().OfEach(size*len(kept), func(x, local []float64) {
 		e.localValues(e.last.decode(x), local)

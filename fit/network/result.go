@@ -15,17 +15,21 @@ const (
 	Fixed        Status = "fixed"        // it was held at a given value
 	AtBound      Status = "at_bound"     // the data push it against a bound, so its error is one-sided
 	Undetermined Status = "undetermined" // the value is merely one that agrees with the data
+	// Unreliable replaces Fitted and AtBound where a misfit remains: the value may be off by more than its error.
+	Unreliable Status = "unreliable"
 )
 
 // Parameter is one row of a fit's table.
 type Parameter struct {
 	// Name is c1 for node 1's capacitance to ground, c1-2 for a coupling, nmos1.vth and so on for a transistor,
 	// offset1, bandwidth1 and skew1 for its readout, and flicker_exponent.
-	Name   string   `json:"name"`
-	Unit   string   `json:"unit"` // "F", "A", "V", "Hz", "s" or ""
-	Value  float64  `json:"value"`
-	Error  *float64 `json:"error"` // one standard error; nil if fixed or undetermined
-	Status Status   `json:"status"`
+	Name  string   `json:"name"`
+	Unit  string   `json:"unit"` // "F", "A", "V", "Hz", "s" or ""
+	Value float64  `json:"value"`
+	Error *float64 `json:"error"` // one standard error; nil if fixed or undetermined
+	// TotalError adds the stated uncertainties of the noise gains, the temperature and the DACs' scale.
+	TotalError *float64 `json:"total_error"`
+	Status     Status   `json:"status"`
 	// For an undetermined parameter, Sweep names the controls that would determine it and Advice says how.
 	Sweep  []string `json:"sweep,omitempty"`
 	Advice string   `json:"advice,omitempty"`
@@ -51,6 +55,15 @@ type Result struct {
 	// Nonlinear is whether the joint fit averaged each inverter over its own noise, as real ones need.
 	// It is false for data that a linear simulation describes better.
 	Nonlinear bool `json:"nonlinear"`
+	// Band is the highest frequency that the joint fit used.
+	Band float64 `json:"band,omitempty"`
+	// Findings is empty for a readout that is as declared. The paper's method looks for none.
+	Findings []Finding `json:"findings"`
+	// Budget has a row for each of the chip's parameters that has an error, capacitances first.
+	Budget []BudgetRow `json:"budget,omitempty"`
+	// Channels follows the signals. Like Budget and Covariance, it comes from the joint fit only.
+	Channels   []Channel   `json:"channels,omitempty"`
+	Covariance *Covariance `json:"parameter_covariance,omitempty"`
 	// Stages is nil for the joint fit.
 	Stages *Stages `json:"stages,omitempty"`
 	// Points follows the order of the input.
@@ -68,6 +81,9 @@ type PointResult struct {
 	ReducedChiSquare float64      `json:"reduced_chi_square"` // of its spectra
 	Misfit           bool         `json:"misfit"`             // the model does not describe its spectra
 	Outlier          bool         `json:"outlier"`            // so much worse than the others that it was left out
+
+	// Corrected is nil for an outlier.
+	Corrected *Corrected `json:"-"`
 }
 
 // Adjustment holds the factors by which an inverter differed from the twin's linear model during one capture,

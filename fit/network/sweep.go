@@ -20,13 +20,42 @@ type Input struct {
 	Signals     []Signal
 	Points      []Point
 	Constraints []Constraint
+
+	// The rest concerns the joint fit only, and may be left zero.
+
+	// Band is the highest frequency to fit. With 0 the fit chooses.
+	Band float64
+	// GyrationWindow is the span of lags of the corrected gyration. 0 means chip.GyrationWindow.
+	GyrationWindow float64
+	// The standard uncertainties of the temperature (K) and of the DACs' scale (relative). 0 means the default.
+	TemperatureError, DACScaleError float64
+	// Start is an earlier fit of the same chip and signals. Beginning there saves the search.
+	Start *Result
+	// Progress is told each stage of the fit, and roughly what share of the work is done.
+	Progress func(stage string, done float64)
 }
+
+// The uncertainties that hold unless others are stated.
+const (
+	DefaultGainError        = 0.05
+	DefaultNoiseGainError   = 0.02
+	DefaultTemperatureError = 3.0 // K
+	DefaultDACScaleError    = 0.01
+)
 
 // Signal is the path by which a node is measured.
 type Signal struct {
 	Node      int     `json:"node"`      // index in the chip
 	Bandwidth float64 `json:"bandwidth"` // of a single pole; 0 for no limit
 	Skew      float64 `json:"skew"`      // delay in seconds
+
+	// The standard uncertainties of what was declared. 0 means the default. All but the last are priors, which
+	// data that contradict them overrule.
+	GainError      float64 `json:"gain_error,omitempty"`       // relative
+	OffsetError    float64 `json:"offset_error,omitempty"`     // volts at the node
+	BandwidthError float64 `json:"bandwidth_error,omitempty"`  // relative
+	SkewError      float64 `json:"skew_error,omitempty"`       // seconds
+	NoiseGainError float64 `json:"noise_gain_error,omitempty"` // of the gain for noise over that at DC; relative
 }
 
 // Point is one capture. Its lists and matrices follow Input.Signals.
@@ -36,6 +65,7 @@ type Point struct {
 	Summary     fit.Summary
 	Bands       *fit.Bands // without spurs
 	Lorentzians []lorentz.Result
+	Temperature float64 // of the chip during this capture; 0 for Input.Chip's
 }
 
 // Constraint keeps the parameter of that name within bounds, which may be infinite. Equal bounds fix it.

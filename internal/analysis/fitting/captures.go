@@ -43,16 +43,34 @@ func captures(ctx context.Context, run *store.Run, document record.Document, met
 	return captures, group.Wait()
 }
 
+// ReadCapture is Captures for one point, and for the joint fit.
+func ReadCapture(ctx context.Context, run *store.Run, readout []record.Signal, point record.Point) (Capture, error) {
+	return capture(ctx, run, readout, point, Joint)
+}
+
+// FromBands is ReadCapture for a point whose spectrum is in memory, at 16 bands a decade or finer.
+// Without the samples it masks only strong spurs, and no bursts.
+func FromBands(ctx context.Context, readout []record.Signal, point record.Point, bands *fit.Bands) (Capture, error) {
+	point.Capture.File = ""
+	return examine(ctx, nil, readout, point, bands, Joint)
+}
+
 func capture(
 	ctx context.Context, run *store.Run, readout []record.Signal, point record.Point, method Method,
+) (Capture, error) {
+	stored, err := run.Spectrum(point.Index)
+	if err != nil {
+		return Capture{}, err
+	}
+	return examine(ctx, run, readout, point, stored, method)
+}
+
+func examine(
+	ctx context.Context, run *store.Run, readout []record.Signal, point record.Point, stored *fit.Bands, method Method,
 ) (Capture, error) {
 	c := Capture{
 		Index: point.Index, Lorentzians: []lorentz.Result{}, Spurs: []lorentz.Spur{},
 		Flags: append([]string{}, point.Flags...),
-	}
-	stored, err := run.Spectrum(point.Index)
-	if err != nil {
-		return c, err
 	}
 	if len(point.Mean) != len(readout) || len(point.Covariance) != len(readout) ||
 		stored != nil && len(stored.Density) != len(readout) {

@@ -27,6 +27,13 @@ type Options struct {
 	Chip        *chip.Chip // the topology and a first guess
 	Temperature float64    // 0 for the chip's
 	Constraints []network.Constraint
+
+	Band           float64 // the highest frequency to fit; 0 lets the fit choose
+	GyrationWindow float64 // of the corrected gyration; 0 for chip.GyrationWindow
+	// Start is an earlier fit of the same chip and signals. Beginning there saves the search.
+	Start *Result
+	// Progress is told each stage, and roughly what share of the work is done. Calls never overlap.
+	Progress func(stage string, done float64)
 }
 
 const roomTemperature = 300
@@ -34,6 +41,19 @@ const roomTemperature = 300
 // Fit fits the model to a run. It does not keep the result: attach it under each of Result.Names.
 // A run that cannot be fitted gives an error marked as invalid.
 func Fit(ctx context.Context, run *store.Run, options Options) (*Result, error) {
+	document, err := run.Document()
+	if err != nil {
+		return nil, err
+	}
+	captures, err := captures(ctx, run, document, options.Method)
+	if err != nil {
+		return nil, err
+	}
+	return FitCaptures(ctx, document, captures, options)
+}
+
+// FitCaptures is Fit for captures that are in memory, one for each of the document's points. It changes neither.
+func FitCaptures(ctx context.Context, document record.Document, captures []Capture, options Options) (*Result, error) {
 	method, fitter := cmp.Or(options.Method, Joint), network.Joint
 	if method == Paper {
 		fitter = network.Paper
@@ -41,10 +61,7 @@ func Fit(ctx context.Context, run *store.Run, options Options) (*Result, error) 
 		return nil, invalid.Errorf("there is no method %.40q: %s", method,
 			suggest.Hint(string(method), []string{string(Joint), string(Paper)}))
 	}
-	document, err := run.Document()
-	if err != nil {
-		return nil, err
-	}
+	var err error
 	r := &Result{
 		Run: document.Run, Method: method, Simulated: document.Simulated, Created: time.Now().UTC(),
 		Version: version.String(),
@@ -55,16 +72,16 @@ func Fit(ctx context.Context, run *store.Run, options Options) (*Result, error) 
 		return nil, err
 	}
 	in.Signals = r.signals()
-	captures, err := captures(ctx, run, document, method)
-	if err != nil {
-		return nil, err
-	}
 	if err := checkCaptures(captures); err != nil {
 		return nil, err
 	}
 	for i, c := range captures {
 		point := document.Points[i]
-		r.Points = append(r.Points, Point{Capture: c, Controls: point.Controls, SampleRate: point.SampleRate})
+		c.Flags = slices.Clone(c.Flags)
+		r.Points = append(r.Points, Point{
+			Capture: c, Controls: point.Controls, SampleRate: point.SampleRate,
+			Calibration: network.CalibrationOf(point.Controls),
+		})
 		if c.Excluded == "" {
 			in.Points = append(in.Points, network.Point{
 				Controls: controlsOf(in.Chip, point.Controls), Duration: duration(point), Summary: point.Summary,

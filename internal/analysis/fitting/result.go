@@ -34,12 +34,17 @@ type Capture struct {
 	Flags []string `json:"flags"`
 	// Excluded says why the point takes no part in a fit of the model. It is empty if it does.
 	Excluded string `json:"excluded,omitempty"`
+	// Bursts is the share of the samples that were masked as bursts.
+	Bursts float64 `json:"bursts,omitempty"`
 	// Bands is the measured spectrum without the spurs. It is not kept with a fit: Captures gives it.
 	Bands *fit.Bands `json:"-"`
 }
 
 // FlagSpurs marks a capture in which narrow lines were masked.
 const FlagSpurs = "spurs"
+
+// FlagBursts marks a capture in which short bursts of interference were masked.
+const FlagBursts = "bursts"
 
 // FlagDamaged marks a capture whose raw samples are missing or damaged, so that its stored bands were fitted.
 const FlagDamaged = "damaged"
@@ -52,6 +57,10 @@ type Point struct {
 	Capture
 	Controls   chip.Controls `json:"controls"`
 	SampleRate float64       `json:"sample_rate"`
+	// Calibration is empty for an ordinary point.
+	Calibration network.Calibration `json:"calibration,omitempty"`
+	// Corrected holds the nodes' own statistics. It is nil for the paper's method, and for a point that was left out.
+	Corrected *network.Corrected `json:"corrected"`
 
 	// The twin's values by node, latent ones included, as `acqd model` gives them.
 	// They are nil at a point where the model has no solution.
@@ -73,6 +82,21 @@ type Capacitance struct {
 	network.Parameter
 }
 
+// NullTest is the mean gyration of the points at rest, where the true one is zero.
+type NullTest struct {
+	Points    []int            `json:"points"` // indices in Result.Points
+	Raw       lorentz.Estimate `json:"raw"`
+	Corrected lorentz.Estimate `json:"corrected"`
+	Passed    bool             `json:"passed"` // the corrected one is within three errors of zero
+}
+
+// Stated holds the standard uncertainties of what no sweep can tell.
+type Stated struct {
+	NoiseGain   []float64 `json:"noise_gain"`  // by signal, relative
+	Temperature float64   `json:"temperature"` // K
+	DACScale    float64   `json:"dac_scale"`   // relative
+}
+
 // Result is a fit as it is kept with a run, and as `acqd fit --json` prints it.
 type Result struct {
 	Run       string    `json:"run"` // the folder
@@ -92,6 +116,13 @@ type Result struct {
 	Capacitances []Capacitance `json:"capacitances"`
 	// EffectiveCapacitance is 1/(C⁻¹)_ii by node. For the paper's method it is that of stage 1.
 	EffectiveCapacitance []float64 `json:"effective_capacitance"`
+
+	// GyrationWindow is the span of lags of the corrected gyrations, in seconds.
+	GyrationWindow float64 `json:"gyration_window,omitempty"`
+	// NullTest is nil without points at rest.
+	NullTest *NullTest `json:"null_test,omitempty"`
+	// Stated holds the uncertainties that the total errors include.
+	Stated Stated `json:"stated_errors,omitzero"`
 
 	// Points has one entry for each point that the run had when it was fitted.
 	Points []Point `json:"points"`
