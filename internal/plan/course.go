@@ -8,6 +8,7 @@ import (
 	"acqd/chip"
 	"acqd/chip/guard"
 	"acqd/fit"
+	"acqd/internal/analysis/fitting"
 	"acqd/internal/config/configfile"
 	"acqd/internal/config/tomlfile"
 	"acqd/internal/plan/explore"
@@ -36,12 +37,18 @@ type Course interface {
 	// Needs returns how many of the first points the choice of point index rests on. The rest may still be under way.
 	Needs(index int) int
 	// Add takes in the results of the next point.
-	Add(record.Point)
+	Add(Result)
 	// Next returns a point's setting. Its Controls are nil once the run is complete.
 	Next(ctx context.Context, index int) (Step, error)
 	// Outcome returns what a complete run concluded, or nil if its kind concludes nothing.
 	Outcome(context.Context) (json.RawMessage, error)
 }
+
+// Result is what a course is told of a point.
+type Result = record.Point
+
+// NewResult joins a point and its stored spectrum, which is nil for a capture too short to have one.
+func NewResult(point record.Point, _ *fit.Bands) Result { return point }
 
 // Step is what to measure next.
 type Step struct {
@@ -50,6 +57,8 @@ type Step struct {
 	// Rate and Samples, where they are not zero, overrule the plan's for this point.
 	Rate    float64
 	Samples int64
+	// Notice, if it is not empty, tells the user what the course has found, or what it does next.
+	Notice string
 }
 
 // Steered is the Course of an adaptive plan, whose settings cannot be listed beforehand.
@@ -57,6 +66,12 @@ type Steered interface {
 	Course
 	// Reach returns how far each control that the course moves may go.
 	Reach() []explore.Range
+}
+
+// Fitter is a Course that fits the chip's model as it goes.
+type Fitter interface {
+	// Fit returns the fit that the Outcome rests on, or nil if there is none.
+	Fit() *fitting.Result
 }
 
 // Judge is a Strategy that revises a point's role once its capture is analysed.

@@ -10,22 +10,24 @@ type Kind string
 
 // The kinds of run.
 const (
-	Sweep   Kind = "sweep"
-	Explore Kind = "explore"
-	Target  Kind = "target"
-	Import  Kind = "import"
-	Hold    Kind = "hold" // captures taken by hand, with no plan table
+	Sweep        Kind = "sweep"
+	Explore      Kind = "explore"
+	Target       Kind = "target"
+	Characterize Kind = "characterize"
+	Import       Kind = "import"
+	Hold         Kind = "hold" // captures taken by hand, with no plan table
 )
 
 // traits is what other packages may ask of a kind, so that they need not know the kinds by name.
 type traits struct{ adaptive, fitted bool }
 
 var kinds = map[Kind]traits{
-	Sweep:   {fitted: true},
-	Explore: {adaptive: true},
-	Target:  {adaptive: true},
-	Import:  {fitted: true},
-	Hold:    {adaptive: true},
+	Sweep:        {fitted: true},
+	Explore:      {adaptive: true},
+	Target:       {adaptive: true},
+	Characterize: {adaptive: true},
+	Import:       {fitted: true},
+	Hold:         {adaptive: true},
 }
 
 // Kinds lists every kind of run.
