@@ -56,8 +56,8 @@ type Job struct {
 	timing  scpi.Timing // as last asked for
 
 	course plan.Course
-	added  int            // points that the course has been given
-	unread []record.Point // stored points that follow those
+	added  int           // points that the course has been given
+	unread []plan.Result // stored points that follow those
 
 	eventsLock sync.Mutex
 	events     []record.Event // not yet in the run's log
