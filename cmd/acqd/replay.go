@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -37,10 +38,15 @@ func printReplay(w io.Writer, replay store.Replay) {
 	if replay.NotKept > 0 {
 		fmt.Fprintf(w, "\n%d points have no raw samples, and are shown as stored.\n", replay.NotKept)
 	}
-	if len(replay.Changed) > 0 {
-		fmt.Fprintf(w, "\n%d points differ from the stored numbers, which acqd %s computed. Another kind of processor can change the last digits.\n",
-			len(replay.Changed), view.Plain(replay.Version))
-	} else if replayed := len(replay.Points) - replay.NotKept; replayed > 0 {
+	replayed := len(replay.Points) - replay.NotKept
+	switch {
+	case len(replay.Changed) > 0:
+		fmt.Fprintf(w, "\n%d points differ from the stored numbers, which acqd %s computed, in: %s.\n",
+			len(replay.Changed), view.Plain(replay.Version), view.Plain(strings.Join(replay.ChangedStatistics, ", ")))
+		fmt.Fprintf(w, "The largest change is %.2g standard errors.\n", replay.LargestChange)
+	case len(replay.Rounded) > 0:
+		fmt.Fprintf(w, "\nAll %d replayed points and the stored numbers are equal within rounding (1e-9).\n", replayed)
+	case replayed > 0:
 		fmt.Fprintf(w, "\nAll %d replayed points equal the stored numbers exactly.\n", replayed)
 	}
 }

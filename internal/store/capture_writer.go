@@ -24,14 +24,39 @@ type CaptureWriter struct {
 	crc        uint32
 }
 
-// NewCapture makes the file for a point that is not yet committed, replacing any that a crash left.
-func (r *Run) NewCapture(index int) (*CaptureWriter, error) {
+// vacate readies the file name of a point that is not yet committed.
+func (r *Run) vacate(index int) error {
 	committed, err := r.Len()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if index < committed {
-		return nil, fmt.Errorf("point %d is committed, and cannot be captured again", index)
+		return fmt.Errorf("point %d is committed, and cannot be captured again", index)
+	}
+	return nil
+}
+
+// LinkCapture gives a point that is not yet committed the samples of a point of another run: as a hard link, or else as
+// a copy. The Entry of such a point has no Samples.
+func (r *Run) LinkCapture(index int, from *Run, point record.Point) (record.Capture, error) {
+	source, err := from.OpenCapture(point)
+	if err != nil {
+		return record.Capture{}, err
+	}
+	defer source.Close()
+	if err := r.vacate(index); err != nil {
+		return record.Capture{}, err
+	}
+	capture := point.Capture
+	capture.File = captureName(index)
+	return capture, linkOrCopy(source.file.Name(), filepath.Join(r.dir, capture.File))
+}
+
+// NewCapture makes the file for a point that is not yet committed.
+func (r *Run) NewCapture(index int) (*CaptureWriter, error) {
+	err := r.vacate(index)
+	if err != nil {
+		return nil, err
 	}
 	r.setAsideReserve()
 	w := &CaptureWriter{files: r.files(), path: filepath.Join(r.dir, captureName(index)), name: captureName(index)}

@@ -17,6 +17,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"acqd/fit"
+	"acqd/internal/store/boltcheck"
 	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
@@ -238,7 +239,7 @@ func FuzzPointRecord(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text []byte) {
 		db, err := bbolt.Open(filepath.Join(dir, databaseName), 0o666, &bbolt.Options{NoSync: true})
 		Check(t, err)
-		sealed := binary.BigEndian.AppendUint32(slices.Clone(text), checksum(numberKey(0), text))
+		sealed := boltcheck.Seal(numberKey(0), text)
 		Check(t, errors.Join(db.Update(func(tx *bbolt.Tx) error {
 			return bucket(tx, pointsBucket).Put(numberKey(0), sealed)
 		}), db.Close()))

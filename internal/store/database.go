@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"strings"
 	"syscall"
 	"time"
@@ -49,16 +48,10 @@ func (r *Run) damaged(cause error) error {
 	return fmt.Errorf("%s is %w (%w): restore it from a copy", r.databasePath(), ErrDamaged, cause)
 }
 
-// guarded turns bbolt's panics, and faults in its memory map, into errors. A damaged file causes both.
-func (r *Run) guarded(use func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = r.damaged(fmt.Errorf("its pages cannot be followed: %v", cause))
-		}
-	}()
-	err = use()
-	if _, bad := errors.AsType[badRecord](err); bad {
+// guarded reports what use finds wrong in the database, and any panic of bbolt, as damage.
+func (r *Run) guarded(use func() error) error {
+	err := boltcheck.Guarded(use)
+	if _, found := errors.AsType[boltcheck.Fault](err); found {
 		return r.damaged(err)
 	}
 	return err
@@ -151,7 +144,7 @@ func (r *Run) checkPages(depth boltcheck.Depth) error {
 
 func (r *Run) checkFormat(tx *bbolt.Tx) error {
 	if bucket(tx, metaBucket) == nil {
-		return badRecord("it holds no run")
+		return boltcheck.Fault("it holds no run")
 	}
 	format, err := fetch[int](tx, metaBucket, []byte(formatKey))
 	if err != nil {
@@ -163,7 +156,7 @@ func (r *Run) checkFormat(tx *bbolt.Tx) error {
 	}
 	for _, name := range buckets() {
 		if bucket(tx, name) == nil {
-			return badRecord("it has no bucket of " + name)
+			return boltcheck.Fault("it has no bucket of " + name)
 		}
 	}
 	return nil

@@ -72,3 +72,19 @@ func plainFolder(path string) error {
 	}
 	return errors.Unwrap(err)
 }
+
+// linkOrCopy gives a file a second name, or where the file system cannot, a durable copy.
+func linkOrCopy(from, to string) error {
+	if os.Link(from, to) == nil {
+		return nil
+	}
+	source, err := os.Open(from)
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	return durable.Write(to, 0o666, func(file *os.File) error {
+		_, err := io.Copy(file, source)
+		return err
+	})
+}

@@ -22,34 +22,34 @@ type slot struct {
 }
 
 // borrow returns a folder's slot, which lasts while it has a user or a live run.
-func (s *Pool) borrow(dir string) (place *slot, giveBack func()) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.slots == nil {
-		s.slots = map[string]*slot{}
+func (p *Pool) borrow(dir string) (place *slot, giveBack func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.slots == nil {
+		p.slots = map[string]*slot{}
 	}
-	if s.slots[dir] == nil {
-		s.slots[dir] = new(slot)
+	if p.slots[dir] == nil {
+		p.slots[dir] = new(slot)
 	}
-	place = s.slots[dir]
+	place = p.slots[dir]
 	place.users++
 	return place, func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
+		p.mu.Lock()
+		defer p.mu.Unlock()
 		place.users--
 		if place.users == 0 && place.live == nil {
-			delete(s.slots, dir)
+			delete(p.slots, dir)
 		}
 	}
 }
 
-// swap calls change while nobody reads the folder, and shares the run that it returns, if any. s may be nil.
-func (s *Pool) swap(dir string, change func(live *Run) (*Run, error)) (err error) {
-	if s == nil {
+// swap calls change while nobody reads the folder, and shares the run that it returns, if any. p may be nil.
+func (p *Pool) swap(dir string, change func(live *Run) (*Run, error)) (err error) {
+	if p == nil {
 		_, err = change(nil)
 		return err
 	}
-	place, giveBack := s.borrow(dir)
+	place, giveBack := p.borrow(dir)
 	defer giveBack()
 	place.Lock()
 	defer place.Unlock()
@@ -58,11 +58,11 @@ func (s *Pool) swap(dir string, change func(live *Run) (*Run, error)) (err error
 }
 
 // Read lends a run. A writer waits for use to end, so it should be brief: long work belongs on a Snapshot.
-func (s *Pool) Read(dir string, use func(*Run) error) error { return s.read(dir, readerWait, use) }
+func (p *Pool) Read(dir string, use func(*Run) error) error { return p.read(dir, readerWait, use) }
 
-func (s *Pool) read(dir string, wait lockWait, use func(*Run) error) error {
-	if s != nil {
-		place, giveBack := s.borrow(dir)
+func (p *Pool) read(dir string, wait lockWait, use func(*Run) error) error {
+	if p != nil {
+		place, giveBack := p.borrow(dir)
 		defer giveBack()
 		place.RLock()
 		defer place.RUnlock()
@@ -78,8 +78,8 @@ func (s *Pool) read(dir string, wait lockWait, use func(*Run) error) error {
 }
 
 // Write lends a run for a brief change, whether or not it is live.
-func (s *Pool) Write(dir string, use func(*Run) error) error {
-	return s.swap(dir, func(live *Run) (*Run, error) {
+func (p *Pool) Write(dir string, use func(*Run) error) error {
+	return p.swap(dir, func(live *Run) (*Run, error) {
 		if live != nil {
 			return live, use(live)
 		}
@@ -92,4 +92,4 @@ func (s *Pool) Write(dir string, use func(*Run) error) error {
 }
 
 // List is the function of that name, with live runs described in full.
-func (s *Pool) List(dataDir string) ([]record.Listing, error) { return list(dataDir, s) }
+func (p *Pool) List(dataDir string) ([]record.Listing, error) { return list(dataDir, p) }

@@ -23,7 +23,7 @@ func TestSnapshotStaysAsItWas(t *testing.T) {
 	equal(t, "problems", problemsOf(t, snapshot), []Problem{})
 }
 
-func TestShelfLendsARunThatIsOpenedAndClosed(t *testing.T) {
+func TestPoolLendsARunThatIsOpenedAndClosed(t *testing.T) {
 	pool, data := new(Pool), t.TempDir()
 	options := Options{Pool: pool}
 	run := started(t, options, data)

@@ -6,11 +6,11 @@ import (
 	"path/filepath"
 	"slices"
 
+	jsonv2 "github.com/go-json-experiment/json"
 	"go.etcd.io/bbolt"
 
 	"acqd/fit"
 	"acqd/internal/invalid"
-	"acqd/internal/store/pointjson"
 	"acqd/internal/store/record"
 )
 
@@ -59,8 +59,8 @@ func (r *Run) Points(from, limit int) (points []record.Point, err error) {
 	err = r.view(func(tx *bbolt.Tx) error {
 		points, err = decodeRange(r, tx, pointsBucket, max(from, 0), limit,
 			func(index int, text []byte, p *record.Point) bool {
-				return (pointjson.Read(text, p) || json.Unmarshal(text, p) == nil) && p.Index == index &&
-					wellShaped(&p.Summary, len(readout))
+				// This decoder takes half the time of encoding/json, and opening a long run is mostly decoding.
+				return jsonv2.Unmarshal(text, p) == nil && p.Index == index && wellShaped(&p.Summary, len(readout))
 			})
 		return err
 	})

@@ -1,23 +1,18 @@
 package store
 
 import (
+	"context"
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
-	"hash/crc32"
 
 	"go.etcd.io/bbolt"
-	"golang.org/x/sync/errgroup"
 
+	"acqd/internal/store/boltcheck"
 	"acqd/internal/system/cores"
 )
 
 // bbolt checks only its two header pages. So each record carries a checksum, and each bucket the number of its records.
-
-// badRecord says what is wrong within a database. Run.guarded adds the file and the cure.
-type badRecord string
-
-func (b badRecord) Error() string { return string(b) }
 
 func bucket(tx *bbolt.Tx, name string) *bbolt.Bucket { return tx.Bucket([]byte(name)) }
 
@@ -25,13 +20,9 @@ func numberKey(index int) []byte { return binary.BigEndian.AppendUint64(nil, uin
 
 func recordError(bucketName string, key []byte, fault string) error {
 	if len(key) == 8 && key[0] == 0 {
-		return badRecord(fmt.Sprintf("record %d of its %s %s", binary.BigEndian.Uint64(key), bucketName, fault))
+		return boltcheck.Fault(fmt.Sprintf("record %d of its %s %s", binary.BigEndian.Uint64(key), bucketName, fault))
 	}
-	return badRecord(fmt.Sprintf("record %.40q of its %s %s", key[:min(len(key), 40)], bucketName, fault))
-}
-
-func checksum(key, text []byte) uint32 {
-	return crc32.Update(crc32.ChecksumIEEE(key), crc32.IEEETable, text)
+	return boltcheck.Fault(fmt.Sprintf("record %.40q of its %s %s", key[:min(len(key), 40)], bucketName, fault))
 }
 
 // put stores a value as its JSON, followed by the checksum of the key and that text.
@@ -46,7 +37,7 @@ func put[T any](tx *bbolt.Tx, bucketName string, key []byte, value T) error {
 			return err
 		}
 	}
-	return b.Put(key, binary.BigEndian.AppendUint32(text, checksum(key, text)))
+	return b.Put(key, boltcheck.Seal(key, text))
 }
 
 func remove(tx *bbolt.Tx, bucketName string, key []byte) error {
@@ -65,11 +56,11 @@ func unseal(bucketName string, key, stored []byte) ([]byte, error) {
 	if stored == nil {
 		return nil, recordError(bucketName, key, "is missing")
 	}
-	end := len(stored) - 4
-	if end < 0 || checksum(key, stored[:end]) != binary.BigEndian.Uint32(stored[end:]) {
+	text, sound := boltcheck.Unseal(key, stored)
+	if !sound {
 		return nil, recordError(bucketName, key, "fails its checksum")
 	}
-	return stored[:end], nil
+	return text, nil
 }
 
 func fetch[T any](tx *bbolt.Tx, bucketName string, key []byte) (value T, err error) {
@@ -98,7 +89,7 @@ func count(tx *bbolt.Tx, bucketName string) (int, error) {
 	}
 	const leastSize = 28 // of a record with its key and its place in a page
 	if n != b.Sequence() || (!tx.Writable() && n > uint64(tx.Size())/leastSize) {
-		return 0, badRecord(fmt.Sprintf("it should have %d %s, and they end at %d", b.Sequence(), bucketName, n))
+		return 0, boltcheck.Fault(fmt.Sprintf("it should have %d %s, and they end at %d", b.Sequence(), bucketName, n))
 	}
 	return int(n), nil
 }
@@ -112,7 +103,7 @@ func checkBucket(tx *bbolt.Tx, bucketName string) error {
 		return err
 	})
 	if err == nil && n != b.Sequence() {
-		return badRecord(fmt.Sprintf("it has %d of its %d records of %s", n, b.Sequence(), bucketName))
+		return boltcheck.Fault(fmt.Sprintf("it has %d of its %d records of %s", n, b.Sequence(), bucketName))
 	}
 	return err
 }
@@ -135,8 +126,7 @@ func decodeRange[T any](
 	}
 	const batch = 512
 	values := make([]T, len(stored))
-	var group errgroup.Group
-	group.SetLimit(cores.Count())
+	group, _ := cores.NewGroup(context.Background())
 	for start := 0; start < len(stored); start += batch {
 		group.Go(func() error {
 			return r.guarded(func() error {

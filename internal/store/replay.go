@@ -2,14 +2,10 @@ package store
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
-	"math"
-	"reflect"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
-	"acqd/fit"
 	"acqd/internal/store/record"
 	"acqd/internal/system/cores"
 )
@@ -17,10 +13,17 @@ import (
 // Replay is a run whose statistics were computed afresh from its raw samples.
 type Replay struct {
 	record.Document
-	// Identical is whether every replayed number equals the stored one to the last bit.
-	Identical bool  `json:"identical"`
-	Changed   []int `json:"changed"` // points whose numbers differ
-	// LargestChange is the most that a mean, a covariance or a shape moved, in its standard errors.
+	// Identical is whether every stored number came back to the last bit.
+	Identical bool `json:"identical"`
+	// WithinRounding is whether every stored number came back within 1e-9 of its size, as on another processor.
+	WithinRounding bool `json:"within_rounding"`
+	// Changed lists the points in which a number differs by more than that, or has gained or lost its value.
+	Changed []int `json:"changed"`
+	// ChangedStatistics names those numbers by their keys.
+	ChangedStatistics []string `json:"changed_statistics"`
+	// Rounded lists the points that differ by rounding alone.
+	Rounded []int `json:"rounded"`
+	// LargestChange is the most that a statistic moved, in its standard errors.
 	LargestChange float64 `json:"largest_change"`
 	NotKept       int     `json:"not_kept"` // points without raw samples, shown as stored
 	// Problems lists the points that could not be replayed. They are left out of Points.
@@ -33,22 +36,19 @@ func (r *Run) Replay(ctx context.Context) (Replay, error) {
 	if err != nil {
 		return Replay{}, err
 	}
-	replay := Replay{Document: document, Changed: []int{}, Problems: []Problem{}}
-	fresh := slices.Clone(document.Points)
-	damage := make([]error, len(document.Points))
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(cores.Count())
-	for i := range fresh {
-		if fresh[i].Capture.File == "" {
-			replay.NotKept++
+	points := document.Points
+	differences := make([]difference, len(points))
+	damage := make([]error, len(points))
+	group, ctx := cores.NewGroup(ctx)
+	for i := range points {
+		if points[i].Capture.File == "" {
 			continue
 		}
-		group.Go(func() error {
-			analysis, err := r.Analyze(ctx, fresh[i])
+		group.Go(func() (err error) {
+			differences[i], err = r.recompute(ctx, &points[i])
 			if errors.Is(err, ErrDamaged) {
-				damage[i], err = err, nil
-			} else if err == nil {
-				fresh[i].SetSummary(analysis.Summary)
+				damage[i] = err
+				return nil
 			}
 			return err
 		})
@@ -56,40 +56,53 @@ func (r *Run) Replay(ctx context.Context) (Replay, error) {
 	if err := group.Wait(); err != nil {
 		return Replay{}, err
 	}
-	replay.Points = fresh[:0]
-	for i, point := range fresh {
+	replay := Replay{
+		Document: document, Changed: []int{}, ChangedStatistics: []string{}, Rounded: []int{}, Problems: []Problem{},
+	}
+	replay.Points = points[:0]
+	for i, point := range points {
 		if damage[i] != nil {
-			replay.Problems = append(replay.Problems, Problem{
-				Point: &i, File: captureName(i), Message: damage[i].Error(),
-			})
+			problem := Problem{Point: &i, File: captureName(i), Message: damage[i].Error()}
+			replay.Problems = append(replay.Problems, problem)
 			continue
 		}
-		if !reflect.DeepEqual(point.Summary, document.Points[i].Summary) {
-			replay.Changed = append(replay.Changed, i)
-			replay.LargestChange = max(replay.LargestChange, largestChange(document.Points[i].Summary, point.Summary))
-		}
-		replay.Points = append(replay.Points, point)
+		replay.add(point, differences[i])
 	}
-	replay.Identical = len(replay.Changed)+len(replay.Problems) == 0
+	slices.Sort(replay.ChangedStatistics)
+	replay.ChangedStatistics = slices.Compact(replay.ChangedStatistics)
+	replay.WithinRounding = len(replay.Changed)+len(replay.Problems) == 0
+	replay.Identical = replay.WithinRounding && len(replay.Rounded) == 0
 	return replay, nil
 }
 
-func largestChange(stored, fresh fit.Summary) (largest float64) {
-	compare := func(a, b, standardError *float64) {
-		if a != nil && b != nil && standardError != nil && *standardError > 0 {
-			largest = max(largest, min(math.Abs(*a-*b) / *standardError, math.MaxFloat64))
-		}
+func (replay *Replay) add(point record.Point, d difference) {
+	replay.Points = append(replay.Points, point)
+	replay.LargestChange = max(replay.LargestChange, d.largest)
+	replay.ChangedStatistics = append(replay.ChangedStatistics, d.changed...)
+	switch {
+	case point.Capture.File == "":
+		replay.NotKept++
+	case len(d.changed) > 0:
+		replay.Changed = append(replay.Changed, point.Index)
+	case d.rounded:
+		replay.Rounded = append(replay.Rounded, point.Index)
 	}
-	compare(stored.Aspect, fresh.Aspect, fresh.AspectError)
-	compare(stored.Angle, fresh.Angle, fresh.AngleError)
-	compare(stored.Gyration, fresh.Gyration, fresh.GyrationError)
-	for j := range fresh.MeanError {
-		compare(&stored.Mean[j], &fresh.Mean[j], &fresh.MeanError[j])
+}
+
+// recompute gives a point fresh statistics, and returns how they differ from the stored ones.
+func (r *Run) recompute(ctx context.Context, point *record.Point) (difference, error) {
+	stored, err := get[json.RawMessage](r, pointsBucket, numberKey(point.Index))
+	if err != nil {
+		return difference{}, err
 	}
-	for j, row := range fresh.CovarianceError {
-		for k := range row {
-			compare(&stored.Covariance[j][k], &fresh.Covariance[j][k], &row[k])
-		}
+	analysis, err := r.Analyze(ctx, *point)
+	if err != nil {
+		return difference{}, err
 	}
-	return largest
+	point.SetSummary(analysis.Summary)
+	fresh, err := json.Marshal(point)
+	if err != nil {
+		return difference{}, err
+	}
+	return comparePoints(stored, fresh), nil
 }

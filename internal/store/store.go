@@ -1,5 +1,3 @@
-// Package store keeps each run in a folder that needs nothing else: a bbolt file, and a NumPy file for each point.
-// docs/formats.md describes the folder. A point's samples are durable before the point is committed.
 package store
 
 import (

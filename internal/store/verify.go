@@ -5,7 +5,6 @@ import (
 	"errors"
 
 	"go.etcd.io/bbolt"
-	"golang.org/x/sync/errgroup"
 
 	"acqd/internal/store/boltcheck"
 	"acqd/internal/system/cores"
@@ -42,8 +41,7 @@ func (r *Run) Verify(ctx context.Context) (Verification, error) {
 		v.Problems = append(v.Problems, Problem{File: indexName, Message: err.Error()})
 	}
 	verdicts := make([]verdict, v.Points)
-	var group errgroup.Group
-	group.SetLimit(cores.Count())
+	group, _ := cores.NewGroup(ctx)
 	for index := 0; index < v.Points && ctx.Err() == nil; index++ {
 		group.Go(func() error {
 			verdicts[index] = r.verifyPoint(ctx, index)

@@ -45,7 +45,7 @@ func (r *Run) Commit(entries ...Entry) error {
 			files.Go(entry.Samples.persist)
 		}
 	}
-	if slices.ContainsFunc(entries, func(entry Entry) bool { return entry.Samples != nil }) {
+	if slices.ContainsFunc(entries, func(entry Entry) bool { return entry.Point.Capture.File != "" }) {
 		files.Go(func() error { return r.files().SyncDir(filepath.Join(r.dir, capturesName)) })
 	}
 	if err := files.Wait(); err != nil {

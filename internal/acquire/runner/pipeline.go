@@ -8,7 +8,6 @@ import (
 	"acqd/fit"
 	"acqd/internal/plan"
 	"acqd/internal/store"
-	"acqd/internal/store/record"
 )
 
 // backlog is how many points may wait before each stage. A kill loses at most those, and a resume takes them again.
@@ -22,7 +21,7 @@ type pipeline struct {
 	analysed chan analysed
 	finished chan struct{}
 	// results brings an adaptive run its points as soon as they are analysed. A course never falls a backlog behind.
-	results chan record.Point
+	results chan plan.Result
 
 	analysisErr, commitErr error
 }
@@ -38,7 +37,7 @@ func (j *Job) startPipeline(ctx context.Context, abandon context.CancelCauseFunc
 		job: j, captured: make(chan store.Entry, backlog), analysed: make(chan analysed, backlog),
 		finished: make(chan struct{}),
 	}
-	p.results = make(chan record.Point, backlog)
+	p.results = make(chan plan.Result, backlog)
 	for _, point := range j.unread {
 		p.results <- point
 	}
@@ -76,7 +75,7 @@ func (p *pipeline) analyse(ctx context.Context, abandon context.CancelCauseFunc)
 			done.Samples, done.Point.Capture.File, done.Point.Capture.CRC32 = nil, "", 0
 		}
 		if p.job.Plan.Kind.Adaptive() {
-			p.results <- done.Point
+			p.results <- plan.NewResult(done.Point, done.Spectrum)
 		}
 		p.analysed <- done
 	}

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"strconv"
 	"time"
 
@@ -16,6 +15,7 @@ import (
 
 	"acqd/internal/invalid"
 	"acqd/internal/plan"
+	"acqd/internal/store/boltcheck"
 	"acqd/internal/system/durable"
 )
 
@@ -49,7 +49,7 @@ func openFile(path string) (*file, []Job, error) {
 	var jobs []Job
 	// Opening to write reads pages at once, so the file is first checked read-only.
 	for _, readOnly := range []bool{true, false} {
-		err := guarded(func() (err error) {
+		err := boltcheck.Guarded(func() (err error) {
 			if f.db, err = bbolt.Open(path, 0o666,
 				&bbolt.Options{ReadOnly: readOnly, Timeout: time.Second}); err != nil {
 				return err
@@ -104,17 +104,6 @@ func (f *file) explain(err error) error {
 	return fmt.Errorf("%s is damaged (%w): move it away to start an empty queue; the runs are not affected, and `acqd resume` continues any of them", f.path, err)
 }
 
-// guarded turns bbolt's panics, and faults in its memory map, into errors. A damaged file causes both.
-func guarded(use func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%v", cause)
-		}
-	}()
-	return use()
-}
-
 func (f *file) read(tx *bbolt.Tx) ([]Job, error) {
 	if stat, err := os.Stat(f.path); err != nil || stat.Size() < tx.Size() {
 		return nil, errors.New("it is truncated")
@@ -136,14 +125,14 @@ func (f *file) read(tx *bbolt.Tx) ([]Job, error) {
 }
 
 func (f *file) update(write func(*bbolt.Tx) error) error {
-	if err := guarded(func() error { return f.db.Update(write) }); err != nil {
+	if err := boltcheck.Guarded(func() error { return f.db.Update(write) }); err != nil {
 		return fmt.Errorf("writing the queue to %s: %w", f.path, err)
 	}
 	return nil
 }
 
 func (f *file) plan(id int) (files plan.Bundle, err error) {
-	err = guarded(func() error {
+	err = boltcheck.Guarded(func() error {
 		return f.db.View(func(tx *bbolt.Tx) (err error) {
 			files, err = get[plan.Bundle](tx, plansBucket, key(id))
 			return err

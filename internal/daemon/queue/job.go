@@ -25,6 +25,9 @@ type Job struct {
 	// RunCreated tells that run from another that took its name after a crash.
 	RunCreated time.Time `json:"run_created,omitzero"`
 	Report     bool      `json:"report"` // fit and report when it is done
+	// Meta holds the labels that the job was submitted with, and Operator who submitted it.
+	Meta     map[string]string `json:"meta,omitempty"`
+	Operator string            `json:"operator,omitempty"`
 
 	Submitted time.Time `json:"submitted"`
 	Ended     time.Time `json:"ended,omitzero"`

@@ -1,4 +1,5 @@
-// Package boltcheck checks the structure of a bbolt file before bbolt follows it.
+// Package boltcheck guards against damage in a bbolt file: it checks the pages before bbolt follows them, turns bbolt's
+// panics into errors, and gives each record the checksum that bbolt does not.
 //
 // bbolt trusts its pages. A loop among them overflows the stack, which Go cannot recover from, and a wrong free list
 // makes the next write destroy good records. Its own Tx.Check panics on such files, in a goroutine of its own.

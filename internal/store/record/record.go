@@ -4,6 +4,7 @@ package record
 
 import (
 	"encoding/json"
+	"slices"
 	"time"
 
 	"acqd/chip"
@@ -38,9 +39,16 @@ type Info struct {
 	Starts    int       `json:"starts"`  // how often it was started or resumed
 
 	Readout []Signal `json:"readout"`
+	// The stated uncertainties of the bench. Zero stands for the fit's default.
+	TemperatureError float64 `json:"temperature_error,omitempty"` // in kelvins
+	DACScaleError    float64 `json:"dac_scale_error,omitempty"`   // relative
 	// Axes names the controls of each axis, outermost first. Shape is each axis's length.
 	Axes  [][]string `json:"axes"`
 	Shape []int      `json:"shape,omitempty"`
+	// Order says how each axis was gone through. It is empty if all went forward.
+	Order []string `json:"order,omitempty"`
+	// Calibration is how many of the planned points, the last ones, are calibration points.
+	Calibration int `json:"calibration,omitempty"`
 	// Found holds the controls that the plan does not name, as they were when the run began.
 	Found chip.Controls `json:"found,omitempty"`
 	// Readings lists what is read from meters and sources at each point.
@@ -73,6 +81,13 @@ type Signal struct {
 	Offset    float64 `json:"offset"`
 	Bandwidth float64 `json:"bandwidth"` // of a single pole; 0 for no limit
 	Skew      float64 `json:"skew"`      // the path's delay
+
+	// The stated uncertainties of the path. Zero stands for the fit's default.
+	GainError      float64 `json:"gain_error,omitempty"`       // relative
+	OffsetError    float64 `json:"offset_error,omitempty"`     // in volts at the oscilloscope
+	BandwidthError float64 `json:"bandwidth_error,omitempty"`  // relative
+	SkewError      float64 `json:"skew_error,omitempty"`       // in seconds
+	NoiseGainError float64 `json:"noise_gain_error,omitempty"` // relative
 }
 
 // SignalNames lists the run's signals.
@@ -170,19 +185,19 @@ func (s Signal) Refer(scale, offset float64) Trace {
 	return Trace{Scale: scale / s.Gain, Offset: (offset - s.Offset) / s.Gain}
 }
 
-// SetSummary records the statistics, with the flags of the capture added to theirs.
+// SetSummary records the statistics, with the flags of the capture added to theirs. FlagUnheld stays, if it is set.
 func (p *Point) SetSummary(summary fit.Summary) {
-	var clipped, coarse bool
-	for _, trace := range p.Capture.Traces {
-		clipped, coarse = clipped || trace.Clipped > 0, coarse || trace.Coarse
-	}
+	unheld := slices.Contains(p.Flags, FlagUnheld)
 	p.Summary = summary
 	p.Flags = append([]string{}, summary.Flags...)
-	if clipped {
-		p.Flags = append(p.Flags, FlagClipped)
-	}
-	if coarse {
-		p.Flags = append(p.Flags, FlagCoarse)
+	p.flag(FlagClipped, slices.ContainsFunc(p.Capture.Traces, func(t Trace) bool { return t.Clipped > 0 }))
+	p.flag(FlagCoarse, slices.ContainsFunc(p.Capture.Traces, func(t Trace) bool { return t.Coarse }))
+	p.flag(FlagUnheld, unheld)
+}
+
+func (p *Point) flag(name string, condition bool) {
+	if condition && !slices.Contains(p.Flags, name) {
+		p.Flags = append(p.Flags, name)
 	}
 }
 
