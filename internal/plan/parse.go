@@ -69,6 +69,7 @@ func parse(text configfile.File, find finder) (*Plan, error) {
 	}
 	p.parseSweep(root.Get("sweep").List())
 	p.parseStrategy(root, capture, find)
+	p.parseCalibration(root)
 	if err := file.Err(); err != nil {
 		return nil, err
 	}

@@ -29,8 +29,9 @@ type Plan struct {
 	// SimulateOn names the shipped bench that takes the place of the default one, or is empty.
 	SimulateOn string
 
-	Axes     []Axis // of a sweep, outermost first
-	Strategy Strategy
+	Axes        []Axis // of a sweep, outermost first
+	Calibration Calibration
+	Strategy    Strategy
 	// Chip is the model that the plan names, such as the twin of a target plan, or nil.
 	Chip       *chip.Chip
 	ChipSource configfile.File

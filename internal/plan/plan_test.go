@@ -75,3 +75,24 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestCalibratingAPlanChangesOnlyItsEnd(t *testing.T) {
+	paper, err := Load("paper-sweep")
+	Check(t, err)
+	for _, text := range []string{paper.Source.Text, "\ufeffcalibrate = false\r\n" + paper.Source.Text} {
+		plain, err := read(text)
+		Check(t, err)
+		calibrated, err := plain.Calibrated()
+		Check(t, err)
+		queued, err := calibrated.Bundle().Parse()
+		Check(t, err)
+		if plain.Len() != 41 || queued.Len() != 53 || queued.Place("vp1") != plain.Place("vp1") ||
+			!maps.Equal(queued.Target(40), plain.Target(40)) {
+			t.Errorf("%d points became %d, with vp1 at %s", plain.Len(), queued.Len(), queued.Place("vp1"))
+		}
+	}
+	search, err := Load("explore-neat2")
+	Check(t, err)
+	_, err = search.Calibrated()
+	Fails(t, err, "added to sweeps")
+}
