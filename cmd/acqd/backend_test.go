@@ -46,7 +46,8 @@ func TestARunIsMadeFittedAndReadBothWays(t *testing.T) {
 	bothWays(t, linearBench, func(t *testing.T, with func(...string) []string) {
 		plan := edited(t, "plan.toml", smallPlan, "points = 5", "points = 7")
 		Mentions(t, succeed(t, with("run", plan, "--dry-run")...), "all 7 points")
-		run := document[concluded](t, with("run", plan, "--report")...)
+		run := document[concluded](t, with("run", plan, "--report", "--meta", "sample=A3")...)
+		Mentions(t, run.Meta["sample"], "A3")
 		if _, err := os.Stat(run.Report); err != nil || run.State != record.Done || len(run.Points) != 7 {
 			t.Fatalf("%+v has the report %q", run.Listing, run.Report)
 		}

@@ -10,6 +10,7 @@ import (
 	"acqd/internal/analysis/fitting"
 	"acqd/internal/cli/backend"
 	"acqd/internal/cli/view"
+	"acqd/internal/config/meta"
 	"acqd/internal/store"
 	"acqd/internal/store/record"
 )
@@ -21,6 +22,7 @@ const shortTable = 11
 type jobFlags struct {
 	benchFlags
 	report, detach bool
+	meta           metaFlag
 }
 
 func (f *jobFlags) add(command *cobra.Command) {
@@ -36,13 +38,27 @@ type concluded struct {
 	Report string `json:"report,omitempty"` // the page that --report saved
 }
 
+// metaFlag is the labels that a command gives to the run that it makes.
+type metaFlag []string
+
+func (f *metaFlag) add(command *cobra.Command) {
+	command.Flags().StringArrayVar((*[]string)(f), "meta", nil,
+		"label the run with a `key=value`, as in sample=A3; may be repeated")
+}
+
 // carryOut runs a job, and prints what became of it however it ends.
 func (a *app) carryOut(flags jobFlags, job func(backend.JobOptions) (backend.Outcome, error)) error {
 	connection, err := flags.options()
 	if err != nil {
 		return err
 	}
-	outcome, err := job(backend.JobOptions{Connection: connection, Report: flags.report, Detach: flags.detach})
+	labels, err := meta.Parse(flags.meta)
+	if err != nil {
+		return err
+	}
+	outcome, err := job(backend.JobOptions{
+		Connection: connection, Meta: labels, Report: flags.report, Detach: flags.detach,
+	})
 	if job := outcome.Detached; job != nil {
 		return output(a, job, func(w io.Writer) {
 			fmt.Fprintf(w, "job %d on %s is %s. `acqd jobs` shows how far it is.\n", job.ID, job.Bench, job.State)

@@ -13,17 +13,20 @@ import (
 
 func runCommand(a *app) *cobra.Command {
 	var flags jobFlags
-	var dryRun bool
+	var dryRun, calibrate bool
 	command := &cobra.Command{
 		Use:   "run PLAN",
 		Short: "Carry out a plan on a bench, and store the run",
 		Long:  "Carry out a plan on a bench, and store the run. If a daemon serves the data folder, the plan is queued on its bench.",
-		Example: `  acqd run paper-sweep --report
+		Example: `  acqd run paper-sweep --calibrate --report
   acqd run my-sweep.toml --bench bench.toml --dry-run
   acqd run my-sweep.toml --detach`,
 		Args: cobra.ExactArgs(1),
 		RunE: a.action(func(ctx context.Context, args []string) error {
 			p, err := plan.Load(args[0])
+			if err == nil && calibrate {
+				p, err = p.Calibrated()
+			}
 			if err != nil {
 				return err
 			}
@@ -44,6 +47,8 @@ func runCommand(a *app) *cobra.Command {
 		}),
 	}
 	flags.add(command)
+	flags.meta.add(command)
+	command.Flags().BoolVar(&calibrate, "calibrate", false, "add the points from which the fit calibrates the readout")
 	command.Flags().BoolVar(&dryRun, "dry-run", false,
 		"check every point against the limits, estimate time and disk, and touch no instrument")
 	return command

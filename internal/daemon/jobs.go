@@ -9,6 +9,7 @@ import (
 
 	"acqd/internal/acquire/runner"
 	"acqd/internal/config/configfile"
+	"acqd/internal/config/meta"
 	"acqd/internal/config/units"
 	"acqd/internal/daemon/queue"
 	"acqd/internal/invalid"
@@ -24,6 +25,10 @@ type Submission struct {
 	Chip string `json:"chip,omitempty"` // the TOML of the chip that a target plan names
 	// Report asks for a fit and a report once the run is done.
 	Report bool `json:"report,omitempty"`
+	// Meta holds labels for the run, such as the sample's name. They overrule those of the bench file and the plan.
+	Meta map[string]string `json:"meta,omitempty"`
+	// Operator is who submits the plan.
+	Operator string `json:"operator,omitempty"`
 	// Transcript is a new file for the wire traffic. Only a user of this computer can name one.
 	Transcript string `json:"-"`
 }
@@ -40,6 +45,9 @@ func (s Submission) files() plan.Bundle {
 
 // DryRun checks a plan against the bench and the disk, as Submit does, and queues nothing.
 func (d *Daemon) DryRun(ctx context.Context, s Submission) (runner.Estimate, error) {
+	if err := meta.Check(meta.Merge(s.Operator, s.Meta)); err != nil {
+		return runner.Estimate{}, invalid.Mark(err)
+	}
 	p, err := s.files().Parse()
 	if err != nil {
 		return runner.Estimate{}, invalid.Mark(err)
@@ -79,7 +87,8 @@ func (d *Daemon) Submit(ctx context.Context, s Submission) (queue.Job, error) {
 	}
 	points := max(estimate.Points, 1)
 	job := queue.Job{
-		Name: estimate.Plan, Kind: estimate.Kind, Report: s.Report, Planned: estimate.Points,
+		Name: estimate.Plan, Kind: estimate.Kind, Report: s.Report, Meta: s.Meta, Operator: s.Operator,
+		Planned:         estimate.Points,
 		SecondsPerPoint: estimate.Seconds / float64(points), BytesPerPoint: estimate.Bytes / int64(points),
 	}
 	d.mu.Lock()

@@ -110,6 +110,8 @@ func (d *Daemon) takePoints(ctx context.Context, job queue.Job, config *bench.Co
 	options := watcher.options()
 	options.DataDir = d.dataDir
 	options.Store = store.Options{Files: d.files, Pool: &d.pool, BeforePublish: watcher.nameRun}
+	options.Meta = job.Meta
+	options.Operator = job.Operator
 	options.Bench.Record = d.takeTranscript(job.ID)
 	ready, err := d.prepare(ctx, job, config, options)
 	if errors.Is(err, runner.ErrDone) {

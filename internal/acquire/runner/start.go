@@ -4,6 +4,7 @@
 package runner
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -16,6 +17,7 @@ import (
 	"acqd/instrument/scpi"
 	"acqd/internal/bench"
 	"acqd/internal/bench/connect"
+	"acqd/internal/config/meta"
 	"acqd/internal/config/units"
 	"acqd/internal/plan"
 	"acqd/internal/store"
@@ -28,6 +30,9 @@ type Options struct {
 	DataDir string
 	Store   store.Options
 	Bench   connect.Options // the runner sets its Stream and Notify
+	// Meta holds labels for a new run. They overrule those of the bench file and the plan.
+	Meta     map[string]string
+	Operator string // who asked for the run; this process's user if empty
 	// OnEvent is told of each event as it is recorded.
 	OnEvent func(record.Event)
 	// OnAnalysis is shown each point before it is committed, from another goroutine. It must be quick.
@@ -93,13 +98,11 @@ func (j *Job) create(ctx context.Context, given *bench.Config) error {
 	}
 	j.info = record.Info{
 		Name: p.Name, Kind: p.Kind, State: record.Running, Simulated: j.bench.Simulated(), Created: time.Now().UTC(),
-		Version: version.String(), Planned: p.Len(), Readout: config.Readout(), Axes: [][]string{},
+		Version: version.String(), Planned: p.Len(), Readout: config.Readout(),
 		Found: j.findUntouched(estimate.Untouched),
+		Meta:  meta.Merge(cmp.Or(j.options.Operator, meta.Operator()), j.options.Meta),
 	}
-	for _, axis := range p.Axes {
-		j.info.Axes = append(j.info.Axes, axis.Controls)
-		j.info.Shape = append(j.info.Shape, axis.Len())
-	}
+	p.Describe(&j.info)
 	if err := j.setCourse(ctx, config); err != nil {
 		return err
 	}

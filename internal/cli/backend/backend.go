@@ -51,8 +51,9 @@ type Bench interface {
 // JobOptions says how to carry out a plan.
 type JobOptions struct {
 	Connection connect.Options
-	Report     bool // end with a fit and a report
-	Detach     bool // return once the daemon has the job
+	Meta       map[string]string // labels for a new run
+	Report     bool              // end with a fit and a report
+	Detach     bool              // return once the daemon has the job
 }
 
 // Outcome is what became of a plan. It may come with an error, as an interrupted run does.

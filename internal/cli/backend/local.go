@@ -67,7 +67,7 @@ func (l local) execute(
 	}
 	var progress *view.Progress
 	job, err := prepare(runner.Options{
-		DataDir: l.DataDir, Bench: options.Connection, OnEvent: l.Notify,
+		DataDir: l.DataDir, Bench: options.Connection, OnEvent: l.Notify, Meta: options.Meta,
 		OnPoint: func(point record.Point, _ *fit.Analysis) { progress.Set(point.Index + 1) },
 	})
 	if err != nil {

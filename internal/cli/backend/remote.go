@@ -15,6 +15,7 @@ import (
 	"acqd/internal/analysis/report"
 	"acqd/internal/bench/connect"
 	"acqd/internal/cli/view"
+	"acqd/internal/config/meta"
 	"acqd/internal/daemon"
 	"acqd/internal/daemon/api"
 	"acqd/internal/daemon/queue"
@@ -58,6 +59,8 @@ func (r *Remote) DryRun(ctx context.Context, p *plan.Plan) (runner.Estimate, err
 func (r *Remote) Run(ctx context.Context, p *plan.Plan, options JobOptions) (_ Outcome, err error) {
 	s := submission(p)
 	s.Report = options.Report
+	s.Meta = options.Meta
+	s.Operator = meta.Operator()
 	if options.Connection.Record != "" {
 		// The daemon has another working folder.
 		if s.Transcript, err = filepath.Abs(options.Connection.Record); err != nil {
