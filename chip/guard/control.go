@@ -23,6 +23,8 @@ type WriteError struct {
 	// Found holds levels that are certain again, by reading them back. If the failed control
 	// is among them, the ramp goes on from there.
 	Found Levels
+	// Unfit ends a Ramp even so, as for a source that has come back switched off. Parking still goes on.
+	Unfit bool
 }
 
 func (e *WriteError) Error() string { return e.Err.Error() }

@@ -1,5 +1,13 @@
-// Package guard is the one path by which a chip's controls change. It holds every output to its limits, its largest
-// step, its slew rate and its relations to the others, and never moves one whose level it does not know.
+// Package guard is the one path by which a chip's controls change.
+//
+// A control is one of the chip's inputs. An [Output] drives it, and has a ladder of voltages whose rungs are called
+// levels. [Rules] give each control its range, its largest step, its slew rate and its park voltage, the limits
+// between controls, and the order in which they power up. A [Guard] turns a target into single writes, each of which
+// keeps all the rules.
+//
+// The guard never moves a control whose level it does not know, since that write could be a jump of any size.
+// It knows only what it is told: by Config.Known at the start, by Config.Inspect before each move, and by a
+// [WriteError] after a write that failed. Nothing parks by itself: call [Guard.Park] however the work ends.
 package guard
 
 import (
@@ -42,12 +50,17 @@ type Config struct {
 	Known   Levels            // where the outputs are now; one that is left out is unknown
 	Clock   Clock             // nil for the wall clock
 	Memory  Memory            // nil to remember nothing
+	// Inspect, if not nil, looks at the outputs before each move. It is given the levels that they should have.
+	Inspect func(ctx context.Context, expected Levels) Findings
 }
 
 // Guard owns a bench's outputs. It is for one goroutine at a time, but any other may call
-// Applied, Breaches and RequireKnown meanwhile. They never wait for an instrument.
+// Applied, Breaches and RequireKnown meanwhile, which never wait for an instrument, or Halt.
 type Guard struct {
 	config    Config
+	busy      sync.Mutex // held while the outputs are in use, so that Halt can take its turn
+	halted    context.Context
+	halt      context.CancelCauseFunc
 	mu        sync.Mutex // held to change levels, and by other goroutines to read them
 	levels    Levels
 	held      Levels // the manual controls that a Ramp has named
@@ -63,6 +76,7 @@ func New(config Config) (*Guard, error) {
 		return nil, invalid.Mark(err)
 	}
 	g := &Guard{config: config, levels: config.Rules.stated(), held: Levels{}, lastWrite: map[string]time.Time{}}
+	g.halted, g.halt = context.WithCancelCause(context.Background())
 	for _, c := range config.Rules.Controls {
 		if config.Outputs[c.Name] == nil && !c.Manual {
 			return nil, fmt.Errorf("%s has no output", c.Name)
@@ -122,6 +136,14 @@ func (g *Guard) requireKnown(names []string) error {
 // Nothing moves unless the whole target is allowed and can be reached. If ctx ends, the ramp stops between two steps.
 // The target of a manual control states where it is, and cannot change in a later Ramp.
 func (g *Guard) Ramp(ctx context.Context, target chip.Controls) error {
+	g.busy.Lock()
+	defer g.busy.Unlock()
+	if err := context.Cause(g.halted); err != nil {
+		return err
+	}
+	if _, err := g.verify(ctx); err != nil {
+		return err
+	}
 	levels, held, err := g.admit(target)
 	if err != nil {
 		return err
@@ -136,11 +158,16 @@ func (g *Guard) Ramp(ctx context.Context, target chip.Controls) error {
 	if err := g.remember(resting); err != nil {
 		return err
 	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(g.halted, func() { cancel(ErrHalted) })()
 	return errors.Join(g.travel(ctx, levels, true), g.remember(g.levels))
 }
 
 // Check returns the error with which Ramp would refuse a target, and moves nothing.
 func (g *Guard) Check(target chip.Controls) error {
+	g.busy.Lock()
+	defer g.busy.Unlock()
 	_, _, err := g.admit(target)
 	return err
 }
@@ -174,10 +201,13 @@ func (g *Guard) admit(target chip.Controls) (levels, held Levels, err error) {
 // Park ramps every control to its park voltage, or as near to it as is safe. It goes on even if ctx has ended,
 // if an output fails, or if the levels cannot be remembered. The error gives each cause.
 func (g *Guard) Park(ctx context.Context) error {
+	g.busy.Lock()
+	defer g.busy.Unlock()
 	target, err := g.config.Rules.round(g.config.Rules.Parked())
 	if err != nil {
 		return err
 	}
+	_, _ = g.verify(ctx) // what it finds is in the levels, and nothing else may keep the controls from parking
 	resting := g.resting(target)
 	if len(resting) == len(g.levels) {
 		return g.RequireKnown()
@@ -194,8 +224,8 @@ func (g *Guard) resting(target Levels) Levels {
 	return resting
 }
 
-// travel writes the steps to target. When an output is given up it stops, or else takes the others as far as they may
-// go.
+// travel writes the steps to target. When an output is given up, it stops if stopAtFailure,
+// and otherwise takes the others as far as they may go.
 func (g *Guard) travel(ctx context.Context, target Levels, stopAtFailure bool) (failures error) {
 	target = maps.Clone(target)
 	for recoveries := 0; ; recoveries++ {
@@ -204,6 +234,9 @@ func (g *Guard) travel(ctx context.Context, target Levels, stopAtFailure bool) (
 			return errors.Join(failures, err)
 		}
 		_, recovered := g.levels[failed]
+		if detail, ok := errors.AsType[*WriteError](err); ok && detail.Unfit && stopAtFailure {
+			return err
+		}
 		if !recovered || recoveries >= maxRecoveries {
 			delete(target, failed)
 			failures = errors.Join(failures, err)

@@ -19,6 +19,7 @@ type track struct {
 	*Control
 	known          bool
 	from, at, goal int
+	stage          int   // no control moves while one of a lower stage can
 	above, below   []tie // the controls that it must stay under, and over
 }
 
@@ -30,10 +31,11 @@ type tie struct {
 // newRoute leaves out of the move any target whose present level is not known.
 func newRoute(rules Rules, present, target Levels) *route {
 	r := &route{make([]track, len(rules.Controls))}
+	stages := rules.stages(present, target)
 	for i := range rules.Controls {
 		c := &rules.Controls[i]
 		level, known := present[c.Name]
-		r.tracks[i] = track{Control: c, known: known, from: level, at: level, goal: level}
+		r.tracks[i] = track{Control: c, known: known, from: level, at: level, goal: level, stage: stages[c.Name]}
 		if goal, ok := target[c.Name]; ok && known && !c.Manual {
 			r.tracks[i].goal = goal
 		}
@@ -76,7 +78,8 @@ func (t *track) step() (level int, binding tie) {
 	return t.next(t.at, t.goal, floor, ceiling), binding
 }
 
-// advance takes the write that leaves its control least far along. It returns nil when no control can move.
+// advance takes the write of the earliest stage that leaves its control least far along.
+// It returns nil when no control can move.
 func (r *route) advance() *track {
 	var chosen *track
 	chosenLevel, least := 0, math.Inf(1)
@@ -86,7 +89,11 @@ func (r *route) advance() *track {
 			continue
 		}
 		level, _ := t.step()
-		if progress := float64(level-t.from) / float64(t.goal-t.from); level != t.at && progress < least {
+		if level == t.at {
+			continue
+		}
+		progress := float64(level-t.from) / float64(t.goal-t.from)
+		if chosen == nil || t.stage < chosen.stage || t.stage == chosen.stage && progress < least {
 			chosen, chosenLevel, least = t, level, progress
 		}
 	}

@@ -18,6 +18,9 @@ type Levels map[string]int
 type Rules struct {
 	Controls  []Control
 	Relations []Relation
+	// PowerUp lists groups of controls in the order in which they move. Those that it leaves out move last, and
+	// parking takes it backwards. The Relations come first: a later control moves as far as an earlier one needs it to.
+	PowerUp [][]string
 	// AnyManual takes every name that is not among the Controls for a manual control. It suits a bench that drives
 	// nothing.
 	AnyManual bool
@@ -34,6 +37,9 @@ func (r Rules) Validate() error {
 		}
 	}
 	if err := r.validateRelations(); err != nil {
+		return err
+	}
+	if err := r.validateOrder(); err != nil {
 		return err
 	}
 	if _, err := r.Resolve(r.Parked()); err != nil {

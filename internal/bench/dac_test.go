@@ -7,7 +7,6 @@ import (
 	"acqd/internal/bench"
 	"acqd/internal/config/configfile"
 	"acqd/internal/invalid"
-	. "acqd/internal/testkit"
 )
 
 func parseDACBench(text string) (*bench.Config, error) {

@@ -20,7 +20,7 @@ func (s Stop) Error() string { return string(s) }
 // capture that was complete, and records the run's state.
 func (j *Job) Execute(ctx context.Context) error {
 	if err := j.recordBeginning(); err != nil {
-		return err
+		return errors.Join(err, j.bench.Park(ctx))
 	}
 	working, abandon := context.WithCancelCause(ctx)
 	defer abandon(nil)
@@ -37,17 +37,16 @@ func (j *Job) Execute(ctx context.Context) error {
 
 // parkAfter parks even if work panics.
 func (j *Job) parkAfter(ctx context.Context, work func() error) (err error) {
-	defer func() {
-		if parking := j.bench.Guard.Park(ctx); parking != nil {
-			err = errors.Join(err, fmt.Errorf("not every control is parked: %w", parking))
-		}
-	}()
+	defer func() { err = errors.Join(err, j.bench.Park(ctx)) }()
 	return work()
 }
 
 func (j *Job) takePoints(ctx context.Context, stages *pipeline) error {
 	for index := j.next; ; index++ {
 		step, err := j.choose(ctx, index, stages)
+		if err == nil && step.Notice != "" {
+			j.notice("%s", step.Notice)
+		}
 		if err == nil && step.Controls == nil {
 			return nil
 		}
@@ -55,13 +54,15 @@ func (j *Job) takePoints(ctx context.Context, stages *pipeline) error {
 		if err == nil {
 			taken, err = j.takePoint(ctx, index, step)
 		}
+		if taken.Samples != nil {
+			stages.add(taken)
+		}
 		if err != nil && ctx.Err() != nil && errors.Is(err, context.Cause(ctx)) {
 			return context.Cause(ctx)
 		}
 		if err != nil {
 			return fmt.Errorf("point %d: %w", index, err)
 		}
-		stages.add(taken)
 		if err := j.flushEvents(); err != nil {
 			return err
 		}
@@ -86,9 +87,5 @@ func (j *Job) conclude(ctx context.Context, stages *pipeline) error {
 	for point := range stages.results {
 		j.course.Add(point)
 	}
-	outcome, err := j.course.Outcome(ctx)
-	if outcome == nil || err != nil {
-		return err
-	}
-	return store.Attach(j.Run, store.OutcomeName, outcome)
+	return j.keepOutcome(ctx)
 }

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"context"
 	"maps"
-	"time"
 
 	"acqd/instrument/scpi"
+	"acqd/internal/bench/connect"
 	"acqd/internal/config/units"
 	"acqd/internal/plan"
 	"acqd/internal/store"
@@ -14,7 +14,8 @@ import (
 	"acqd/internal/store/record"
 )
 
-// takePoint moves the controls, lets them settle, and streams a capture to its file.
+// takePoint moves the controls, lets them settle, and streams a capture to its file. With no step.Controls it captures
+// where they are. If the entry has Samples it is whole and must be kept, even if an error says that no more can follow.
 func (j *Job) takePoint(ctx context.Context, index int, step plan.Step) (store.Entry, error) {
 	if err := context.Cause(ctx); err != nil {
 		return store.Entry{}, err
@@ -26,11 +27,10 @@ func (j *Job) takePoint(ctx context.Context, index int, step plan.Step) (store.E
 		return store.Entry{}, err
 	}
 	before := j.bench.Guard.Applied()
-	if err := j.bench.Guard.Ramp(ctx, step.Controls); err != nil {
+	if err := j.bench.Move(ctx, step.Controls); err != nil {
 		return store.Entry{}, err
 	}
-	point := record.Point{Index: index, Role: step.Role, Controls: j.bench.Guard.Applied()}
-	if index == j.next || !maps.Equal(before, point.Controls) {
+	if index == j.next || !maps.Equal(before, j.bench.Guard.Applied()) {
 		if err := j.bench.Clock.Sleep(ctx, j.Plan.Capture.Settle); err != nil {
 			return store.Entry{}, err
 		}
@@ -39,25 +39,30 @@ func (j *Job) takePoint(ctx context.Context, index int, step plan.Step) (store.E
 	if err != nil {
 		return store.Entry{}, err
 	}
-	if err := j.capture(ctx, &point, file); err != nil {
+	taken, err := j.bench.Measure(ctx, codeSink{file}, j.Plan.Capture.Settle)
+	point := record.Point{Index: index, Role: step.Role}
+	if err == nil {
+		err = j.describe(&point, taken, file)
+	}
+	if err != nil {
 		file.Discard()
 		return store.Entry{}, err
 	}
-	return store.Entry{Point: point, Samples: file}, nil
+	return store.Entry{Point: point, Samples: file}, taken.Stop
 }
 
-func (j *Job) capture(ctx context.Context, point *record.Point, file *store.CaptureWriter) error {
-	point.Time = time.Now().UTC()
-	taken, err := j.bench.Capture(ctx, codeSink{file})
-	if err != nil {
-		return err
-	}
+// describe finishes a capture's file, and fills in its point.
+func (j *Job) describe(point *record.Point, taken connect.Measurement, file *store.CaptureWriter) (err error) {
 	traces := make([]record.Trace, len(taken.Traces))
 	for i, trace := range taken.Traces {
 		traces[i] = j.info.Readout[i].Refer(trace.Step, trace.Zero)
 		traces[i].Clipped, traces[i].Coarse = trace.Clipped, trace.Coarse
 	}
+	point.Time, point.Controls, point.Readings = taken.Time, taken.Controls, taken.Readings
 	point.Samples, point.SampleRate = taken.Samples, taken.Rate
+	if taken.Unheld {
+		point.Flags = append(point.Flags, record.FlagUnheld)
+	}
 	point.Capture, err = file.Finish(1, traces)
 	point.Capture.Takes = taken.Takes
 	return err

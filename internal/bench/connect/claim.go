@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sync"
 
+	"acqd/chip"
+	"acqd/chip/guard"
 	"acqd/internal/bench"
 	"acqd/internal/bench/claim"
 )
@@ -18,6 +20,8 @@ type Claim struct {
 	held map[string]io.Closer // by the instrument's ID
 	lent bool                 // to a Bench that is open
 	from *Claim               // the claim that this one extends
+	// pins is where the last use left a chip that is simulated in this process.
+	pins chip.Controls
 }
 
 // Hold claims a bench's instruments until Close, and connects to none. Meanwhile only an Open that is
@@ -68,6 +72,30 @@ func instrumentIDs(c *bench.Config, withScope bool) (ids []string) {
 	}
 	slices.Sort(ids)
 	return slices.Compact(ids)
+}
+
+// simulatedLevels returns the levels nearest to where the last use left a simulated chip. c may be nil.
+func (c *Claim) simulatedLevels(config *bench.Config) guard.Levels {
+	if c == nil {
+		return nil
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	levels := guard.Levels{}
+	for _, control := range config.Rules.Controls {
+		if volts, ok := c.pins[control.Name]; ok && !control.Manual {
+			levels[control.Name] = control.Nearest(volts)
+		}
+	}
+	return levels
+}
+
+func (c *Claim) keepSimulated(pins chip.Controls) {
+	if c != nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.pins = pins
+	}
 }
 
 // Close gives the instruments up.

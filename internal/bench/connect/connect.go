@@ -9,8 +9,10 @@ import (
 	"io"
 	"maps"
 	"net"
+	"os"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"acqd/chip"
@@ -24,6 +26,7 @@ import (
 	"acqd/internal/store/record"
 	"acqd/internal/system/clock"
 	"acqd/internal/system/cores"
+	"acqd/internal/system/rescue"
 )
 
 // Options says how to connect.
@@ -46,6 +49,9 @@ type Options struct {
 	// WatchPins, if not nil, is told of each voltage that reaches a chip simulated in this process, with the time on
 	// its Clock.
 	WatchPins func(control string, volts float64, at time.Time) `json:"-"`
+	// BeforeCapture, if not nil, may meddle with the instruments that are emulated in this process, as Measure is
+	// about to capture.
+	BeforeCapture func(*emulate.Emulators) `json:"-"`
 }
 
 func (o Options) assumes() bool { return o.AssumePowerOn || len(o.Assume) > 0 }
@@ -77,6 +83,9 @@ type Bench struct {
 	servers     sync.WaitGroup
 	closers     []io.Closer
 	releaseCore func()
+	// used is whether this Bench has moved or measured. Outputs that it only looked at are not its to park.
+	used       atomic.Bool
+	unregister func()
 }
 
 // ConnectError is returned by Open when instruments do not answer. Its message has a line for each.
@@ -94,14 +103,26 @@ func Open(ctx context.Context, config *bench.Config, options Options) (*Bench, e
 		Config: config, Clock: clock.Precise{}, options: options, memory: &memory{config: config},
 		simulated: config.Simulated,
 	}
-	b.releaseCore = func() {}
+	b.releaseCore, b.unregister = func() {}, func() {}
 	if config.External() {
 		b.releaseCore = cores.Reserve()
+	} else {
+		b.Clock = new(clock.Virtual)
 	}
 	if err := b.open(ctx); err != nil {
 		return nil, errors.Join(err, b.Close())
 	}
+	b.unregister = rescue.Register(func() { b.parkAfterPanic(ctx) })
 	return b, nil
+}
+
+func (b *Bench) parkAfterPanic(ctx context.Context) {
+	if !b.used.Load() {
+		return
+	}
+	if err := b.Guard.Halt(ctx); err != nil {
+		fmt.Fprintln(os.Stderr, "acqd: not every control is parked:", err) // where the panic is about to be printed
+	}
 }
 
 func (b *Bench) open(ctx context.Context) error {
@@ -121,6 +142,13 @@ func (b *Bench) open(ctx context.Context) error {
 	}
 	if b.options.AssumePowerOn {
 		b.assumePowerOn(known)
+	} else if b.Config.Simulation != nil {
+		maps.Copy(known, b.options.Claim.simulatedLevels(b.Config))
+	}
+	if b.Config.Simulation != nil {
+		if err := b.powerOn(ctx, known); err != nil {
+			return invalid.Mark(err)
+		}
 	}
 	maps.Copy(known, assumed)
 	if err := b.prepareLinks(known); err != nil {
@@ -136,6 +164,11 @@ func (b *Bench) open(ctx context.Context) error {
 		return err
 	}
 	b.reportState(known)
+	if b.Config.External() {
+		if err := keepLastGood(b.Config.Source); err != nil {
+			b.options.notice("no copy of the bench file is kept to park with: %v", err)
+		}
+	}
 	if b.Config.External() && !b.memory.holds(known) {
 		if err := b.memory.Save(known); err != nil {
 			return fmt.Errorf("remembering the outputs: %w", err)
@@ -146,20 +179,18 @@ func (b *Bench) open(ctx context.Context) error {
 
 func (b *Bench) usesScope() bool { return b.Config.Scope != nil && !b.options.NoScope }
 
-// prepareLinks starts whatever stands in for the instruments, and the recording.
+// powerOn starts the emulated instruments, with their outputs at the given levels.
+func (b *Bench) powerOn(ctx context.Context, at guard.Levels) (err error) {
+	start := emulate.Start{Stream: b.options.Stream, Levels: at}
+	if b.options.WatchPins != nil {
+		start.Watch = func(control string, volts float64) { b.options.WatchPins(control, volts, b.Clock.Now()) }
+	}
+	b.emulators, err = start.PowerOn(ctx, b.Config)
+	return err
+}
+
+// prepareLinks starts the playback or the recording of a transcript.
 func (b *Bench) prepareLinks(known guard.Levels) (err error) {
-	if !b.Config.External() {
-		b.Clock = new(clock.Virtual)
-	}
-	if b.Config.Simulation != nil {
-		var watch func(string, float64)
-		if b.options.WatchPins != nil {
-			watch = func(control string, volts float64) { b.options.WatchPins(control, volts, b.Clock.Now()) }
-		}
-		if b.emulators, err = emulate.PowerOn(b.Config, b.options.Stream, watch); err != nil {
-			return invalid.Mark(err)
-		}
-	}
 	if b.Config.Playback != "" {
 		if b.options.Record != "" {
 			return invalid.Errorf("%s plays a transcript back, so there is nothing new to record", b.Config.Source.Name)
@@ -184,6 +215,8 @@ func (b *Bench) dialer(name string, outside func() (instrument.Dialer, error)) (
 	switch {
 	case b.player != nil:
 		dial = b.player.Dialer(name)
+	case b.emulators != nil && b.emulators.Dialers[name] != nil:
+		dial = b.emulators.Dialers[name]
 	case b.emulators != nil:
 		dial = pipeTo(&b.servers, b.emulators.Servers[name])
 	default:
@@ -235,6 +268,10 @@ func (b *Bench) Simulated() bool { return b.simulated }
 // Close disconnects, and gives up the claims last. The outputs stay where they are.
 func (b *Bench) Close() error {
 	defer b.releaseCore()
+	b.unregister()
+	if b.emulators != nil && len(b.closers) > 0 {
+		b.options.Claim.keepSimulated(b.emulators.Board.Pins())
+	}
 	var err error
 	for _, closer := range slices.Backward(b.closers) {
 		err = errors.Join(err, closer.Close())
@@ -255,6 +292,7 @@ func pipeTo(servers *sync.WaitGroup, serve emulate.Server) instrument.Dialer {
 	return func(context.Context) (instrument.Link, error) {
 		near, far := net.Pipe()
 		servers.Go(func() {
+			defer rescue.OnPanic()
 			defer far.Close()
 			_ = serve(far) // the driver sees the closed link, and reports that
 		})

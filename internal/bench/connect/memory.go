@@ -1,12 +1,9 @@
 package connect
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
-	"os"
-	"path/filepath"
 
 	"acqd/chip/guard"
 	"acqd/internal/bench"
@@ -28,13 +25,12 @@ type book struct {
 }
 
 func place(c *bench.Config, d bench.Device) (ledger.Place, error) {
-	dir := cmp.Or(c.StateDir, os.Getenv("ACQD_STATE_DIR"))
+	dir := c.StateDir
 	if dir == "" {
-		home, err := os.UserConfigDir()
-		if err != nil {
-			return ledger.Place{}, fmt.Errorf("there is no place to remember the outputs (%w): set ACQD_STATE_DIR", err)
+		var err error
+		if dir, err = usualStateDir(); err != nil {
+			return ledger.Place{}, err
 		}
-		dir = filepath.Join(home, "acqd", "state")
 	}
 	return ledger.Place{Dir: dir, Device: d.ID, Part: d.Part, PowerOn: d.PowerOn}, nil
 }

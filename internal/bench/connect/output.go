@@ -40,6 +40,7 @@ type output struct {
 
 func (o output) Write(ctx context.Context, level int) error {
 	b, wire := o.bench, o.bench.Config.Wiring[o.control]
+	b.used.Store(true)
 	err := o.driver.write(ctx, wire.Channel, wire.Flip(level))
 	if err == nil {
 		return nil

@@ -56,11 +56,11 @@ func Set(
 		return nil, errors.Join(err, b.Close())
 	}
 	if park {
-		err = b.park(ctx)
+		err = b.Park(ctx)
 	} else if len(target) > 0 {
 		err = b.ParkOnFailure(ctx, func() error { return b.Guard.Ramp(ctx, target) })
 	}
-	if config.Simulation != nil && (park || len(target) > 0) {
+	if config.Simulation != nil && options.Claim == nil && (park || len(target) > 0) {
 		options.notice("this simulated bench ends with the command: `acqd emulate` serves one that lasts")
 	}
 	setting.Outputs = b.Outputs()
@@ -72,7 +72,7 @@ func (b *Bench) ParkOnFailure(ctx context.Context, work func() error) (err error
 	succeeded := false
 	defer func() {
 		if !succeeded {
-			err = errors.Join(err, b.park(ctx))
+			err = errors.Join(err, b.Park(ctx))
 		}
 	}()
 	err = work()
@@ -80,7 +80,8 @@ func (b *Bench) ParkOnFailure(ctx context.Context, work func() error) (err error
 	return err
 }
 
-func (b *Bench) park(ctx context.Context) error {
+// Park ramps every control to its park voltage, even if ctx has ended.
+func (b *Bench) Park(ctx context.Context) error {
 	if err := b.Guard.Park(ctx); err != nil {
 		return fmt.Errorf("not every control is parked: %w", err)
 	}

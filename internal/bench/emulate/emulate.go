@@ -4,8 +4,11 @@ package emulate
 import (
 	"context"
 	"io"
+	"maps"
 
 	"acqd/chip"
+	"acqd/chip/guard"
+	"acqd/instrument"
 	"acqd/internal/bench"
 	"acqd/sim"
 	"acqd/sim/dacemu"
@@ -22,31 +25,45 @@ type Emulators struct {
 	Sources map[string]*scopeemu.Source // by the source's name
 	Bridges map[string]*dacemu.Bridge   // by the DAC's name
 	Servers map[string]Server           // by table: "scope", "dac.NAME" and "source.NAME"
+	// Dialers lead straight to those of the Servers that need no goroutine in this process.
+	Dialers map[string]instrument.Dialer
 
 	config *bench.Config
 	watch  func(control string, volts float64)
 }
 
-// PowerOn powers on the instruments of a bench that has a bench.Simulation. watch, if not nil, is told of each voltage
-// that reaches the chip.
-func PowerOn(c *bench.Config, stream uint64, watch func(control string, volts float64)) (*Emulators, error) {
+// Start says how a simulated bench begins.
+type Start struct {
+	Stream uint64 // selects the chip's random numbers
+	// Levels is where an earlier use left the controls, or nil for instruments that have just been switched on.
+	Levels guard.Levels
+	// Watch, if not nil, is told of each voltage that reaches the chip, beginning with those that it starts at.
+	Watch func(control string, volts float64)
+}
+
+// PowerOn powers on the instruments of a bench that has a bench.Simulation.
+func (start Start) PowerOn(ctx context.Context, c *bench.Config) (*Emulators, error) {
 	s := c.Simulation
 	e := &Emulators{
-		Board: s.NewBoard(stream), Sources: map[string]*scopeemu.Source{}, Bridges: map[string]*dacemu.Bridge{},
-		Servers: map[string]Server{}, config: c, watch: watch,
+		Board: s.NewBoard(start.Stream), Sources: map[string]*scopeemu.Source{}, Bridges: map[string]*dacemu.Bridge{},
+		Servers: map[string]Server{}, Dialers: map[string]instrument.Dialer{}, config: c,
 	}
-	start := c.Outputs(c.Rules.Volts(c.PowerOnLevels())).Controls
-	for name, volts := range start {
-		e.setPin(name, volts)
-	}
+	levels := c.PowerOnLevels()
+	maps.Copy(levels, start.Levels)
 	for _, converter := range c.DACs {
 		name := converter.Device().Name
 		drive := e.pins(name, func(wire bench.Wire) int { return wire.Channel })
-		bridge, err := newDAC(converter, s.DACFaults, s.FaultAfter, drive)
+		bridge, err := newDAC(converter, nil, s.FaultAfter, drive)
 		if err != nil {
 			return nil, err
 		}
-		e.Bridges[converter.Name], e.Servers[name] = bridge, bridge.Serve
+		e.Bridges[converter.Name], e.Servers[name], e.Dialers[name] = bridge, bridge.Serve, feeder(bridge.Feed).dial
+		if err := presetDAC(ctx, c, converter, e.Dialers[name], levels); err != nil {
+			return nil, err
+		}
+		for i, fault := range s.DACFaults {
+			bridge.Inject(dacemu.Fault(fault), (i+1)*s.FaultAfter)
+		}
 	}
 	for _, supply := range c.VoltageSources {
 		name := supply.Device().Name
@@ -60,6 +77,13 @@ func PowerOn(c *bench.Config, stream uint64, watch func(control string, volts fl
 		e.Servers[name] = func(conn io.ReadWriteCloser) error {
 			return source.ServeSocket(context.Background(), faultyLink{conn, faulty})
 		}
+		if !maps.Equal(levels, c.PowerOnLevels()) {
+			presetSource(c, supply, e.Servers[name], levels)
+		}
+	}
+	e.watch = start.Watch
+	for name, volts := range c.Outputs(c.Rules.Volts(levels)).Controls {
+		e.setPin(name, volts)
 	}
 	var err error
 	e.Scope, err = newScope(c, e.Board)

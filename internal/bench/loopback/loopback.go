@@ -69,7 +69,7 @@ func (o Options) Start(ctx context.Context, config *bench.Config) (s *Server, er
 		}
 	}
 	s = &Server{config: config, Buses: map[string]string{}, Sources: map[string]string{}, Ports: map[string]*Pty{}}
-	if s.Emulators, err = emulate.PowerOn(config, 0, o.WatchPins); err != nil {
+	if s.Emulators, err = (emulate.Start{Watch: o.WatchPins}).PowerOn(ctx, config); err != nil {
 		return nil, invalid.Mark(err)
 	}
 	ctx, s.stop = context.WithCancel(ctx)
