@@ -40,6 +40,8 @@ type Config struct {
 	Retries int
 	// AutoResume lets a daemon that is started again go on with its queue unasked, if the outputs are known.
 	AutoResume bool
+	// Meta labels every run on this bench, such as with the sample's name.
+	Meta map[string]string
 
 	overrides Overrides
 }

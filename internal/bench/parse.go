@@ -8,6 +8,7 @@ import (
 	"acqd/fit"
 	"acqd/instrument/scpi"
 	"acqd/internal/config/configfile"
+	"acqd/internal/config/meta"
 	"acqd/internal/config/tomlfile"
 	"acqd/internal/config/units"
 	"acqd/internal/system/clock"
@@ -38,6 +39,7 @@ func (c *Config) parse(root *tomlfile.Table, find func(string) (configfile.File,
 	}
 	c.Simulated = root.Get("simulated").Bool(false) || c.Simulation != nil
 	c.AutoResume = root.Get("auto_resume").Bool(c.Simulated)
+	c.Meta = meta.Read(root.Get("meta"))
 	c.StateDir = c.beside(root.Get("state").Text(""))
 	c.Retries = int(root.Get("retries").Int(defaultRetries, 0, 20))
 	if scope := root.Get("scope"); scope.Present() || c.Simulation != nil {

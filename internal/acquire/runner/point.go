@@ -3,6 +3,7 @@ package runner
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 
 	"acqd/instrument/scpi"
@@ -88,7 +89,7 @@ func (j *Job) setTiming(ctx context.Context, want scpi.Timing) error {
 		return err
 	}
 	j.timing = want
-	if granted.Rate != want.Rate {
+	if granted.Rate != want.Rate && j.bench.FirstTime(fmt.Sprint("rate ", want.Rate)) {
 		j.notice("the oscilloscope grants %s, not %s; the points record the granted rate",
 			units.Format(granted.Rate, units.SampleRate), units.Format(want.Rate, units.SampleRate))
 	}

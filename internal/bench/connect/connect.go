@@ -86,6 +86,7 @@ type Bench struct {
 	// used is whether this Bench has moved or measured. Outputs that it only looked at are not its to park.
 	used       atomic.Bool
 	unregister func()
+	told       map[string]bool // see FirstTime
 }
 
 // ConnectError is returned by Open when instruments do not answer. Its message has a line for each.
@@ -101,7 +102,7 @@ func (e *ConnectError) Unwrap() error { return e.Err }
 func Open(ctx context.Context, config *bench.Config, options Options) (*Bench, error) {
 	b := &Bench{
 		Config: config, Clock: clock.Precise{}, options: options, memory: &memory{config: config},
-		simulated: config.Simulated,
+		simulated: config.Simulated, told: map[string]bool{},
 	}
 	b.releaseCore, b.unregister = func() {}, func() {}
 	if config.External() {
@@ -257,6 +258,13 @@ func (b *Bench) connect(ctx context.Context, settings *guard.Config) (failures e
 		})
 	}
 	return failures
+}
+
+// FirstTime reports whether a subject is new to this Bench, so that a notice about it can be given only once.
+func (b *Bench) FirstTime(subject string) bool {
+	first := !b.told[subject]
+	b.told[subject] = true
+	return first
 }
 
 // Instruments returns each instrument's identity and settings, as read back.
