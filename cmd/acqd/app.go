@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
-	"math"
 	"strconv"
 	"strings"
 
@@ -62,7 +61,7 @@ func parseSettings(assignments []string) (chip.Controls, error) {
 		if strings.TrimSpace(assignment) == "" {
 			continue
 		}
-		name, text, ok := strings.Cut(assignment, "=")
+		name, text, ok := strings.Cut(strings.Trim(assignment, "‘’“”"), "=")
 		name = strings.ToLower(strings.TrimSpace(name))
 		if _, twice := controls[name]; !ok || twice {
 			return nil, invalid.Errorf("%q: set each control once, as in vp1=100mV", assignment)
@@ -90,15 +89,18 @@ func (q *quantity) Set(text string) (err error) {
 	return err
 }
 
-// count is a flag's value that is a whole number above zero, and may be written as in 2e7.
+// count is a flag's value that is a whole number above zero, and may be written as in 2e7, 20M or 10kpts.
 type count int64
 
 func (c *count) Type() string   { return "count" }
 func (c *count) String() string { return strconv.FormatInt(int64(*c), 10) }
 
 func (c *count) Set(text string) error {
-	value, err := strconv.ParseFloat(text, 64)
-	if err != nil || value < 1 || value > 1e15 || value != math.Trunc(value) {
+	value, err := units.ParseCount(text)
+	if err != nil {
+		return err
+	}
+	if value < 1 || value > 1e15 {
 		return errors.New("give a whole number above zero")
 	}
 	*c = count(value)

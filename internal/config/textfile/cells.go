@@ -65,12 +65,24 @@ func Fold(text string) string {
 var (
 	bracketedUnit = regexp.MustCompile(`^(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]$`)
 	appendedUnit  = regexp.MustCompile(`(?i)^(.*?)(?:(?:^|\s)in\s+|\s*[/_,\s]\s*)([pnuµμmk]?(?:v|s)|volts?|sec|seconds?|[kmg]?(?:hz|sa?/s|sps)|db[a-z]*)$`)
+	spiceProbe    = regexp.MustCompile(`(?i)^(v|i[bcdegsx]?)\(([^()\s]+)\)$`)
+	unitOfVoltage = regexp.MustCompile(`(?i)^([pnuµμmk]?v(olts?|rms|pp)?|db[a-z]*|a\.?u\.?|arb\.?|%|codes?|counts?|lsb)$|[^\x00-\x7f]`)
+	deviceName    = regexp.MustCompile(`(?i)^[a-z].*[\d:]|^v[a-z]+$`)
 	otherUnit     = regexp.MustCompile(`(?i)^(.+?)(?:\s+in\s+|\s*/\s*)([mu]?[aw]|%)$|^(.+)_([mu]a)$`)
 )
 
 // Heading separates a column's name from its unit, as in "vp1 (mV)", "t [s]", "C1 in V", "t/ms" or "v1_mV".
+// SPICE's "V(n1)" and "I(R1)" name a node and a device, and are in volts and amperes.
 func Heading(cell string) (name, unit string) {
 	cell = Fold(cell)
+	if match := spiceProbe.FindStringSubmatch(cell); match != nil {
+		switch isVoltage := strings.EqualFold(match[1], "v"); {
+		case isVoltage && !unitOfVoltage.MatchString(match[2]):
+			return cell, "V"
+		case !isVoltage && deviceName.MatchString(match[2]):
+			return cell, "A"
+		}
+	}
 	for _, pattern := range []*regexp.Regexp{bracketedUnit, appendedUnit, otherUnit} {
 		if match := pattern.FindStringSubmatch(cell); match != nil {
 			match = append(match, "", "")

@@ -31,7 +31,8 @@ func TestSplit(t *testing.T) {
 func TestHeading(t *testing.T) {
 	for cell, want := range map[string]string{
 		"vp1 (mV)": "vp1|mV", "vp1（mV）": "vp1|mV", "t[s]": "t|s", "C1 in V": "C1|V", "in s": "|s", "t/ms": "t|ms",
-		"vp1_mV": "vp1|mV", "I/mA": "I|mA",
+		"vp1_mV": "vp1|mV", "I/mA": "I|mA", "V(n1)": "V(n1)|V", "v(a)": "v(a)|V", "V(mV)": "V|mV", "I(R1)": "I(R1)|A",
+		"I(mA)":     "I|mA",
 		"rate GS/s": "rate|GS/s", "Channel A": "Channel A|", "sample_rate": "sample_rate|",
 	} {
 		if name, unit := Heading(cell); name+"|"+unit != want {

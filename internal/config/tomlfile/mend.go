@@ -19,6 +19,10 @@ var slips = []struct {
 	{regexp.MustCompile(`([=\[,][ \t]*)[“„”]([^“„”"\n]*)[“”]`), func(m [][]byte) []byte {
 		return quoted(m[1], m[2], nil)
 	}},
+	// The closing single quote is also the apostrophe, so it closes only where a value ends.
+	{regexp.MustCompile(`(?m)([=\[,][ \t]*)[‘‚’]([^‘‚"\n]*?)[‘’]([ \t]*(?:[,}\]#]|$))`), func(m [][]byte) []byte {
+		return quoted(m[1], m[2], m[3])
+	}},
 	{regexp.MustCompile(`(?m)(=[ \t]*)(True|TRUE|False|FALSE)([ \t]*(?:[,}#]|$))`), func(m [][]byte) []byte {
 		return bytes.Join([][]byte{m[1], bytes.ToLower(m[2]), m[3]}, nil)
 	}},

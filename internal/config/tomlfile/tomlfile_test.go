@@ -55,10 +55,12 @@ func TestSavedFormsReadAlike(t *testing.T) {
 		"GBK µ":            changed("µ", "\xa6\xcc"),
 		"Cyrillic comment": changed("a comment", "\xcd\xe0\xea\xeb\xee\xed"),
 		"CRLF":             changed("\n", "\r\n"), "CR": changed("\n", "\r"), "tabs": changed(" = ", "\t=\t"),
-		"no-break spaces": changed(" ", "\u00a0"),
-		"capitals":        changed("true", "TRUE", "gate", "Gate", "slope", "SLOPE"),
-		"decimal commas":  changed(".", ","),
-		"curly quotes":    changed(`"café"`, "„café“", `"1.7 µA"`, "“1.7 µA”"), "fence": "```toml\n" + usual + "```\n",
+		"no-break spaces":     changed(" ", "\u00a0"),
+		"capitals":            changed("true", "TRUE", "gate", "Gate", "slope", "SLOPE"),
+		"single curly quotes": changed(`"café"`, "‚café‘", `"1.7 µA"`, "‘1.7 µA’", "0.5", "‘0.5 V’", "2.5", "‘2.5 V’"),
+		"decimal commas":      changed(".", ","),
+		"curly quotes":        changed(`"café"`, "„café“", `"1.7 µA"`, "“1.7 µA”"),
+		"fence":               "```toml\n" + usual + "```\n",
 	} {
 		if got, err := read(text); err != nil || got != (settings{"café", true, 1.15, 1.7e-6, 0.5, 2.5, 2}) {
 			t.Errorf("%s: %+v, %v", name, got, err)
@@ -81,6 +83,18 @@ func TestFaultsNameTheirLine(t *testing.T) {
 	} {
 		if _, err := read(text); !invalid.Is(err) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40q: error %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestCountsAsPeopleTypeThem(t *testing.T) {
+	for text, want := range map[string]int64{`"1M"`: 1e6, `'10 kpts'`: 1e4, "‘10k’": 1e4, "1_000.0": 1e3, "0x30": 48} {
+		file, root, err := Parse("a.toml", []byte("samples = "+text))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := root.Get("samples").Int(0, 0, 1e9); got != want || file.Err() != nil {
+			t.Errorf("%s reads as %d: %v", text, got, file.Err())
 		}
 	}
 }

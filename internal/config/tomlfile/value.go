@@ -1,8 +1,8 @@
 package tomlfile
 
 import (
+	"errors"
 	"fmt"
-	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -142,23 +142,32 @@ func (v *Value) Between(unit units.Unit, fallback, low, high float64) float64 {
 	return value
 }
 
-// Int returns a whole number from low to high. Forms such as 1e6 and 0x30 are accepted.
+// Int returns a whole number from low to high. Forms such as 1e6, 0x30 and "10k" are accepted.
 func (v *Value) Int(fallback, low, high int64) int64 {
 	if !v.Present() {
 		return fallback
 	}
-	whole, err := strconv.ParseInt(v.text, 0, 64)
-	if err != nil || v.kind != unstable.Integer {
-		number := v.Quantity(units.Plain, float64(fallback))
-		if number != math.Trunc(number) || math.Abs(number) > 1<<53 {
-			v.Failf("%v is not a whole number from %d to %d", number, low, high)
-			return fallback
-		}
-		whole = int64(number)
+	whole, err := v.whole()
+	if err != nil {
+		v.Failf("%w", err)
+		return fallback
 	}
 	if whole < low || whole > high {
 		v.Failf("%d is out of range: give %d to %d", whole, low, high)
 		return fallback
 	}
 	return whole
+}
+
+func (v *Value) whole() (int64, error) {
+	if whole, err := strconv.ParseInt(v.text, 0, 64); err == nil && v.kind == unstable.Integer {
+		return whole, nil
+	}
+	switch {
+	case v.isNumber():
+		return units.ParseCount(strings.ReplaceAll(v.text, "_", ""))
+	case v.kind == unstable.String:
+		return units.ParseCount(v.text)
+	}
+	return 0, errors.New("expected a whole number")
 }

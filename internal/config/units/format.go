@@ -31,3 +31,9 @@ func FormatDigits(value float64, unit Unit, digits int) string {
 
 // Volts is Format for a voltage.
 func Volts(value float64) string { return Format(value, Volt) }
+
+// MeantMillivolts is the hint for a voltage that is a thousand times too large. It fits both slips: a bare 137, and
+// "137 V".
+func MeantMillivolts(volts float64) string {
+	return "did you mean " + strconv.FormatFloat(volts, 'g', 6, 64) + " mV?"
+}

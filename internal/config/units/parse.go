@@ -55,24 +55,46 @@ var (
 // Parse reads a number with an optional prefixed unit, and returns it in SI units.
 // A bare number is in SI units already. The result is the double nearest to the decimal written.
 func Parse(text string, unit Unit) (float64, error) {
-	trimmed := strings.TrimFunc(strings.ReplaceAll(text, "−", "-"), unicode.IsSpace)
-	match := numberPattern.FindStringSubmatch(trimmed)
-	if match == nil {
+	trimmed := trim(text)
+	number := numberPattern.FindString(trimmed)
+	if number == "" {
 		return 0, fmt.Errorf("%.40q is not a number: write %s", text, unit.Describe())
 	}
-	if ambiguousComma.MatchString(match[1]) {
-		return 0, fmt.Errorf("the comma in %.40q could mark decimals or thousands: write a decimal point, or no separator", text)
-	}
-	power, err := unit.Power(trimmed[len(match[0]):])
+	power, err := unit.Power(trimmed[len(number):])
 	if err != nil {
 		return 0, fmt.Errorf("%.40q: %w", text, err)
+	}
+	return scaled(number, power)
+}
+
+// trim also drops the curly quotes that a shell leaves around a pasted argument.
+func trim(text string) string {
+	return strings.TrimFunc(strings.ReplaceAll(text, "−", "-"), func(r rune) bool {
+		return unicode.IsSpace(r) || strings.ContainsRune("‘’“”", r)
+	})
+}
+
+// scaled returns a number that fits numberPattern, times ten to the power.
+func scaled(number string, power int) (float64, error) {
+	match := numberPattern.FindStringSubmatch(number)
+	if ambiguousComma.MatchString(match[1]) {
+		return 0, fmt.Errorf("the comma in %.40q could mark decimals or thousands: write a decimal point, or no separator", number)
 	}
 	exponent, _ := strconv.Atoi(match[2]) // absent means 0
 	value, err := strconv.ParseFloat(strings.Replace(match[1], ",", ".", 1)+"e"+strconv.Itoa(exponent+power), 64)
 	if err != nil || math.IsInf(value, 0) {
-		return 0, fmt.Errorf("%.40q is too large: write %s", text, unit.Describe())
+		return 0, fmt.Errorf("%.40q is too large: check its exponent", number)
 	}
 	return value, nil
+}
+
+// shortPower reads what people write for a large quantity in place of its whole unit, as in "1G" or "1 GSa".
+func (u Unit) shortPower(symbol string) (power int, ok bool) {
+	if u.Symbol() == SampleRate.Symbol() {
+		symbol = strings.TrimSuffix(strings.TrimSuffix(symbol, "Sa"), "S")
+	}
+	power, ok = map[string]int{"k": 3, "K": 3, "M": 6, "g": 9, "G": 9, "T": 12}[symbol]
+	return power, ok && u.large
 }
 
 // Power returns the power of ten that a prefixed symbol stands for: -3 for "mV", 0 for "V" or "".
@@ -80,6 +102,9 @@ func (u Unit) Power(symbol string) (int, error) {
 	symbol = strings.Join(strings.Fields(symbol), "")
 	if symbol == "" {
 		return 0, nil
+	}
+	if power, ok := u.shortPower(symbol); ok {
+		return power, nil
 	}
 	if above, below, ok := strings.Cut(symbol, "/"); ok && u.Symbol() == "V/s" && above != "" && below != "" {
 		volts, errAbove := Volt.Power(above)
@@ -103,6 +128,9 @@ func (u Unit) Power(symbol string) (int, error) {
 		if power, ok := prefixPowers[strings.ToLower(prefix)]; ok {
 			return power, nil
 		}
+	}
+	if _, isPrefix := prefixPowers[symbol]; isPrefix && !u.large && u.Symbol() != "" {
+		return 0, fmt.Errorf("%q is a prefix without its unit: write %q", symbol, symbol+u.Symbol())
 	}
 	return 0, fmt.Errorf("%.20q is the wrong unit: write %s", symbol, u.Describe())
 }
