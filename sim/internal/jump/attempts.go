@@ -14,6 +14,7 @@ import (
 // The constants of word: the golden ratio, and multipliers of Wellons's lowbias32 hash.
 const (
 	counterStride    = 0x9e3779b9
+	inverseStride    = 0x144cbc89 // modulo 2³²
 	firstMultiplier  = 0x7feb352d
 	secondMultiplier = 0x846ca68b
 )

@@ -3,9 +3,7 @@ package jump
 import (
 	"cmp"
 	"math"
-	"path"
 	"reflect"
-	"runtime"
 	"slices"
 	"testing"
 
@@ -44,39 +42,123 @@ func table(rows, columns int, value func() float64) [][]float64 {
 
 func zero() float64 { return 0 }
 
+// engines lists the processor's kernels for a process, and nil for the stepper.
+func engines(p *Process) []kernel { return append(kernels(p.nodes), nil) }
+
+// checkAgainstPlainSteps holds every engine to plainStep, bit for bit. The shifts have the given deviation.
+func checkAgainstPlainSteps(t *testing.T, p *Process, steps int, deviation float64) {
+	t.Helper()
+	const first = 1 << 33
+	noise := random.Key(2).Rand()
+	b := block{shifts: table(2*p.nodes, steps/4+1, func() float64 { return deviation * noise.NormFloat64() })}
+	want := table(p.nodes, steps, zero)
+	start, state := p.state, p.state
+	for step := range steps {
+		held := b.shiftsAt(step / 4)
+		p.plainStep(&state, p.keyOfStep(first+int64(step)), &held)
+		for i := range want {
+			want[i][step] = p.voltage(&state, i)
+		}
+	}
+	for number, kernel := range engines(p) {
+		got := table(p.nodes, steps, zero)
+		p.state, p.kernel = start, kernel
+		Check(t, p.Advance(t.Context(), first, b.shifts, got))
+		if !reflect.DeepEqual(got, want) || p.state != state {
+			t.Errorf("%d nodes, reach %.3g V: engine %d differs from the plain steps", p.nodes, p.reach[0], number)
+		}
+	}
+}
+
 func TestQuickStepsEqualPlainSteps(t *testing.T) {
-	Heavy(t)
+	if !testing.Short() { // under emulation it is short, and is what shows that the engine is exact there
+		Heavy(t)
+	}
+	steps := 1601
+	switch {
+	case *Full:
+		steps = 40001
+	case testing.Short():
+		steps = 101
+	}
 	golden := Golden(t)
-	ring, ringControls := Ring(t, 5)
-	for _, c := range []struct {
-		chip     *chip.Chip
-		controls chip.Controls
-	}{
-		{Chip(t, "tiny1"), golden.ExactOneNode[1].Controls}, {Chip(t, "neat2"), PaperControls(0.1)},
-		{Chip(t, "neat2"), PaperControls(0.06)}, {Chip(t, "neat3"), golden.Linear[6].Controls}, {ring, ringControls},
-	} {
-		for _, width := range []float64{1, 0.65} {
-			const steps, first = 4001, 1 << 33
-			p, noise := newProcess(t, c.chip, c.controls, width), random.Key(2).Rand()
-			shifts := table(2*p.nodes, steps/4+1, func() float64 { return 1e-3 * noise.NormFloat64() })
-			want, start, state := table(p.nodes, steps, zero), p.state, p.state
-			for step := range steps {
-				var held thresholds
-				for i := range shifts {
-					held[i] = shifts[i][step/4]
-				}
-				p.plainStep(&state, p.keyOfStep(first+int64(step)), &held)
-				for i := range want {
-					want[i][step] = p.voltage(&state, i)
-				}
+	for _, width := range []float64{1, 0.65} {
+		check := func(c *chip.Chip, controls chip.Controls) {
+			checkAgainstPlainSteps(t, newProcess(t, c, controls, width), 2*steps/max(2, len(c.Nodes)), 1e-3)
+		}
+		check(Chip(t, "tiny1"), golden.ExactOneNode[1].Controls)
+		check(Chip(t, "neat2"), PaperControls(0.1))
+		check(Chip(t, "neat2"), PaperControls(0.06))
+		check(Chip(t, "neat3"), golden.Linear[6].Controls)
+		for _, nodes := range []int{4, 5, 8, 16} {
+			check(Ring(t, nodes))
+		}
+	}
+}
+
+func TestAwkwardProcessesEqualPlainSteps(t *testing.T) {
+	usual := newProcess(t, Chip(t, "neat2"), PaperControls(0.1), 1).Config
+
+	wild := usual // flicker so strong that the surrogate is of little use
+	wild.ShiftDeviation = slices.Repeat([]float64{0.015}, 4)
+	wild.Step /= 4
+	checkAgainstPlainSteps(t, New(wild), 200, 0.015)
+
+	astray := usual // the region lies far from where the state goes
+	astray.Mean = []float64{usual.Mean[0] + 0.025, usual.Mean[1]}
+	checkAgainstPlainSteps(t, New(astray), 100, 1e-3)
+
+	long := usual // steps too long for any region
+	long.Step *= 50
+	p := New(long)
+	if p.reach[0] > 0 {
+		t.Fatal("the process has a region")
+	}
+	checkAgainstPlainSteps(t, p, 3, 1e-3)
+}
+
+// An attempt that the stepper takes to be sure must be so from every state of the box. The corners are the worst.
+func TestBoundsHoldAtTheCornersOfTheBox(t *testing.T) {
+	golden, noise := Golden(t), random.Key(6).Rand()
+	points := append(slices.Clone(golden.Linear),
+		chip.Prediction{Chip: "tiny1", Controls: golden.ExactOneNode[0].Controls})
+	for _, point := range points {
+		p := newProcess(t, Chip(t, point.Chip), point.Controls, 1)
+		s := newStepper(p)
+		for boxes := 0; boxes < 300; {
+			var shifts thresholds
+			centre := p.state
+			for i := range p.nodes {
+				centre[i] += int32((2*noise.Float64() - 1) * p.reach[i] / p.perCharge[i][i])
+				shifts[2*i] = (2*noise.Float64() - 1) / p.perShift[2*i]
+				shifts[2*i+1] = (2*noise.Float64() - 1) / p.perShift[2*i+1]
 			}
-			for number, kernel := range kernels(p.nodes) {
-				got := table(p.nodes, steps, zero)
-				p.state, p.kernel = start, kernel
-				Check(t, p.Advance(t.Context(), first, shifts, got))
-				if !reflect.DeepEqual(got, want) || p.state != state {
-					t.Errorf("%d nodes, width %v: kernel %d differs from the plain steps", p.nodes, width, number)
-				}
+			s.hold(&shifts)
+			s.place(&centre)
+			if s.inside {
+				s.bound()
+				checkCorners(t, s)
+				boxes++
+			}
+		}
+	}
+}
+
+func checkCorners(t *testing.T, s *stepper) {
+	t.Helper()
+	for _, side := range []int32{-s.radius, s.radius} {
+		corner := s.centre
+		for i := range s.nodes {
+			corner[i] += side
+		}
+		for kind := range kindsPerNode * s.nodes {
+			words := s.rate(kind, s.voltage(&corner, kind/kindsPerNode), s.shifts[kind/2]) / s.unitRate
+			// A cell's entry stands for the words up to half a cell away, and has lost its lowest byte.
+			const blur = cellWords/2 + 256
+			low, high := float64(s.low[kind]+blur), float64(s.low[kind]+int64(s.width[kind])-blur)
+			if !s.inRegion(&corner) || words < low || words > high {
+				t.Fatalf("kind %d at %v: %v words succeed, and the bounds are %v and %v", kind, corner,
+					words, low, high)
 			}
 		}
 	}
@@ -178,19 +260,6 @@ func TestMarginsCoverTheSurrogate(t *testing.T) {
 					want, margin)
 			}
 		}
-	}
-}
-
-func BenchmarkKernels(b *testing.B) {
-	for _, k := range kernels(2) {
-		b.Run(path.Ext(runtime.FuncForPC(reflect.ValueOf(k).Pointer()).Name())[1:], func(b *testing.B) {
-			p, volts := newProcess(b, Chip(b, "neat2"), PaperControls(0.1), 1), table(2, 1<<19, zero)
-			p.kernel = k
-			for b.Loop() {
-				Check(b, p.Advance(b.Context(), 0, nil, volts))
-			}
-			b.ReportMetric(float64(b.N<<19)/b.Elapsed().Seconds(), "samples/s")
-		})
 	}
 }
 

@@ -29,7 +29,7 @@ func kernels(nodes int) (list []kernel) {
 			list = append(list, []kernel{twoNodesAVX2, fourNodesAVX2}[size])
 		}
 	}
-	return append(list, portableKernel)
+	return list
 }
 
 //go:noescape

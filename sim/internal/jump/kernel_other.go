@@ -2,4 +2,4 @@
 
 package jump
 
-func kernels(int) []kernel { return []kernel{portableKernel} }
+func kernels(int) []kernel { return nil }

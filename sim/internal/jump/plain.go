@@ -38,13 +38,18 @@ func (p *Process) plainStep(state *charges, key random.Key, shifts *thresholds) 
 		}
 		state[kind/kindsPerNode] += direction(kind)
 		if !p.inRegion(state) {
-			// The attempts lie uniformly in the step, so this one's time follows a beta law.
-			// The process has no memory, so the attempts after it may be forgotten.
-			when := distuv.Beta{Alpha: float64(made), Beta: float64(count - made + 1), Src: key.Sub(1).Rand()}
-			p.direct(state, key.Sub(0), shifts, p.Step*(1-when.Rand()))
+			p.leave(state, key, shifts, made, count)
 			return
 		}
 	}
+}
+
+// leave finishes a step in which the state has left the region, at attempt number made out of count.
+// The attempts lie uniformly in the step, so that one's time follows a beta law.
+// The process has no memory, so the attempts after it may be forgotten.
+func (p *Process) leave(state *charges, key random.Key, shifts *thresholds, made, count int) {
+	when := distuv.Beta{Alpha: float64(made), Beta: float64(count - made + 1), Src: key.Sub(1).Rand()}
+	p.direct(state, key.Sub(0), shifts, p.Step*(1-when.Rand()))
 }
 
 func (p *Process) inRegion(state *charges) bool {

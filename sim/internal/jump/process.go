@@ -55,12 +55,15 @@ type Process struct {
 	Config
 	nodes     int
 	vt        float64
-	perCharge [][]float64 // q·C⁻¹
-	reach     []float64   // the region's half-width around each Mean
-	unitRate  float64     // the attempts a second that one of the 2³² words stands for
-	attempts  *poisson    // in a step
+	perCharge [][]float64            // q·C⁻¹
+	reach     []float64              // the region's half-width around each Mean
+	perVolt   [chip.MaxNodes]float64 // scales a voltage's distance from Mean to x, which is ±1 at the region's edges
+	perShift  thresholds             // scales a threshold's shift to s, likewise
+	unitRate  float64                // the attempts a second that one of the 2³² words stands for
+	attempts  *poisson               // in a step
 	tables    *tables
-	kernel    kernel
+	envelope  *envelope
+	kernel    kernel // nil where the stepper is to be used
 	state     charges
 }
 
@@ -75,9 +78,19 @@ func New(config Config) *Process {
 		p.state[i] = int32(math.Round(mat.Dot(inCharges.RowView(i), mat.NewVecDense(p.nodes, config.Start))))
 		p.reach = append(p.reach, voltageReach*config.Deviation[i]+p.perCharge[i][i])
 	}
-	p.tables, p.kernel = new(tables), kernels(p.nodes)[0]
+	p.tables = new(tables)
 	p.dealWords(p.findBounds())
+	for i, reach := range p.reach {
+		p.perVolt[i] = 1 / reach
+	}
+	for i, deviation := range p.ShiftDeviation {
+		p.perShift[i] = 1 / max(shiftReach*deviation, math.SmallestNonzeroFloat32)
+	}
 	p.fitSurrogate()
+	p.envelope = p.newEnvelope()
+	if available := kernels(p.nodes); len(available) > 0 {
+		p.kernel = available[0]
+	}
 	return p
 }
 

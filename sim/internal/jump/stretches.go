@@ -24,17 +24,35 @@ type block struct {
 	shifts, volts [][]float64
 }
 
+// shiftsAt returns the thresholds' shifts during a tick.
+func (b *block) shiftsAt(tick int) (shifts thresholds) {
+	for i, row := range b.shifts {
+		shifts[i] = row[tick]
+	}
+	return shifts
+}
+
 // Advance fills volts[node] with the voltages at the end of each step from first on.
 //
 // The block is cut into stretches that run side by side from a guessed state. Each whose guess was not the exit
 // of the one before runs again from there, until it merges with what it recorded.
 // So the result is that of a single sequential pass, however the block is cut.
 func (p *Process) Advance(ctx context.Context, first int64, shifts, volts [][]float64) error {
-	workers := cores.Count()
-	stretches := p.cut(len(volts[0]), workers*laneCount)
+	b := block{first, shifts, volts}
+	workers, lanes := cores.Count(), 1
+	if p.kernel != nil {
+		lanes = laneCount
+	}
+	stretches := p.cut(len(volts[0]), workers*lanes)
 	for pending := slices.Clone(stretches); len(pending) > 0 && ctx.Err() == nil; {
-		shares := slices.Collect(slices.Chunk(pending, min(laneCount, (len(pending)+workers-1)/workers)))
-		cores.Split(len(shares), func(i int) { newWalker(p, block{first, shifts, volts}, shares[i]).walk(ctx) })
+		shares := slices.Collect(slices.Chunk(pending, min(lanes, (len(pending)+workers-1)/workers)))
+		cores.Split(len(shares), func(i int) {
+			if p.kernel == nil {
+				newStepper(p).walk(ctx, b, shares[i][0])
+			} else {
+				newWalker(p, b, shares[i]).walk(ctx)
+			}
+		})
 		pending = pending[:0]
 		for i, s := range stretches[1:] {
 			if before := stretches[i].exit; s.entry != before {

@@ -18,16 +18,13 @@ type walker struct {
 	active    uint32                          // a bit for each lane that is still walking
 	strayed   uint32                          // and for each whose shifts lie outside the region
 	before    [chip.MaxNodes][laneCount]int32 // the charges when the step began
-	scale     [chip.MaxNodes]float64          // from volts to x
+	single    *stepper                        // takes the steps that touch the region's edge
 }
 
 func newWalker(p *Process, b block, stretches []*stretch) *walker {
 	w := &walker{
-		lanes: new(lanes), Process: p, block: b, stretches: stretches,
+		lanes: new(lanes), Process: p, block: b, stretches: stretches, single: newStepper(p),
 		active: math.MaxUint32 >> (laneCount - len(stretches)),
-	}
-	for i, reach := range p.reach {
-		w.scale[i] = 1 / reach
 	}
 	for lane, s := range stretches {
 		w.place(lane, &s.entry)
@@ -78,10 +75,9 @@ func (w *walker) loadShifts(step int) {
 	w.strayed = 0
 	for i, shifts := range w.shifts {
 		farthest := shiftReach * w.ShiftDeviation[i]
-		scale := 1 / max(farthest, math.SmallestNonzeroFloat32)
 		for lane := range eachLane(w.active) {
 			shift := shifts[(w.stretches[lane].from+step)>>w.HoldShift]
-			w.shift[i][lane] = float32(shift * scale)
+			w.shift[i][lane] = float32(shift * w.perShift[i])
 			if math.Abs(shift) > farthest {
 				w.strayed |= 1 << lane
 			}
@@ -94,10 +90,7 @@ func (w *walker) exact(charge *[chip.MaxNodes][laneCount]int32, lane, step int) 
 	for i := range w.nodes {
 		state[i] = charge[i][lane]
 	}
-	for i := range w.shifts {
-		shifts[i] = w.shifts[i][(w.stretches[lane].from+step)>>w.HoldShift]
-	}
-	return state, shifts
+	return state, w.shiftsAt((w.stretches[lane].from + step) >> w.HoldShift)
 }
 
 // settle puts a lane's last attempt to the transistor model.
@@ -110,11 +103,13 @@ func (w *walker) settle(lane, step int) {
 	}
 }
 
-// redo takes a step that touched the region's edge again, the plain way.
+// redo takes a step that touched the region's edge again, by itself.
 func (w *walker) redo(lane, step int) {
 	state, shifts := w.exact(&w.before, lane, step)
-	w.plainStep(&state, w.stepKey(lane, step), &shifts)
-	w.place(lane, &state)
+	w.single.hold(&shifts)
+	w.single.place(&state)
+	w.single.step(w.stepKey(lane, step))
+	w.place(lane, &w.single.centre)
 }
 
 func (w *walker) place(lane int, state *charges) {
@@ -125,7 +120,7 @@ func (w *walker) place(lane int, state *charges) {
 }
 
 func (w *walker) setVoltage(lane, node int, v float64) {
-	x := float32((v - w.Mean[node]) * w.scale[node])
+	x := float32((v - w.Mean[node]) * w.perVolt[node])
 	w.x[node][lane] = x
 	if x*x > edge*edge {
 		w.farthest[lane] = 1
