@@ -13,6 +13,7 @@ import (
 	"acqd/internal/acquire/runner"
 	"acqd/internal/cli/backend"
 	"acqd/internal/store/record"
+	"acqd/internal/system/rescue"
 )
 
 // ballast is never touched, so it takes no memory itself. It makes the collector wait for that much garbage:
@@ -20,6 +21,7 @@ import (
 var ballast = make([]byte, 24<<20)
 
 func main() {
+	defer rescue.OnPanic()
 	runtime.KeepAlive(ballast)
 	os.Exit(execute(untilSignal(os.Stderr), os.Args[1:], os.Stdout, os.Stderr))
 }

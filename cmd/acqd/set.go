@@ -49,7 +49,11 @@ func (a *app) set(ctx context.Context, flags benchFlags, target chip.Controls, p
 	if err != nil {
 		return nil, err
 	}
-	bench, err := a.place().Bench(ctx, flags.file)
+	find := a.place().Bench
+	if park {
+		find = a.place().BenchToPark
+	}
+	bench, err := find(ctx, flags.file)
 	if err != nil {
 		return nil, err
 	}

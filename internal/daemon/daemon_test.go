@@ -143,3 +143,16 @@ func TestOneFolderHasOneDaemon(t *testing.T) {
 	_, err := Open(t.Context(), Options{DataDir: s.DataDir(), Bench: s.bench(), Log: s.Log})
 	Fails(t, err, "another daemon serves")
 }
+
+func TestParkWorksWithABenchFileThatNoLongerParses(t *testing.T) {
+	data := t.TempDir()
+	s := serve(t, data, linearBench)
+	_, err := s.Set(t.Context(), Change{Set: chip.Controls{"vp1": 0.05}})
+	Check(t, err)
+	WriteFile(t, data, ".bench.toml", "[simulate")
+	_, err = s.Set(t.Context(), Change{Set: chip.Controls{"vp1": 0.06}})
+	Fails(t, err, ".bench.toml")
+	_, err = s.Park(t.Context())
+	Check(t, err)
+	s.checkParked()
+}

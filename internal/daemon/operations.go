@@ -3,7 +3,6 @@ package daemon
 import (
 	"context"
 	"errors"
-	"maps"
 
 	"acqd/chip"
 	"acqd/internal/acquire/check"
@@ -67,11 +66,14 @@ type Change struct {
 	Assumption
 }
 
+// parking names the operation that parks.
+const parking = "parking"
+
 // Set ramps controls and leaves them there. It is refused while a job runs.
 func (d *Daemon) Set(ctx context.Context, change Change) (setting *connect.Setting, err error) {
 	name := "setting"
 	if change.Park {
-		name = "parking"
+		name = parking
 	}
 	err = d.operate(ctx, name, func(ctx context.Context, config *bench.Config) (err error) {
 		setting, err = d.set(ctx, config, change)
@@ -84,22 +86,7 @@ func (d *Daemon) set(ctx context.Context, config *bench.Config, change Change) (
 	options := connect.Options{
 		AssumePowerOn: change.AssumePowerOn, Assume: change.Assume, Claim: d.claim, Notify: d.notice,
 	}
-	target := change.Set
-	if config.Simulation != nil {
-		// A chip that is simulated here is powered on for each use, so it is first brought back to where it was.
-		options.Notify = nil
-		if !change.Park && !change.AssumePowerOn {
-			d.mu.Lock()
-			target = maps.Clone(d.outputs().Controls)
-			d.mu.Unlock()
-			maps.DeleteFunc(target, func(name string, _ float64) bool {
-				control, err := config.Rules.Control(name)
-				return err != nil || control.Manual || target[name] < control.Min || target[name] > control.Max
-			})
-			maps.Copy(target, change.Set)
-		}
-	}
-	setting, err := connect.Set(ctx, config, options, target, change.Park)
+	setting, err := connect.Set(ctx, config, options, change.Set, change.Park)
 	if setting != nil {
 		d.setOutputs(setting.Outputs)
 		d.mu.Lock()

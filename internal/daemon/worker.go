@@ -15,6 +15,7 @@ import (
 	"acqd/internal/store"
 	"acqd/internal/store/record"
 	"acqd/internal/system/durable"
+	"acqd/internal/system/rescue"
 )
 
 // activity is one use of the instruments: a job, or an operation such as setting a control.
@@ -52,6 +53,8 @@ var (
 
 // Run works through the queue until ctx ends. It then parks whatever it has raised, and returns.
 func (d *Daemon) Run(ctx context.Context) error {
+	defer rescue.Register(func() { _ = d.parkAtEnd(context.WithoutCancel(ctx)) })() // the panic is the error to report
+	defer rescue.OnPanic()
 	for {
 		a := d.next(ctx)
 		if a == nil && ctx.Err() != nil {
@@ -65,13 +68,26 @@ func (d *Daemon) Run(ctx context.Context) error {
 			continue
 		}
 		release := context.AfterFunc(ctx, func() { a.cancel(errShutdown) })
-		config, err := d.readBench()
+		config, err := d.benchFor(a)
 		if err == nil {
 			err = a.work(a.ctx, config)
 		}
 		release()
 		d.finish(a, err)
 	}
+}
+
+// benchFor reads the bench file for an activity. A slip in an editor must not keep the chip biased, so parking falls
+// back on the file as it was last read.
+func (d *Daemon) benchFor(a *activity) (*bench.Config, error) {
+	config, err := d.readBench()
+	if err != nil && a.name == parking {
+		d.notice(record.Event{
+			Kind: "notice", Message: "parking with the bench file as it was last read, since " + err.Error(),
+		})
+		return d.bench(), nil
+	}
+	return config, err
 }
 
 // next returns the operation that waits, or else starts the job at the head of the line.
@@ -189,5 +205,6 @@ func (d *Daemon) endJob(job queue.Job, err, cause error) {
 // stopsEveryJob reports whether the jobs behind would fail alike, so that the line had better wait for someone.
 func stopsEveryJob(err error) bool {
 	return durable.IsFull(err) || errors.Is(err, runner.ErrNoRoom) || errors.Is(err, guard.ErrUnknown) ||
+		errors.Is(err, connect.ErrInterlock) ||
 		errors.As(err, new(*connect.ConnectError)) || errors.As(err, new(benchError))
 }

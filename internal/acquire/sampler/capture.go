@@ -1,9 +1,12 @@
 package sampler
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"acqd/fit"
 	"acqd/instrument/scpi"
@@ -42,12 +45,15 @@ func (c *capture) Close() {
 
 // take replaces the codes with a new acquisition. One that clipped would cut the distribution's tails, so it is taken
 // again.
-func (c *capture) take(ctx context.Context, b *connect.Bench) error {
+func (c *capture) take(ctx context.Context, b *connect.Bench, settle time.Duration) error {
 	const tries = 3
 	for range tries {
-		taken, err := b.Capture(ctx, c)
-		if err != nil {
+		taken, err := b.Measure(ctx, c, settle)
+		if err = cmp.Or(err, taken.Stop); err != nil {
 			return err
+		}
+		if taken.Unheld {
+			return errors.New("the controls do not hold during a capture: try `acqd check`")
 		}
 		if slices.ContainsFunc(taken.Traces, func(t scpi.Trace) bool { return t.Clipped > 0 }) {
 			continue

@@ -17,6 +17,7 @@ import (
 	"acqd/internal/plan/estimate"
 	"acqd/internal/store/record"
 	"acqd/internal/system/clock"
+	"acqd/internal/system/rescue"
 )
 
 // Stream ramps an open bench to the request's controls, writes samples to out, and parks however it ends.
@@ -61,19 +62,15 @@ type stream struct {
 }
 
 func (s *stream) runAndPark(ctx context.Context) (err error) {
-	defer func() {
-		if parking := s.bench.Guard.Park(ctx); parking != nil {
-			err = errors.Join(err, fmt.Errorf("not every control is parked: %w", parking))
-		}
-	}()
-	if err := s.bench.Guard.Ramp(ctx, s.Controls); err != nil {
+	defer func() { err = errors.Join(err, s.bench.Park(ctx)) }()
+	if err := s.bench.Move(ctx, s.Controls); err != nil {
 		return err
 	}
 	if err := s.bench.Clock.Sleep(ctx, clock.Seconds(s.Settle)); err != nil {
 		return err
 	}
 	for s.began = time.Now(); s.report.Samples < s.Samples; {
-		if err := s.capture.take(ctx, s.bench); err != nil {
+		if err := s.capture.take(ctx, s.bench, clock.Seconds(s.Settle)); err != nil {
 			return err
 		}
 		if s.report.Captures == 0 {
@@ -172,6 +169,7 @@ func write(ctx context.Context, out io.Writer, p []byte) error {
 	}
 	done := make(chan error, 1)
 	go func() {
+		defer rescue.OnPanic()
 		_, err := out.Write(p)
 		done <- err
 	}()

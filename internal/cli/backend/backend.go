@@ -125,6 +125,18 @@ func (p Place) Bench(ctx context.Context, file string) (Bench, error) {
 	return p.choose(ctx, config, func(*Remote) (bool, error) { return true, nil })
 }
 
+// BenchToPark is Bench, but works even if the bench file no longer parses.
+func (p Place) BenchToPark(ctx context.Context, file string) (Bench, error) {
+	if file == "" {
+		return p.Bench(ctx, file)
+	}
+	config, err := connect.LoadForParking(file, p.Notify)
+	if err != nil {
+		return nil, err
+	}
+	return p.BenchOf(ctx, config)
+}
+
 // BenchOf returns the daemon if it has the given bench, and otherwise the bench itself.
 func (p Place) BenchOf(ctx context.Context, config *bench.Config) (Bench, error) {
 	return p.choose(ctx, config, func(r *Remote) (bool, error) { return r.Client.Serves(config.Source), nil })

@@ -18,6 +18,7 @@ import (
 
 	"acqd/internal/daemon"
 	"acqd/internal/invalid"
+	"acqd/internal/system/rescue"
 )
 
 // DefaultAddress is on loopback, so that only this computer can connect.
@@ -122,6 +123,7 @@ func (s *Server) Serve(ctx context.Context) error {
 		return s.daemon.Run(ctx)
 	})
 	group.Go(func() error {
+		defer rescue.OnPanic()
 		s.events.publish(answering, s.daemon)
 		return nil
 	})
@@ -137,7 +139,10 @@ func (s *Server) answer(ctx context.Context, listener net.Listener, handler http
 		ErrorLog: slog.NewLogLogger(s.daemon.Log.Handler(), slog.LevelDebug),
 	}
 	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
+	go func() {
+		defer rescue.OnPanic()
+		failed <- server.Serve(listener)
+	}()
 	select {
 	case err := <-failed:
 		return errors.Join(err, server.Close())
