@@ -1,6 +1,11 @@
 package loopback_test
 
 import (
+	"compress/gzip"
+	"encoding/json"
+	"flag"
+	"io"
+	"os"
 	"path/filepath"
 	"reflect"
 	"strings"
@@ -47,4 +52,64 @@ func TestATranscriptPlayedBackGivesTheSameRun(t *testing.T) {
 	}
 	_, err = sweep(t.Context(), t, strings.Replace(shortPlan, "76 mV", "70 mV", 1), playback, connect.Options{})
 	Fails(t, err, "left the transcript", "wire.jsonl:")
+}
+
+// Each fixture is a transcript of format 1, recorded by the release that wrote that format, beside its plan and the
+// points that it gave. Together they cover every dialect, every bridge, a source, and faults that were retried.
+var transcripts = flag.String("transcripts", "testdata/transcript1", "the `folder` of recorded transcripts to play")
+
+func unzip(t *testing.T, path string) string {
+	file, err := os.Open(path)
+	Check(t, err)
+	defer file.Close()
+	zipped, err := gzip.NewReader(file)
+	Check(t, err)
+	text, err := io.ReadAll(zipped)
+	Check(t, err)
+	return WriteFile(t, t.TempDir(), "wire.jsonl", string(text))
+}
+
+func TestFormatOneTranscriptsStillGiveTheirPoints(t *testing.T) {
+	fixtures, _ := filepath.Glob(filepath.Join(*transcripts, "*.json"))
+	if len(fixtures) < 7 {
+		t.Fatalf("the fixtures are missing: %v", fixtures)
+	}
+	for _, fixture := range fixtures {
+		t.Run(filepath.Base(fixture), func(t *testing.T) {
+			var recorded struct {
+				Plan   string
+				Points []record.Point
+			}
+			text, err := os.ReadFile(fixture)
+			Check(t, err)
+			Check(t, json.Unmarshal(text, &recorded))
+			playback := load(t, "playback = '"+unzip(t, fixture+"l.gz")+"'", bench.Overrides{})
+			played, err := sweep(t.Context(), t, recorded.Plan, playback, connect.Options{})
+			Check(t, err)
+			if len(played.Points) != len(recorded.Points) {
+				t.Fatalf("%d points of %d", len(played.Points), len(recorded.Points))
+			}
+			for i, want := range recorded.Points {
+				samePoint(t, played.Points[i], want)
+			}
+			_, err = sweep(t.Context(), t, strings.Replace(recorded.Plan, "76 mV", "70 mV", 1), playback,
+				connect.Options{})
+			Fails(t, err, "left the transcript")
+		})
+	}
+}
+
+// samePoint allows for arithmetic in another order, and for nothing that another sample would change.
+func samePoint(t *testing.T, got, want record.Point) {
+	t.Helper()
+	if !reflect.DeepEqual(got.Controls, want.Controls) || got.Samples != want.Samples ||
+		got.SampleRate != want.SampleRate {
+		t.Errorf("played %+v\nrecorded %+v", got, want)
+	}
+	for j := range want.Mean {
+		Close(t, "the mean", got.Mean[j], want.Mean[j], 1e-12)
+		for k := range want.Mean {
+			Close(t, "the covariance", got.Covariance[j][k], want.Covariance[j][k], 1e-9)
+		}
+	}
 }

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"context"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -59,7 +58,7 @@ func (p *Player) Close() error { return p.file.Close() }
 
 // Dialer returns a Dialer whose links answer as the named one did. Call it once for each name.
 func (p *Player) Dialer(name string) instrument.Dialer {
-	t := &track{lines: p.lines(), file: p.file.Name(), prefix: linePrefix(name), name: name}
+	t := p.track(name)
 	return func(context.Context) (instrument.Link, error) {
 		if err := t.expect(opDial, "connects"); err != nil {
 			return nil, err
@@ -69,6 +68,10 @@ func (p *Player) Dialer(name string) instrument.Dialer {
 		}
 		return t, nil
 	}
+}
+
+func (p *Player) track(name string) *track {
+	return &track{lines: p.lines(), file: p.file.Name(), prefix: linePrefix(name), name: name}
 }
 
 // track is one link's way through the file.
@@ -105,6 +108,14 @@ func (t *track) expect(op, deed string) error {
 	return t.diverged
 }
 
+// peek makes the next event current, unless one is. It reports false if there is none.
+func (t *track) peek(deed string) bool {
+	if t.current == nil && t.diverged == nil {
+		t.load(deed)
+	}
+	return t.diverged == nil
+}
+
 func (t *track) load(deed string) {
 	for t.lines.Scan() {
 		line := t.lines.Bytes()
@@ -113,11 +124,7 @@ func (t *track) load(deed string) {
 			bytes.HasPrefix(line, []byte(`{"link":"`)) && !bytes.HasPrefix(line, t.prefix) {
 			continue
 		}
-		e := new(event)
-		err := json.Unmarshal(line, e)
-		if err == nil {
-			e.Data, err = hex.AppendDecode(append(e.Data, e.Text...), []byte(e.Hex))
-		}
+		e, err := decodeEvent(line)
 		if err != nil {
 			t.diverged = fmt.Errorf("%w at %s:%d, which is damaged: %w", ErrDiverged, t.file, t.line, err)
 			return

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -66,7 +65,7 @@ func (r *Recorder) log(link, op string, data []byte, err error) {
 		piece := data[:min(len(data), maxPiece)]
 		e := event{Link: link, Seconds: float64(time.Since(r.started).Microseconds()) / 1e6, Op: op}
 		switch {
-		case !slices.ContainsFunc(piece, func(b byte) bool { return b > '~' || b < ' ' && b != '\n' && b != '\r' }):
+		case isText(piece):
 			e.Text = string(piece)
 		case len(piece) <= maxHex:
 			e.Hex = hex.EncodeToString(piece)

@@ -3,17 +3,20 @@
 package transcript
 
 import (
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"io"
 	"os"
+	"slices"
 	"time"
 
 	"acqd/internal/config/configfile"
 )
 
-// Format is the version of the file format.
-const Format = 1
+// Format is the version of the file format. It also rises when the drivers change what they send, since that decides
+// how a transcript can be played: formats 1 and 2 have the same lines.
+const Format = 2
 
 // Header is what a playback needs beside the traffic.
 type Header struct {
@@ -44,6 +47,21 @@ type event struct {
 	Data    []byte  `json:"data,omitempty"` // or else in base64
 	Error   string  `json:"error,omitempty"`
 	Cause   string  `json:"cause,omitempty"` // a key of causes
+}
+
+// decodeEvent reads a line, and leaves its bytes in Data whichever way they were written.
+func decodeEvent(line []byte) (*event, error) {
+	e := new(event)
+	err := json.Unmarshal(line, e)
+	if err == nil {
+		e.Data, err = hex.AppendDecode(append(e.Data, e.Text...), []byte(e.Hex))
+	}
+	return e, err
+}
+
+// isText reports whether bytes are plain ASCII.
+func isText(data []byte) bool {
+	return !slices.ContainsFunc(data, func(b byte) bool { return b > '~' || b < ' ' && b != '\n' && b != '\r' })
 }
 
 const (

@@ -117,7 +117,7 @@ func TestFormatOne(t *testing.T) {
 	}
 	for want, text := range map[string]string{
 		"not a transcript":     "name = 1",
-		"upgrade":              strings.Replace(formatOne, ":1,", ":2,", 1),
+		"upgrade":              strings.Replace(formatOne, ":1,", ":99,", 1),
 		":6, which is damaged": formatOne[:len(formatOne)-9],
 	} {
 		_, err := play(t, text)
