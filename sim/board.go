@@ -2,9 +2,6 @@ package sim
 
 import (
 	"context"
-	"fmt"
-	"math"
-	"slices"
 	"sync"
 
 	"acqd/chip"
@@ -20,6 +17,9 @@ type Board struct {
 	Seed      uint64
 	// Stream selects an independent sequence for the same Seed, so that a resumed run repeats no random numbers.
 	Stream uint64
+	// AtChip, if not nil, gives the voltages that reach the chip for those on the pins: errors of the DACs, or of the
+	// wiring.
+	AtChip func(pins chip.Controls) chip.Controls
 
 	mu           sync.Mutex
 	pins         chip.Controls
@@ -54,55 +54,30 @@ func (b *Board) Acquire(
 ) error {
 	b.mu.Lock()
 	b.acquisitions++
-	key := random.Key(b.Seed).Sub(keyAcquisition).Sub(b.Stream).Sub(b.acquisitions)
+	count := b.acquisitions
 	b.mu.Unlock()
+	key := random.Key(b.Seed).Sub(keyAcquisition).Sub(b.Stream).Sub(count)
 
-	spec, stride, lead := b.spec(b.Pins(), readouts, rate, samples)
-	spec.Seed = uint64(key)
-	nodes := make([]int, len(readouts))
-	amplifiers := make([]*amplifier, len(readouts))
-	for i, r := range readouts {
-		nodes[i] = slices.IndexFunc(b.Chip.Nodes, func(n chip.Node) bool { return n.Signal() == r.Signal })
-		if nodes[i] < 0 {
-			return fmt.Errorf("chip %s has no signal %q", b.Chip.Name, r.Signal)
-		}
-		amplifiers[i] = newAmplifier(r, spec.Rate, lead-r.Skew*spec.Rate, stride, samples,
-			key.Sub(keyReadout).Sub(uint64(i)))
+	a, err := b.newAcquisition(b.Pins(), readouts, rate, samples)
+	if err != nil {
+		return err
 	}
-	return Stream(ctx, spec, func(block [][]float64) error {
-		for i, a := range amplifiers {
-			if err := emit(i, a.pass(block[nodes[i]])); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+	a.Seed = uint64(key)
+	for i, amp := range a.amplifiers {
+		amp.noise = key.Sub(keyReadout).Sub(uint64(i))
+		amp.stages = exposure{
+			rate: rate, samples: samples, own: key.Sub(keyInterference).Sub(uint64(1 + i)),
+			shared: key.Sub(keyInterference).Sub(0), driftPhase: float64(count)/driftPeriod + float64(i)/3,
+		}.stages(amp.Readout)
+	}
+	return a.stream(ctx, key.Sub(keyBetweenSteps), emit)
 }
 
 // Check reports why an acquisition at the given controls could not be simulated, if it could not.
 func (b *Board) Check(controls chip.Controls, readouts []Readout, rate float64, samples int64) error {
-	spec, _, _ := b.spec(controls, readouts, rate, samples)
-	return spec.Check()
-}
-
-// spec returns the fine record behind an acquisition. Samples lie stride values apart,
-// after a lead in which the filters settle.
-func (b *Board) spec(
-	controls chip.Controls, readouts []Readout, rate float64, samples int64,
-) (spec Spec, stride int64, lead float64) {
-	stride = 1
-	var settling, skew float64
-	for _, r := range readouts {
-		stride = max(stride, r.oversampling(rate))
-		skew = max(skew, math.Abs(r.Skew))
-		if r.Bandwidth > 0 {
-			settling = max(settling, 2/r.Bandwidth)
-		}
+	a, err := b.newAcquisition(controls, readouts, rate, samples)
+	if err != nil {
+		return err
 	}
-	fine := rate * float64(stride)
-	lead = math.Ceil((settling + skew) * fine)
-	length := int64(lead+math.Ceil(skew*fine)) + samples*stride
-	return Spec{
-		Chip: b.Chip, Controls: controls, Engine: b.Engine, Rate: fine, Samples: length, NoFlicker: b.NoFlicker,
-	}, stride, lead
+	return a.Check()
 }

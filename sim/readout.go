@@ -2,6 +2,7 @@ package sim
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -16,6 +17,15 @@ type Readout struct {
 	Bandwidth float64 // of a single pole, in Hz; 0 for no limit
 	Skew      float64 // delay in seconds
 	Noise     float64 // white, in volts rms at the oscilloscope
+	Faults    *Faults // nil for none
+}
+
+// faults returns the readout's faults, which are all zero if it has none.
+func (r Readout) faults() Faults {
+	if r.Faults == nil {
+		return Faults{}
+	}
+	return *r.Faults
 }
 
 // ADC rounds volts to signed codes: volts = Centre + code·Step, clipped to ±Limit.
@@ -24,60 +34,50 @@ type ADC struct {
 	Limit        int
 }
 
-// Code converts one voltage.
+// Code converts one voltage. NaN gives +Limit.
 func (a ADC) Code(volts float64) int {
 	code := (volts - a.Centre) / a.Step
-	if limit := float64(a.Limit); !(math.Abs(code) < limit) {
-		return int(math.Copysign(limit, code))
+	if !(math.Abs(code) < float64(a.Limit)) {
+		if code < 0 {
+			return -a.Limit
+		}
+		return a.Limit
 	}
 	return int(code+float64(a.Limit)+0.5) - a.Limit // truncation rounds down only above zero
 }
 
-// oversampling returns how many simulated values one sample needs, since filter and delay act before the sampling.
-func (r Readout) oversampling(rate float64) int64 {
-	factor := math.Ceil(4 * r.Bandwidth / rate)
-	if r.Skew != 0 {
-		factor = max(factor, 4)
-	}
-	return int64(min(max(factor, 1), 31)) // odd, like maxFlickerSteps
-}
-
-// amplifier applies a Readout to a stream of finely spaced node voltages.
+// amplifier is all of a Readout that follows its pole: compression, further filters and the delay, sampling,
+// interference, and the gain.
 type amplifier struct {
 	Readout
-	decay, lag    float64 // the pole's exact response to a straight line between two inputs
-	input, output float64
-	started       bool
-	wait          int64   // inputs until the next sample
-	early         float64 // the sample lies this fraction of an input before then
-	stride        int64
-	left          int64 // samples still wanted
-	noise         random.Key
+	compression float64
+	filter      filter
+	hop         int       // inputs from one sample to the next
+	wait        int       // inputs to drop before the next sample's first
+	pending     []float64 // inputs that later samples still need
+	left        int64     // samples still wanted
+	stages      []stage
+	noise       random.Key
+
 	samples, hiss []float64
 }
 
-// newAmplifier takes its first sample at the given position, counted in inputs.
-func newAmplifier(r Readout, inputRate, position float64, stride, samples int64, noise random.Key) *amplifier {
-	a := &amplifier{
-		Readout: r, wait: int64(math.Ceil(position)), early: math.Ceil(position) - position, stride: stride,
-		left: samples, noise: noise,
+// pass returns the samples that fall among these inputs, which it may change. They are valid until the next call.
+func (a *amplifier) pass(inputs []float64) []float64 {
+	if a.compression > 0 {
+		for i, v := range inputs {
+			inputs[i] = a.compression * math.Tanh(v/a.compression)
+		}
 	}
-	if r.Bandwidth > 0 {
-		x := 2 * math.Pi * r.Bandwidth / inputRate
-		a.decay, a.lag = math.Exp(-x), -math.Expm1(-x)/x
+	samples := a.sample(inputs)
+	if len(samples) == 0 {
+		return samples
 	}
-	return a
-}
-
-// pass returns the samples that fall among these inputs. They are valid until the next call.
-func (a *amplifier) pass(node []float64) []float64 {
-	if a.Bandwidth == 0 && a.stride == 1 && a.early == 0 && a.wait == 0 { // nothing to filter, delay or skip
-		a.samples = resize(a.samples, int(min(int64(len(node)), a.left)))
-		floats.AddConst(a.Offset, floats.ScaleTo(a.samples, a.Gain, node[:len(a.samples)]))
-		a.left -= int64(len(a.samples))
-	} else {
-		a.filter(node)
+	for _, apply := range a.stages {
+		apply(samples)
 	}
+	a.samples = resize(a.samples, len(samples))
+	floats.AddConst(a.Offset, floats.ScaleTo(a.samples, a.Gain, samples))
 	if a.Noise != 0 {
 		a.hiss = a.noise.Normals(resize(a.hiss, len(a.samples)))
 		floats.AddScaled(a.samples, a.Noise, a.hiss)
@@ -85,22 +85,28 @@ func (a *amplifier) pass(node []float64) []float64 {
 	return a.samples
 }
 
-func (a *amplifier) filter(node []float64) {
-	if !a.started {
-		a.input, a.output, a.started = node[0], node[0], true
+// sample filters the inputs, and keeps one in every hop.
+func (a *amplifier) sample(inputs []float64) []float64 {
+	dropped := min(a.wait, len(inputs))
+	a.wait -= dropped
+	inputs = inputs[dropped:]
+	taps := a.filter.taps
+	if a.hop == 1 && len(taps) == 1 {
+		inputs = inputs[:min(int64(len(inputs)), a.left)]
+		a.left -= int64(len(inputs))
+		return inputs
 	}
+	a.pending = append(a.pending, inputs...)
 	a.samples = a.samples[:0]
-	input, output, wait := a.input, a.output, a.wait
-	for _, v := range node {
-		before := output
-		output = a.decay*output + (v - a.decay*input - a.lag*(v-input))
-		input = v
-		wait--
-		if wait < 0 && a.left > 0 {
-			a.samples = append(a.samples, a.Gain*(output+a.early*(before-output))+a.Offset)
-			wait += a.stride
-			a.left--
-		}
+	next := 0
+	for ; next+len(taps) <= len(a.pending) && a.left > 0; next += a.hop {
+		a.samples = append(a.samples, floats.Dot(taps, a.pending[next:next+len(taps)]))
+		a.left--
 	}
-	a.input, a.output, a.wait = input, output, wait
+	if a.left == 0 {
+		next = len(a.pending)
+	}
+	a.wait += max(0, next-len(a.pending))
+	a.pending = slices.Delete(a.pending, 0, min(next, len(a.pending)))
+	return a.samples
 }

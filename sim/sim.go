@@ -1,6 +1,16 @@
 // Package sim simulates a chip's node voltages, and the amplifiers and ADC that they are seen through.
 //
-// A Spec gives the same samples every time, on any number of cores.
+// A [Spec] names a chip, its controls, an [Engine] and a record. [Record] and [Stream] give the voltages of all its
+// nodes, latent ones too, as instantaneous samples of a stationary process. A [Board] is the chip as a bench sees it:
+// it has pins that keep their voltages, and each [Board.Acquire] gives fresh noise through a [Readout] for each
+// signal. A readout has a gain, a pole, a delay and a white floor, and may have the [Faults] of a real one.
+//
+// Some things may surprise:
+//   - A Spec gives the same samples every time, on any number of cores. Change the Seed for others.
+//   - Flicker covers the band from one over the record's length upward, so a longer record has a larger variance.
+//   - Nothing filters a Spec's samples, so noise above half the rate appears in their spectrum as aliases.
+//   - The cost of the MJP and Diffusion engines grows with the chip time covered, not with the number of samples.
+//   - The chip settles at once: nothing of one acquisition carries over to the next.
 package sim
 
 import (
@@ -50,6 +60,8 @@ const (
 	keyFlicker
 	keyReadout
 	keyAcquisition
+	keyBetweenSteps
+	keyInterference
 )
 
 // Record returns the voltages of all nodes as [node][sample].
