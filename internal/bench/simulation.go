@@ -32,10 +32,13 @@ type Simulation struct {
 	Engine    sim.Engine
 	Seed      uint64
 	NoFlicker bool
-	Noise     float64 // volts rms at the oscilloscope's input
+	Noise     float64 // volts rms at the oscilloscope's input, unless [simulate.readout] says otherwise
 
 	ScopeEmulation
 	OutputEmulation
+
+	readouts map[string]sim.Readout // as they really are, by signal
+	pins     map[string]truePin     // by control; nil if all are as declared
 }
 
 func parseSimulation(
@@ -71,6 +74,13 @@ func parseSimulation(
 	if err != nil {
 		value.Failf("%w", err)
 	}
+	temperature := table.Get("temperature").Between(units.Kelvin, 0, 1, 1000)
+	if s.Chip == nil { // the tables that depend on the chip cannot be read
+		table.Get("readout")
+		table.Get("controls")
+	} else if temperature != 0 {
+		s.Chip.Temperature = temperature
+	}
 	return s
 }
 
@@ -103,6 +113,17 @@ func (c *Config) completeSimulation(root *tomlfile.Table) {
 				suggest.Hint(name, model.ControlNames()))
 		}
 	}
+	c.wireRemainingControls(root)
+	simulate := root.Get("simulate").Table()
+	c.parseTrueReadout(simulate.Get("readout"), signals)
+	if controls := simulate.Get("controls"); controls.Present() {
+		c.parseTrueControls(controls.Table())
+	}
+}
+
+// wireRemainingControls gives emulated DACs to the chip's controls that the file does not name.
+func (c *Config) wireRemainingControls(root *tomlfile.Table) {
+	model := c.Simulation.Chip
 	layout, _ := dac.Preset(c.Simulation.Part)
 	unwired := slices.DeleteFunc(model.ControlNames(), func(name string) bool {
 		return slices.Contains(c.Rules.Names(), name)
@@ -122,5 +143,9 @@ func (c *Config) completeSimulation(root *tomlfile.Table) {
 
 // NewBoard returns the simulated chip, just powered on. Each stream has random numbers of its own.
 func (s *Simulation) NewBoard(stream uint64) *sim.Board {
-	return &sim.Board{Chip: s.Chip, Engine: s.Engine, NoFlicker: s.NoFlicker, Seed: s.Seed, Stream: stream}
+	board := &sim.Board{Chip: s.Chip, Engine: s.Engine, NoFlicker: s.NoFlicker, Seed: s.Seed, Stream: stream}
+	if s.pins != nil {
+		board.AtChip = s.atChip
+	}
+	return board
 }

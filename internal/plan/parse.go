@@ -6,6 +6,7 @@ import (
 
 	"acqd/chip"
 	"acqd/internal/config/configfile"
+	"acqd/internal/config/meta"
 	"acqd/internal/config/tomlfile"
 	"acqd/internal/config/units"
 	"acqd/internal/system/clock"
@@ -61,6 +62,7 @@ func parse(text configfile.File, find finder) (*Plan, error) {
 		root.Get("name").Failf("it is longer than %d bytes: shorten it", maxName)
 	}
 	p.SimulateOn = root.Get("simulate_on").Choice("", configfile.ShippedNames()...)
+	p.Meta = meta.Read(root.Get("meta"))
 	capture := root.Need("capture").Table()
 	p.Capture = parseCapture(capture)
 	for _, value := range root.Get("hold").Table().Rest() {

@@ -24,6 +24,7 @@ type Plan struct {
 	Source  configfile.File
 	Name    string
 	Kind    record.Kind
+	Meta    map[string]string // labels for the run, such as the sample's name
 	Hold    chip.Controls
 	Capture Capture
 	// SimulateOn names the shipped bench that takes the place of the default one, or is empty.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"maps"
+	"slices"
 
 	"acqd/chip"
 	"acqd/internal/plan/calibration"
@@ -28,6 +29,10 @@ func (p *Plan) Describe(info *record.Info) {
 		info.Axes = append(info.Axes, axis.Controls)
 	}
 	info.Shape = grid.Shape
+	info.Calibration = p.Calibration.Points
+	if slices.ContainsFunc(grid.Order, func(order string) bool { return order != record.Forward }) {
+		info.Order = grid.Order
+	}
 }
 
 // Target returns the voltages asked for at a point of a sweep's grid.
