@@ -100,7 +100,7 @@ func (j *Job) create(ctx context.Context, given *bench.Config) error {
 		Name: p.Name, Kind: p.Kind, State: record.Running, Simulated: j.bench.Simulated(), Created: time.Now().UTC(),
 		Version: version.String(), Planned: p.Len(), Readout: config.Readout(),
 		Found:    j.findUntouched(estimate.Untouched),
-		Meta:     meta.Merge(cmp.Or(j.options.Operator, meta.Operator()), config.Meta, j.options.Meta),
+		Meta:     meta.Merge(cmp.Or(j.options.Operator, meta.Operator()), config.Meta, p.Meta, j.options.Meta),
 		Readings: config.ReadingList(),
 	}
 	p.Describe(&j.info)
