@@ -130,8 +130,8 @@ func (c *Chip) Biases(controls Controls) ([]Bias, error) {
 			return nil, invalid.Errorf("chip %s has no control %q: %s", c.Name, name, suggest.Hint(name, names))
 		}
 		if v := controls[name]; !(math.Abs(v) <= maxControl) {
-			return nil, invalid.Errorf("%s = %s is outside the model's range of ±%s: a bare number is in volts, so write millivolts as in 137mV",
-				name, units.Volts(v), units.Volts(maxControl))
+			return nil, invalid.Errorf("%s = %s is outside the model's range of ±%s: %s",
+				name, units.Volts(v), units.Volts(maxControl), units.MeantMillivolts(v))
 		}
 	}
 	if missing := slices.DeleteFunc(names, func(name string) bool {

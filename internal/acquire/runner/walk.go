@@ -54,7 +54,15 @@ func startCourse(p *plan.Plan, config *bench.Config, found chip.Controls) (plan.
 
 func (r *route) followAll(ctx context.Context, course plan.Course, from int) error {
 	points, repeats := r.plan.Len(), r.plan.Capture.Repeats
-	for index := from; index < points; index += repeats - index%repeats {
+	// The repeats of a point of the grid share its setting. The calibration points that follow are not repeated.
+	grid := points - r.plan.Calibration.Points
+	following := func(index int) int {
+		if index >= grid {
+			return index + 1
+		}
+		return index + repeats - index%repeats
+	}
+	for index := from; index < points; index = following(index) {
 		step, err := course.Next(ctx, index)
 		if err = cmp.Or(context.Cause(ctx), err); err != nil || step.Controls == nil {
 			return err

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -43,7 +42,7 @@ func explorationHeadlines(o explore.Outcome) []headline {
 }
 
 func planeCaption(outcomes ...explore.Outcome) string {
-	caption := fmt.Sprintf("Each dot is a setting that was tried; dots that would lie on others are left out. The frontier holds the highest and the lowest aspect ratio in each %g rad. ",
+	caption := fmt.Sprintf("Each dot is a setting that was tried; dots that would lie on others are left out. The frontier holds the highest and the lowest aspect ratio in each %g rad, and its lines join the centres of those bins. ",
 		explore.BinWidth)
 	if slices.ContainsFunc(outcomes, func(o explore.Outcome) bool { return !o.Confirmed }) {
 		return caption + "Hollow points were not measured again: being the extremes of noisy estimates, they lie too far out."
@@ -72,39 +71,33 @@ func (s *study) plane(title string, o explore.Outcome) *chart.Panel {
 		}
 	}
 	return &chart.Panel{Title: title, X: x, Y: aspectAxis(),
-		Series: []chart.Series{tried, frontier(o, explore.Upper, 1), frontier(o, explore.Lower, 0)},
+		Series: slices.Concat([]chart.Series{tried}, frontier(o, explore.Upper, 1), frontier(o, explore.Lower, 0)),
 		Zones: []chart.Zone{{Name: "near π/4", X0: math.Pi/4 - explore.BinWidth, X1: math.Pi/4 + explore.BinWidth,
 			Y0: math.Inf(-1), Y1: math.Inf(1)}}}
 }
 
-func frontier(o explore.Outcome, side explore.Side, style int) chart.Series {
-	// A nearly round ellipse can stray into a bin of its own by the noise of its angle. It is no upper edge of where it
-	// really lies.
-	stray := func(e explore.Edge) bool {
-		return e.Side == explore.Upper && e.AngleError > explore.BinWidth/2 && e.Aspect < 1+10*e.AspectError
-	}
-	edges := slices.DeleteFunc(slices.Clone(o.Frontier), func(e explore.Edge) bool {
-		return e.Side != side || stray(e)
-	})
-	slices.SortStableFunc(edges, func(a, b explore.Edge) int { return cmp.Compare(a.Angle, b.Angle) })
-	series := chart.Series{
-		Name: string(side) + " frontier", Color: chart.Color(style), Mark: chart.Shape(style), Line: chart.Thin,
-	}
-	add := func(e explore.Edge) {
-		series.Add(e.Angle, e.Aspect)
-		series.XError = append(series.XError, e.AngleError)
-		series.YError = append(series.YError, e.AspectError)
-		series.Hollow = append(series.Hollow, !e.Confirmed)
-	}
-	for i, e := range edges {
-		if i > 0 && e.Angle-edges[i-1].Angle > 4*explore.BinWidth { // no line across angles that were not reached
-			gap := e
-			gap.Aspect = math.NaN()
-			add(gap)
+// frontier returns one side's edges where they were measured, and a line through their aspect ratios at the centres of
+// their bins. Lines through the measured angles could cross, since the two edges of a bin differ in angle.
+func frontier(o explore.Outcome, side explore.Side, style int) []chart.Series {
+	marks := chart.Series{Name: string(side) + " frontier", Color: chart.Color(style), Mark: chart.Shape(style)}
+	line := chart.Series{Color: chart.Color(style), Line: chart.Thin}
+	const widestGap = 4 // bins: no line is drawn across angles that were not reached
+	previous := 0
+	for _, e := range o.Frontier {
+		if e.Side != side {
+			continue
 		}
-		add(e)
+		marks.Add(e.Angle, e.Aspect)
+		marks.XError = append(marks.XError, e.AngleError)
+		marks.YError = append(marks.YError, e.AspectError)
+		marks.Hollow = append(marks.Hollow, !e.Confirmed)
+		if e.Bin-previous > widestGap {
+			line.Add(explore.BinCentre(e.Bin), math.NaN())
+		}
+		line.Add(explore.BinCentre(e.Bin), e.Aspect)
+		previous = e.Bin
 	}
-	return series
+	return []chart.Series{line, marks}
 }
 
 // progress draws the cover as the search went on.

@@ -3,8 +3,11 @@
 package explore
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 
 	"acqd/chip"
 	"acqd/internal/plan/estimate"
@@ -31,7 +34,10 @@ func Bin(angle float64) int {
 	return min(int((estimate.Wrap(angle)+math.Pi/2)/BinWidth), Bins-1)
 }
 
-// Side says which end of its bin's aspect ratios an Edge was chosen for.
+// BinCentre returns the angle in the middle of a bin.
+func BinCentre(bin int) float64 { return (float64(bin)+0.5)*BinWidth - math.Pi/2 }
+
+// Side says which end of its bin's aspect ratios an Edge is.
 type Side string
 
 // The sides of the frontier.
@@ -47,7 +53,8 @@ type Edge struct {
 	Point    int           `json:"point"` // the search point that found it
 	Controls chip.Controls `json:"controls"`
 	// Confirmed says that Shape comes from later captures alone. Otherwise it is the search's own
-	// estimate, which luck has pushed outward. A confirmed angle may lie outside Bin.
+	// estimate, which luck has pushed outward. A confirmed angle, or that of a nearly round ellipse, may lie
+	// outside Bin.
 	Confirmed bool `json:"confirmed"`
 	estimate.Shape
 }
@@ -60,6 +67,7 @@ type Outcome struct {
 	// Confirmed says that every edge was measured again.
 	Confirmed bool `json:"confirmed"`
 	// Frontier holds a lower and an upper edge for each bin that was reached, by rising bin.
+	// The lower never lies above the upper.
 	Frontier []Edge `json:"frontier"`
 	// Cover is the sum over the bins of the span from the lower edge to the upper.
 	Cover float64 `json:"cover"`
@@ -87,9 +95,12 @@ func Frontier(points []record.Point) Outcome {
 type tally struct {
 	searched, tooSlow, tooFast int
 
-	bins  [Bins]struct{ lower, upper *record.Point }
+	bins  [Bins]extremes
 	again map[string][]record.Point // by setting
 }
+
+// extremes is the points with the lowest and the highest aspect ratio in a bin. Both are nil in an empty one.
+type extremes struct{ lower, upper *record.Point }
 
 // setting is a key for equal controls: fmt prints a map in sorted order, and every digit.
 func setting(controls chip.Controls) string { return fmt.Sprint(controls) }
@@ -131,25 +142,81 @@ func (t *tally) outcome() Outcome {
 	o := Outcome{
 		Searched: t.searched, TooSlow: t.tooSlow, TooFast: t.tooFast, Frontier: []Edge{}, Confirmed: len(t.again) > 0,
 	}
-	for i, bin := range t.bins {
-		if bin.lower != nil {
-			lower := t.edge(Lower, i, bin.lower)
-			upper := t.edge(Upper, i, bin.upper)
-			o.Frontier = append(o.Frontier, lower, upper)
-			o.Cover += max(0, upper.Aspect-lower.Aspect)
-			o.Confirmed = o.Confirmed && lower.Confirmed && upper.Confirmed
+	for i, bin := range t.reached() {
+		if bin.lower == nil {
+			continue
 		}
+		lower := t.edge(i, bin.lower)
+		upper := t.edge(i, bin.upper)
+		// Two settings that the search could hardly tell apart may change places when they are measured again.
+		if lower.Aspect > upper.Aspect {
+			lower, upper = upper, lower
+		}
+		lower.Side = Lower
+		upper.Side = Upper
+		o.Frontier = append(o.Frontier, lower, upper)
+		o.Cover += upper.Aspect - lower.Aspect
+		o.Confirmed = o.Confirmed && lower.Confirmed && upper.Confirmed
 	}
 	o.Diagonal = o.SpanAt(math.Pi / 4)
 	return o
 }
 
-func (t *tally) edge(side Side, bin int, found *record.Point) Edge {
+// stray reports whether an ellipse is so nearly round that the noise of its angle may have put it into its bin.
+func stray(p *record.Point) bool {
+	return *p.AngleError > BinWidth/2 && *p.Aspect < 1+10**p.AspectError
+}
+
+// reached returns the bins without those that hold only stray ellipses, which do not show that the chip reaches their
+// angles. Such an ellipse is still a lower edge if it is rounder than any in the nearest bin that remains.
+func (t *tally) reached() [Bins]extremes {
+	var kept [Bins]extremes
+	var sure []int
+	for i, bin := range t.bins {
+		if bin.upper != nil && !stray(bin.upper) {
+			kept[i] = bin
+			sure = append(sure, i)
+		}
+	}
+	if len(sure) == 0 { // the chip makes nothing but circles
+		return t.bins
+	}
+	for i, bin := range t.bins {
+		if bin.upper == nil || !stray(bin.upper) {
+			continue
+		}
+		apart := func(j int) float64 { return math.Abs(estimate.Wrap(BinCentre(j) - BinCentre(i))) }
+		nearest := &kept[slices.MinFunc(sure, func(a, b int) int { return cmp.Compare(apart(a), apart(b)) })]
+		if bound(bin.lower, caution) < bound(nearest.lower, caution) {
+			nearest.lower = bin.lower
+		}
+	}
+	return kept
+}
+
+// settings lists the controls of the frontier's edges, in an order that measuring them again does not change.
+func (t *tally) settings() (settings []chip.Controls) {
+	for _, bin := range t.reached() {
+		if bin.lower == nil {
+			continue
+		}
+		for _, p := range []*record.Point{bin.lower, bin.upper} {
+			if len(settings) == 0 || !maps.Equal(p.Controls, settings[len(settings)-1]) {
+				settings = append(settings, p.Controls)
+			}
+		}
+	}
+	return settings
+}
+
+func (t *tally) edge(bin int, found *record.Point) Edge {
 	captures, confirmed := t.again[setting(found.Controls)]
 	if !confirmed {
 		captures = []record.Point{*found}
 	}
-	return Edge{side, bin, found.Index, found.Controls, confirmed, estimate.Pool(captures)}
+	return Edge{
+		Bin: bin, Point: found.Index, Controls: found.Controls, Confirmed: confirmed, Shape: estimate.Pool(captures),
+	}
 }
 
 // SpanAt returns the span from the lower edges to the upper within BinWidth of an angle, or nil if either side has none

@@ -120,11 +120,7 @@ func (s *Search) Next(index int) (chip.Controls, string, error) {
 		return controls, RoleSearch, err
 	}
 	if s.queue == nil {
-		for _, edge := range s.Outcome().Frontier {
-			if len(s.queue) == 0 || !maps.Equal(edge.Controls, s.queue[len(s.queue)-1]) {
-				s.queue = append(s.queue, edge.Controls)
-			}
-		}
+		s.queue = s.tally.settings()
 	}
 	if index-s.Iterations >= s.Confirm*len(s.queue) {
 		return nil, "", nil
