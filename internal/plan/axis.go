@@ -1,8 +1,12 @@
 package plan
 
 import (
+	"encoding/binary"
+	"fmt"
 	"math"
+	"strings"
 
+	"acqd/chip/guard"
 	"acqd/internal/config/suggest"
 	"acqd/internal/config/tomlfile"
 	"acqd/internal/config/units"
@@ -155,4 +159,39 @@ func (r valueRange) at(share float64) float64 {
 		volts = r.from * math.Pow(r.to/r.from, share)
 	}
 	return min(max(volts, min(r.from, r.to)), max(r.from, r.to))
+}
+
+// RepeatedCodes warns of each axis on which different voltages round to the same DAC codes, so that a curve has fewer
+// settings than points. A voltage that the plan itself repeats is meant.
+func (p *Plan) RepeatedCodes(rules guard.Rules) (warnings []string) {
+	for _, axis := range p.Axes {
+		asked := axis.distinct(func(_ string, volts float64) float64 { return volts })
+		applied := axis.distinct(func(name string, volts float64) float64 {
+			control, err := rules.Control(name)
+			if err != nil {
+				return volts
+			}
+			return control.Volts(control.Nearest(volts))
+		})
+		if applied < asked {
+			warnings = append(warnings, fmt.Sprintf("%s: the %d settings of %s round to only %d different DAC codes, "+
+				"so some points repeat others: take larger steps, or use repeats if that is meant",
+				p.Place(axis.Controls[0]), asked, strings.Join(axis.Controls, " and "), applied))
+		}
+	}
+	return warnings
+}
+
+// distinct counts the axis's different settings, after each voltage has gone through round.
+func (a Axis) distinct(round func(control string, volts float64) float64) int {
+	seen := map[string]bool{}
+	var setting []byte
+	for step := range a.Len() {
+		setting = setting[:0]
+		for i, name := range a.Controls {
+			setting = binary.LittleEndian.AppendUint64(setting, math.Float64bits(round(name, a.Values[i][step])))
+		}
+		seen[string(setting)] = true
+	}
+	return len(seen)
 }

@@ -65,7 +65,7 @@ type gridCourse struct {
 }
 
 func (gridCourse) Needs(int) int                                    { return 0 }
-func (gridCourse) Add(record.Point)                                 {}
+func (gridCourse) Add(Result)                                       {}
 func (gridCourse) Outcome(context.Context) (json.RawMessage, error) { return nil, nil }
 
 func (g gridCourse) Next(_ context.Context, index int) (Step, error) {

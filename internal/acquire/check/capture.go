@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"acqd/fit"
+	"acqd/fit/lorentz"
 	"acqd/instrument/scpi"
 	"acqd/internal/config/units"
 	"acqd/internal/store/dtype"
@@ -23,6 +24,8 @@ type Capture struct {
 	Seconds        float64  `json:"seconds"`          // ranging and acquiring included
 	BytesPerSecond float64  `json:"bytes_per_second"` // of the transfer alone
 	Signals        []Signal `json:"signals"`
+
+	bands *fit.Bands // the spectrum without narrow lines; nil if there is none
 }
 
 // Signal describes one signal, referred to its node.
@@ -95,6 +98,9 @@ func (c *checker) capture(ctx context.Context) (*Capture, error) {
 	if err != nil {
 		return nil, err
 	}
+	if analysis.Spectrum != nil {
+		result.bands, _ = lorentz.Mask(analysis.Spectrum)
+	}
 	for i, trace := range taken.Traces {
 		s := Signal{
 			Name: signals[i].Name, Channel: signals[i].Channel, Mean: analysis.Summary.Mean[i],
@@ -153,24 +159,27 @@ func (c *checker) measure(ctx context.Context) (err error) {
 }
 
 func (c *checker) compareLevel(s Signal, known float64) {
-	near := func(ratio float64) bool {
-		return math.Abs(s.Mean-ratio*known) <= c.options.Tolerance*math.Abs(ratio*known)
+	ratio := s.Mean / known
+	ok := math.Abs(ratio-1) <= c.options.Tolerance
+	c.Levels = append(c.Levels, Level{s.Name, known, s.Mean, ok})
+	if !ok {
+		c.problem("%s reads %s where %s is applied (%.4g times): %s", s.Name, units.Volts(s.Mean), units.Volts(known),
+			ratio, scaleAdvice(ratio, c.options.Tolerance))
 	}
-	c.Levels = append(c.Levels, Level{s.Name, known, s.Mean, near(1)})
-	if near(1) {
-		return
-	}
-	advice := "correct gain and offset in [signals]"
+}
+
+// scaleAdvice names the likely cause of a signal that reads ratio times what it should.
+func scaleAdvice(ratio, tolerance float64) string {
+	near := func(suspect float64) bool { return math.Abs(ratio/suspect-1) <= tolerance }
 	switch {
 	case near(256), near(1.0 / 256):
-		advice = "a factor of 256 means that 8- and 16-bit codes are confused: try the other bits in [scope], and report it with a transcript from --record"
+		return "a factor of 256 means that 8- and 16-bit codes are confused: try the other bits in [scope], and report it with a transcript from --record"
 	case near(-1):
-		advice = "the amplifier inverts: give a negative gain in [signals]"
+		return "the amplifier inverts: give a negative gain in [signals]"
 	case near(2), near(0.5):
-		advice = "a factor of two suggests the wrong termination: check impedance in [signals]"
+		return "a factor of two suggests the wrong termination: check impedance in [signals]"
 	case near(10), near(0.1):
-		advice = "a factor of ten suggests the channel's probe setting, or the gain in [signals]"
+		return "a factor of ten suggests the channel's probe setting, or the gain in [signals]"
 	}
-	c.problem("%s reads %s where %s is applied (%.4g times): %s", s.Name, units.Volts(s.Mean), units.Volts(known),
-		s.Mean/known, advice)
+	return "correct gain and offset in [signals]"
 }

@@ -16,6 +16,7 @@ import (
 	"acqd/internal/config/suggest"
 	"acqd/internal/config/units"
 	"acqd/internal/invalid"
+	"acqd/internal/plan/calibration"
 	"acqd/internal/store/record"
 )
 
@@ -37,6 +38,10 @@ type Options struct {
 	// may be off.
 	Levels    map[string]float64
 	Tolerance float64
+	// Calibrate takes the chip to rest and to its rails, to measure each signal's path against the DACs.
+	// A gain may be off by Tolerance.
+	Calibrate bool
+	BugReport bool // also describe the bench for a bug report
 }
 
 // Report is the result of a check.
@@ -49,8 +54,11 @@ type Report struct {
 	Capture  *Capture `json:"capture,omitempty"`
 	Nudges   []Nudge  `json:"nudges,omitempty"`
 	Levels   []Level  `json:"levels,omitempty"`
+	Paths    []Path   `json:"calibration,omitempty"`
 	Problems []string `json:"problems"` // what would stop a run or spoil its numbers
 	Notes    []string `json:"notes"`
+
+	BugReport *BugReport `json:"bug_report,omitempty"`
 }
 
 func (r *Report) problem(format string, args ...any) {
@@ -69,6 +77,14 @@ type checker struct {
 
 // Run tests a bench. What is wrong with the bench is in the report; an error means bad input or an interruption.
 func Run(ctx context.Context, config *bench.Config, options Options) (*Report, error) {
+	if options.BugReport {
+		options.BugReport = false
+		r, bug, err := runForBugReport(ctx, config, options)
+		if err == nil {
+			r.BugReport = bug
+		}
+		return r, err
+	}
 	if err := options.validate(config); err != nil {
 		return nil, invalid.Mark(err)
 	}
@@ -115,7 +131,9 @@ func (o Options) validate(config *bench.Config) error {
 		return fmt.Errorf("give %d to %d samples, and a rate above zero", minSamples, maxSamples)
 	case !(o.Nudge >= 0) || !(o.Tolerance > 0 && o.Tolerance < 1):
 		return errors.New("give a nudge above zero, and a tolerance between 0 and 1")
-	case config.Scope == nil && (o.Nudge > 0 || len(o.Levels) > 0):
+	case o.Calibrate && len(o.Levels) > 0:
+		return errors.New("a known level takes the chip's place at the amplifier, and calibration needs the chip: do one at a time")
+	case config.Scope == nil && (o.Nudge > 0 || o.Calibrate || len(o.Levels) > 0):
 		return fmt.Errorf("%s has no [scope] to see the signals with: add one", config.Source.Name)
 	}
 	_, err := config.Rules.Resolve(o.At)
@@ -126,7 +144,7 @@ func (c *checker) run(ctx context.Context) error {
 	c.Outputs = c.bench.Outputs()
 	c.Problems = append(c.Problems, c.bench.Guard.Breaches()...)
 	unknown := c.bench.Guard.RequireKnown()
-	moves := len(c.options.At) > 0 || c.options.Nudge > 0
+	moves := len(c.options.At) > 0 || c.options.Nudge > 0 || c.options.Calibrate
 	if unknown != nil && moves {
 		return unknown
 	} else if unknown != nil {
@@ -156,6 +174,13 @@ func (c *checker) measureAway(ctx context.Context) error {
 	if err := guard.Check(c.options.At); err != nil {
 		return err
 	}
+	var points []calibration.Point
+	if c.options.Calibrate {
+		var err error
+		if points, err = c.calibrationPoints(); err != nil {
+			return err
+		}
+	}
 	home := guard.Applied()
 	if len(guard.Breaches()) > 0 {
 		home = rules.Parked()
@@ -171,6 +196,11 @@ func (c *checker) measureAway(ctx context.Context) error {
 		}
 		if c.options.Nudge > 0 {
 			if err := c.nudgeAll(ctx); err != nil {
+				return err
+			}
+		}
+		if c.options.Calibrate {
+			if err := c.calibrate(ctx, points); err != nil {
 				return err
 			}
 		}

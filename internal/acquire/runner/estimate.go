@@ -3,6 +3,7 @@ package runner
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"acqd/chip"
@@ -28,18 +29,19 @@ type Estimate struct {
 	Ranges map[string][2]float64 `json:"ranges"`
 	// Untouched lists the bench's controls that the plan leaves where they are.
 	Untouched []string `json:"untouched"`
+	// TransferSeconds is the part of Seconds in which samples cross the oscilloscope's link, at LinkRate bytes a
+	// second.
+	TransferSeconds float64 `json:"transfer_seconds"`
+	LinkRate        float64 `json:"link_rate"` // 0 for a simulated link without a limit
+	// Warnings name what would not stop the run, but may not be what was meant.
+	Warnings []string `json:"warnings"`
 
 	examples []chip.Controls
+	samples  float64 // of each signal, in all points
 }
 
 // ErrNoRoom is wrapped by the error for a run that the disk cannot hold.
 var ErrNoRoom = errors.New("the disk is too full")
-
-// What the estimate assumes of an oscilloscope that it has not met.
-const (
-	assumedLinkRate = 20e6 // bytes a second
-	assumedOverhead = 0.05 // seconds a point
-)
 
 // recordBytes is about what a point's results and spectrum take in the database, for each pair of signals.
 const recordBytes = 2500
@@ -48,7 +50,7 @@ const recordBytes = 2500
 func check(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir string, from int) (Estimate, error) {
 	e := Estimate{
 		Plan: p.Name, Kind: p.Kind, Bench: config.Name, Simulated: config.Simulated, Points: max(0, p.Len()-from),
-		Untouched: untouched(p, config),
+		Untouched: untouched(p, config), Warnings: []string{},
 	}
 	if err := checkRequirements(p, config); err != nil {
 		return e, err
@@ -58,15 +60,12 @@ func check(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir stri
 		return e, err
 	}
 	e.Ranges, e.Seconds, e.examples = route.ranges, route.seconds, route.examples
-	signals := int64(len(config.Signals))
-	raw := signals * p.Capture.Samples * int64(config.Scope.Bits/8)
-	e.Seconds += float64(e.Points) *
-		(p.Capture.Settle.Seconds() + float64(p.Capture.Samples)/p.Capture.Rate + float64(raw)/assumedLinkRate +
-			assumedOverhead)
-	e.Bytes = int64(e.Points) * (raw + recordBytes*signals*signals)
-	if p.Capture.DropRaw {
-		e.Bytes -= int64(e.Points-min(e.Points, backlog+2)) * raw
+	e.addCaptures(p, config)
+	_, shortcomings, err := p.CalibrationPoints(plan.Conditions{Rules: config.Rules})
+	if err != nil {
+		return e, err
 	}
+	e.Warnings = append(e.Warnings, slices.Concat(p.RepeatedCodes(config.Rules), shortcomings)...)
 	if e.FreeBytes, err = durable.FreeSpace(dataDir); err != nil {
 		return e, invalid.Errorf("%s: %w: name a folder with --data", dataDir, err)
 	}
@@ -81,6 +80,29 @@ func check(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir stri
 	return e, nil
 }
 
+// addCaptures counts the time and the disk that the captures take.
+func (e *Estimate) addCaptures(p *plan.Plan, config *bench.Config) {
+	calibrating := min(e.Points, p.Calibration.Points)
+	e.samples = float64(e.Points-calibrating)*float64(p.Capture.Samples) +
+		float64(calibrating)*float64(p.Calibration.Samples)
+	signals := int64(len(config.Signals))
+	bytesPerSample := signals * int64(config.Scope.Bits/8)
+	raw := int64(e.samples) * bytesPerSample
+	e.LinkRate = linkRate(config.Scope.Resource)
+	if config.Simulation != nil {
+		e.LinkRate = config.Simulation.LinkRate
+	}
+	if e.LinkRate > 0 {
+		e.TransferSeconds = float64(raw) / e.LinkRate
+	}
+	e.Seconds += float64(e.Points)*(p.Capture.Settle.Seconds()+assumedOverhead) + e.samples/p.Capture.Rate +
+		e.TransferSeconds
+	if p.Capture.DropRaw {
+		raw = min(raw, (backlog+2)*max(p.Capture.Samples, p.Calibration.Samples)*bytesPerSample)
+	}
+	e.Bytes = raw + int64(e.Points)*recordBytes*signals*signals
+}
+
 // DryRun checks a plan against a bench, and touches no instrument. For a chip that is simulated here, it estimates the
 // time from a few short records.
 func DryRun(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir string) (Estimate, error) {
@@ -89,7 +111,7 @@ func DryRun(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir str
 		return Estimate{}, err
 	}
 	e, err := check(ctx, p, config, dataDir, 0)
-	if err != nil || config.Simulation == nil {
+	if err != nil || config.Simulation == nil || len(e.examples) == 0 {
 		return e, err
 	}
 	const chipTime = 30e-6
@@ -104,7 +126,11 @@ func DryRun(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir str
 			return e, err
 		}
 	}
-	e.Seconds = time.Since(start).Seconds() / float64(len(e.examples)) * float64(p.Capture.Samples) / float64(samples) *
-		float64(e.Points)
+	simulating := time.Since(start).Seconds() / float64(len(e.examples)) / float64(samples) * e.samples
+	// Ramps and settling run on a virtual clock, and the simulation goes on while its samples are sent.
+	e.Seconds = max(simulating, e.TransferSeconds)
+	if config.Simulation.RealTime {
+		e.Seconds += e.samples / p.Capture.Rate
+	}
 	return e, nil
 }

@@ -40,6 +40,9 @@ func Check(w io.Writer, r *check.Report) {
 	if len(r.Nudges) > 0 {
 		nudges(w, r)
 	}
+	if len(r.Paths) > 0 {
+		paths(w, r.Paths)
+	}
 	fmt.Fprintln(w)
 	for _, level := range r.Levels {
 		fmt.Fprintf(w, "level: %s reads %s for %s\n", level.Signal, units.Volts(level.Measured),
@@ -85,6 +88,25 @@ func nudges(w io.Writer, r *check.Report) {
 			row[2+j] = fmt.Sprintf("%.2f ± %.2f", 1e3*shift, 1e3*n.Error[j])
 		}
 		table.Add(append(row, string(n.Verdict))...)
+	}
+	fmt.Fprintln(w)
+	table.Write(w)
+}
+
+func paths(w io.Writer, paths []check.Path) {
+	scaled := func(m *check.Measured, factor float64, decimals int) string {
+		if m == nil {
+			return "-"
+		}
+		return fmt.Sprintf("%.*f ± %.*f", decimals, factor*m.Value, decimals, factor*m.Error)
+	}
+	table := &Table{
+		Rows: [][]string{{"calibrated", "gain", "offset (mV)", "compression (%)", "crosstalk (%)", "skew (ps)"}},
+		Text: 1,
+	}
+	for _, p := range paths {
+		table.Add(p.Signal, fmt.Sprintf("%.4g ± %.2g", p.Gain.Value, p.Gain.Error), scaled(&p.Offset, 1e3, 2),
+			scaled(&p.Compression, 100, 1), scaled(p.Crosstalk, 100, 2), scaled(p.Skew, 1e12, 0))
 	}
 	fmt.Fprintln(w)
 	table.Write(w)

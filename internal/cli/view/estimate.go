@@ -26,6 +26,14 @@ func Estimate(w io.Writer, e runner.Estimate) {
 	if len(e.Untouched) > 0 {
 		fmt.Fprintf(w, "not set by the plan, and left as found: %s\n", strings.Join(e.Untouched, ", "))
 	}
-	fmt.Fprintf(w, "time: about %s\ndisk: about %s, of %s free\n", Duration(e.Seconds),
+	for _, warning := range e.Warnings {
+		fmt.Fprintln(w, "warning:", Plain(warning))
+	}
+	link := ""
+	if e.TransferSeconds > e.Seconds/10 {
+		link = fmt.Sprintf(", with %s for the samples at %s", Duration(e.TransferSeconds),
+			units.FormatDigits(e.LinkRate, units.BytePerSecond, 3))
+	}
+	fmt.Fprintf(w, "time: about %s%s\ndisk: about %s, of %s free\n", Duration(e.Seconds), link,
 		units.FormatDigits(float64(e.Bytes), units.Byte, 3), units.FormatDigits(float64(e.FreeBytes), units.Byte, 3))
 }
