@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"math"
 	"reflect"
+	"runtime"
 	"slices"
+	"sync/atomic"
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
@@ -49,6 +51,9 @@ func engines(p *Process) []kernel { return append(kernels(p.nodes), nil) }
 func checkAgainstPlainSteps(t *testing.T, p *Process, steps int, deviation float64) {
 	t.Helper()
 	const first = 1 << 33
+	// With one core, and stretches as short as can be, even a short record fills a kernel's lanes.
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	p.CorrelationTime = 0
 	noise := random.Key(2).Rand()
 	b := block{shifts: table(2*p.nodes, steps/4+1, func() float64 { return deviation * noise.NormFloat64() })}
 	want := table(p.nodes, steps, zero)
@@ -62,8 +67,18 @@ func checkAgainstPlainSteps(t *testing.T, p *Process, steps int, deviation float
 	}
 	for number, kernel := range engines(p) {
 		got := table(p.nodes, steps, zero)
-		p.state, p.kernel = start, kernel
+		p.state, p.kernel = start, nil
+		var used atomic.Bool
+		if kernel != nil {
+			p.kernel = func(t *tables, l *lanes) uint32 {
+				used.Store(true)
+				return kernel(t, l)
+			}
+		}
 		Check(t, p.Advance(t.Context(), first, b.shifts, got))
+		if kernel != nil && !used.Load() {
+			t.Errorf("%d nodes: kernel %d was not used", p.nodes, number)
+		}
 		if !reflect.DeepEqual(got, want) || p.state != state {
 			t.Errorf("%d nodes, reach %.3g V: engine %d differs from the plain steps", p.nodes, p.reach[0], number)
 		}
@@ -74,17 +89,19 @@ func TestQuickStepsEqualPlainSteps(t *testing.T) {
 	if !testing.Short() { // under emulation it is short, and is what shows that the engine is exact there
 		Heavy(t)
 	}
-	steps := 1601
+	steps := 1001
 	switch {
 	case *Full:
 		steps = 40001
 	case testing.Short():
-		steps = 101
+		steps = 61
 	}
 	golden := Golden(t)
 	for _, width := range []float64{1, 0.65} {
 		check := func(c *chip.Chip, controls chip.Controls) {
-			checkAgainstPlainSteps(t, newProcess(t, c, controls, width), 2*steps/max(2, len(c.Nodes)), 1e-3)
+			p := newProcess(t, c, controls, width)
+			p.Step /= float64((p.nodes + 3) / 4) // as sim does, to bound the attempts in a step
+			checkAgainstPlainSteps(t, New(p.Config), 4*steps/max(4, p.nodes), 1e-3)
 		}
 		check(Chip(t, "tiny1"), golden.ExactOneNode[1].Controls)
 		check(Chip(t, "neat2"), PaperControls(0.1))
@@ -97,24 +114,26 @@ func TestQuickStepsEqualPlainSteps(t *testing.T) {
 }
 
 func TestAwkwardProcessesEqualPlainSteps(t *testing.T) {
+	Heavy(t)
 	usual := newProcess(t, Chip(t, "neat2"), PaperControls(0.1), 1).Config
 
 	wild := usual // flicker so strong that the surrogate is of little use
 	wild.ShiftDeviation = slices.Repeat([]float64{0.015}, 4)
 	wild.Step /= 4
-	checkAgainstPlainSteps(t, New(wild), 200, 0.015)
+	checkAgainstPlainSteps(t, New(wild), 240, 0.015)
 
 	astray := usual // the region lies far from where the state goes
 	astray.Mean = []float64{usual.Mean[0] + 0.025, usual.Mean[1]}
-	checkAgainstPlainSteps(t, New(astray), 100, 1e-3)
+	checkAgainstPlainSteps(t, New(astray), 240, 1e-3)
 
-	long := usual // steps too long for any region
-	long.Step *= 50
-	p := New(long)
+	nowhere := usual // so wide a region that narrowing it is given up
+	nowhere.Deviation = []float64{1e6, 1e6}
+	nowhere.Step /= 8
+	p := New(nowhere)
 	if p.reach[0] > 0 {
 		t.Fatal("the process has a region")
 	}
-	checkAgainstPlainSteps(t, p, 3, 1e-3)
+	checkAgainstPlainSteps(t, p, 240, 1e-3)
 }
 
 // An attempt that the stepper takes to be sure must be so from every state of the box. The corners are the worst.

@@ -1,45 +1,41 @@
 package jump
 
-import (
-	"math"
+import "golang.org/x/sys/cpu"
 
-	"golang.org/x/sys/cpu"
+// The narrowest kernel for each number of nodes. Past these the stepper is as quick.
+var (
+	avx512 = []kernel{1: avx512For2, avx512For2, avx512For3, avx512For4, avx512For6, avx512For6, avx512For8, avx512For8}
+	avx2   = []kernel{1: avx2For2, avx2For2, avx2For4, avx2For4}
 )
-
-// constants is read by the assembly; kernel_amd64.h names its rows.
-var constants = func() (rows [8][8]uint32) { //nolint:unused // the linter does not read assembly
-	for i, value := range []uint32{
-		counterStride, firstMultiplier, secondMultiplier, math.MaxInt32, math.Float32bits(1), 2, 4, 8,
-	} {
-		for j := range rows[i] {
-			rows[i][j] = value
-		}
-	}
-	return rows
-}()
 
 // kernels lists the kernels that this processor has for a network, fastest first.
 func kernels(nodes int) (list []kernel) {
-	if nodes*kindsPerNode <= vectorKinds {
-		size := (nodes - 1) / 2
-		if cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ && cpu.X86.HasAVX512BW {
-			list = append(list, []kernel{twoNodesAVX512, fourNodesAVX512}[size])
-		}
-		if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
-			list = append(list, []kernel{twoNodesAVX2, fourNodesAVX2}[size])
-		}
+	if cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ && cpu.X86.HasAVX512BW && nodes < len(avx512) {
+		list = append(list, avx512[nodes])
+	}
+	if cpu.X86.HasAVX2 && cpu.X86.HasFMA && nodes < len(avx2) {
+		list = append(list, avx2[nodes])
 	}
 	return list
 }
 
 //go:noescape
-func twoNodesAVX512(t *tables, l *lanes, nodes int) (unsettled uint32)
+func avx2For2(t *tables, l *lanes) (unsettled uint32)
 
 //go:noescape
-func fourNodesAVX512(t *tables, l *lanes, nodes int) (unsettled uint32)
+func avx2For4(t *tables, l *lanes) (unsettled uint32)
 
 //go:noescape
-func twoNodesAVX2(t *tables, l *lanes, nodes int) (unsettled uint32)
+func avx512For2(t *tables, l *lanes) (unsettled uint32)
 
 //go:noescape
-func fourNodesAVX2(t *tables, l *lanes, nodes int) (unsettled uint32)
+func avx512For3(t *tables, l *lanes) (unsettled uint32)
+
+//go:noescape
+func avx512For4(t *tables, l *lanes) (unsettled uint32)
+
+//go:noescape
+func avx512For6(t *tables, l *lanes) (unsettled uint32)
+
+//go:noescape
+func avx512For8(t *tables, l *lanes) (unsettled uint32)

@@ -3,7 +3,12 @@
 // Each kind of jump has a bound on its rate that holds within a region around the operating point.
 // Attempts arrive as a Poisson stream at the sum of the bounds, and succeed with probability rate/bound.
 // Outside the region the direct method takes over, so the bounds affect only the speed.
-// plain.go defines the process. The rest runs it faster, with the same result bit for bit.
+//
+// plain.go defines the process. The rest runs it faster, with the same result bit for bit:
+//   - surrogate.go replaces the transistor model by a polynomial with known error, which decides nearly every attempt.
+//   - stepper.go, with envelope.go, follows one trajectory in plain Go, on any processor and for any number of nodes.
+//   - walker.go follows 32 at once, with the vector kernels that ./generate writes for amd64.
+//   - stretches.go cuts a record into trajectories for the cores and the lanes, and joins them.
 package jump
 
 import (

@@ -47,14 +47,14 @@ func newStepper(p *Process) *stepper {
 	return s
 }
 
-// walk takes a stretch to its end, or until it merges with what an earlier pass recorded.
-func (s *stepper) walk(ctx context.Context, b block, span *stretch) {
-	s.place(&span.entry)
-	for at := span.from; at < span.to; at++ {
+// walk takes a stretch from a step and a state to its end, or until it merges with what an earlier pass recorded.
+func (s *stepper) walk(ctx context.Context, b block, span *stretch, from int, state *charges) {
+	s.place(state)
+	for at := from; at < span.to; at++ {
 		if at%256 == 0 && ctx.Err() != nil {
 			return
 		}
-		if at&(1<<s.HoldShift-1) == 0 && b.shifts != nil {
+		if at == from || at&(1<<s.HoldShift-1) == 0 && b.shifts != nil {
 			shifts := b.shiftsAt(at >> s.HoldShift)
 			s.hold(&shifts)
 		}

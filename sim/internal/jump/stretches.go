@@ -8,8 +8,13 @@ import (
 )
 
 // Two trajectories that are fed the same attempts become one, as a rule within ten correlation times.
-// A stretch shorter than this many would mostly have to be done again.
-const shortestStretch = 8
+// These lengths are in correlation times.
+const (
+	// A stretch shorter than this would mostly have to be done again.
+	shortestStretch = 8
+	// If a core has less than this to do, a kernel's lanes spend more on merging than they save.
+	shortestForLanes = 200
+)
 
 // stretch is a run of steps that is simulated by itself.
 type stretch struct {
@@ -40,15 +45,16 @@ func (b *block) shiftsAt(tick int) (shifts thresholds) {
 func (p *Process) Advance(ctx context.Context, first int64, shifts, volts [][]float64) error {
 	b := block{first, shifts, volts}
 	workers, lanes := cores.Count(), 1
-	if p.kernel != nil {
+	if p.kernel != nil && float64(len(volts[0]))*p.Step > float64(workers)*shortestForLanes*p.CorrelationTime {
 		lanes = laneCount
 	}
 	stretches := p.cut(len(volts[0]), workers*lanes)
 	for pending := slices.Clone(stretches); len(pending) > 0 && ctx.Err() == nil; {
 		shares := slices.Collect(slices.Chunk(pending, min(lanes, (len(pending)+workers-1)/workers)))
 		cores.Split(len(shares), func(i int) {
-			if p.kernel == nil {
-				newStepper(p).walk(ctx, b, shares[i][0])
+			if lanes == 1 {
+				span := shares[i][0]
+				newStepper(p).walk(ctx, b, span, span.from, &span.entry)
 			} else {
 				newWalker(p, b, shares[i]).walk(ctx)
 			}

@@ -8,13 +8,7 @@ import (
 	"acqd/chip"
 )
 
-const (
-	polynomialTerms = 6
-	// vectorKinds is the size of a table that one vector register holds.
-	vectorKinds = 16
-	// noJump, added to a kind, gives entries of move and charge that are zero.
-	noJump = maxKinds
-)
+const polynomialTerms = 6
 
 // tables is all that a kernel needs to know, indexed by kind or by column.
 //
@@ -25,16 +19,21 @@ const (
 //
 // This settles all but about one attempt in ten thousand, and those are put to the transistor model.
 type tables struct {
+	constants          constants // first, where the allocator aligns it to cache lines and the kernels look for it
 	cut, alias, offset [maxKinds]uint32
 	polynomial         [polynomialTerms][maxKinds]float32
 	response           [3][maxKinds]float32
 	margin             [2][maxKinds]float32
-	move               [chip.MaxNodes][2 * noJump]float32 // what a jump adds to each node's x
-	charge             [chip.MaxNodes][2 * noJump]int32   // and to its charge
-	restBits           uint32                             // of a word, below its column
+	// way numbers what a jump does: twice its node, plus one if it goes up. Half as many entries make a cheaper
+	// look-up.
+	way      [maxKinds]uint32
+	move     [chip.MaxNodes][maxKinds]float32 // what each way adds to each node's x
+	charge   [chip.MaxNodes][maxKinds]int32   // and to its charge
+	restBits uint32                           // of a word, below its column
 }
 
 func (p *Process) fitSurrogate() {
+	p.tables.constants = newConstants(p.tables.restBits)
 	for kind := range kindsPerNode * p.nodes {
 		node := kind / kindsPerNode
 		words := func(x, s float64) float64 {
@@ -43,9 +42,11 @@ func (p *Process) fitSurrogate() {
 		p.tables.fitPolynomial(kind, words)
 		p.tables.fitResponse(kind, words)
 		p.tables.fitMargins(kind, words, len(p.attempts.cumulative))
-		p.tables.charge[node][kind] = direction(kind)
+		way := 2*node + kind%2
+		p.tables.way[kind] = uint32(way)
+		p.tables.charge[node][way] = direction(kind)
 		for i := range p.nodes {
-			p.tables.move[i][kind] = float32(float64(direction(kind)) * p.perCharge[i][node] / p.reach[i])
+			p.tables.move[i][way] = float32(float64(direction(kind)) * p.perCharge[i][node] / p.reach[i])
 		}
 	}
 }
@@ -75,9 +76,10 @@ func (t *tables) fitResponse(kind int, words func(x, s float64) float64) {
 	t.response[2][kind] = single(((words(0, s)+words(0, -s))/words(0, 0) - 2) / (2 * s * s))
 }
 
-// single drops what would be NaN, or subnormal and therefore slow. The margins cover whatever that changes.
+// single drops what would be NaN, overflow in a product, or be subnormal and therefore slow.
+// The margins cover whatever that changes.
 func single(x float64) float32 {
-	if !(math.Abs(x) > 1e-12) {
+	if size := math.Abs(x); !(size > 1e-12 && size < 1e15) {
 		return 0
 	}
 	return float32(x)
@@ -105,7 +107,7 @@ func (t *tables) fitMargins(kind int, words func(x, s float64) float64, attempts
 	growth := 1 + math.Abs(float64(t.response[0][kind])) + math.Abs(float64(t.response[1][kind])) +
 		math.Abs(float64(t.response[2][kind]))
 	t.margin[0][kind] = float32(2*steady + 0x1p-24*growth*(16*size+float64(attempts)*slope) + 4)
-	t.margin[1][kind] = single(2 * shifted)
+	t.margin[1][kind] = float32(max(2*shifted, 1e-12))
 }
 
 func (t *tables) estimate(kind int, x, s float32) float32 {
