@@ -17,7 +17,7 @@ func showCommand(a *app) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "show RUN",
 		Short: "Print a run's stored results",
-		Long:  "Print a run's stored results. RUN is a run's folder, its id in the data folder, or `last`.",
+		Long:  "Print a run's stored results. RUN is a run's folder, its id in the data folder or the beginning of that, its name, or `last`.",
 		Example: `  acqd show last
   acqd show last --point 20 --json
   acqd show runs/20261218-205350-paper-sweep --json`,
@@ -32,8 +32,13 @@ func showCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
+			info, err := run.Info()
+			if err != nil {
+				return err
+			}
 			return output(a, detail, func(w io.Writer) {
 				view.Point(w, detail.Point, detail.Signals, detail.Simulated)
+				view.Readings(w, detail.Point, info.Readings)
 			})
 		})
 	})
@@ -51,5 +56,8 @@ func (a *app) show(run *store.Run) error {
 	if err != nil {
 		return err
 	}
-	return output(a, document, func(w io.Writer) { view.Run(w, document, 0) })
+	return output(a, document, func(w io.Writer) {
+		view.Run(w, document, 0)
+		view.InstrumentChanges(w, document.Events)
+	})
 }

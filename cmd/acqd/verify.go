@@ -24,16 +24,25 @@ func verifyCommand(a *app) *cobra.Command {
 				if err != nil {
 					return err
 				}
-				return errors.Join(output(a, result, func(w io.Writer) {
-					origin := ""
-					if result.Simulated {
-						origin = " (SIMULATED)"
-					}
-					fmt.Fprintf(w, "%s%s: %d points checked, %d problems\n", view.Plain(result.Run), origin,
-						result.Points, len(result.Problems))
-				}), problemsError(result.Problems))
+				err = output(a, result, func(w io.Writer) { printVerification(w, result) })
+				return errors.Join(err, problemsError(result.Problems))
 			})
 		}),
+	}
+}
+
+func printVerification(w io.Writer, result store.Verification) {
+	origin := ""
+	if result.Simulated {
+		origin = " (SIMULATED)"
+	}
+	fmt.Fprintf(w, "%s%s: %d points checked, %d problems\n", view.Plain(result.Run), origin, result.Points,
+		len(result.Problems))
+	if len(result.Unknown) > 0 {
+		fmt.Fprintf(w, "%d files are not known to run.db, and are kept:\n", len(result.Unknown))
+	}
+	for _, name := range result.Unknown {
+		fmt.Fprintf(w, "  %s\n", view.Plain(name))
 	}
 }
 

@@ -37,14 +37,14 @@ func (r *Run) OpenCapture(point record.Point) (*CaptureReader, error) {
 	}
 	capture := point.Capture
 	if capture.File == "" {
-		return nil, invalid.Errorf("the plan of run %s did not keep the samples of point %d", r.dir, point.Index)
+		return nil, invalid.Errorf("run %s did not keep the samples of point %d: its plan dropped them, or it was thinned", r.dir, point.Index)
 	}
 	// A folder from elsewhere must not lead us to other files.
 	if capture.File != captureName(point.Index) || !capture.Type.Valid() || len(capture.Traces) != len(readout) ||
 		point.Samples < 1 || point.Samples > mostSamples {
 		return nil, r.damaged(fmt.Errorf("point %d describes its capture wrongly", point.Index))
 	}
-	path := filepath.Join(r.dir, capture.File)
+	path := r.path(capture.File)
 	c := &CaptureReader{
 		point: point, header: int64(len(npy.Encode(capture.Type, int64(len(capture.Traces)), point.Samples))),
 	}

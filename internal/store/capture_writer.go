@@ -16,7 +16,7 @@ func captureName(index int) string { return fmt.Sprintf("%s/%06d.npy", capturesN
 
 // CaptureWriter streams one point's samples to its file: all of the first signal, then all of the next.
 type CaptureWriter struct {
-	files      Files
+	run        *Run
 	file       File
 	path, name string
 	sampleType dtype.Type
@@ -24,7 +24,7 @@ type CaptureWriter struct {
 	crc        uint32
 }
 
-// vacate readies the file name of a point that is not yet committed.
+// vacate frees the file name of a point that is not yet committed. A file that a crash left there is set aside.
 func (r *Run) vacate(index int) error {
 	committed, err := r.Len()
 	if err != nil {
@@ -33,7 +33,11 @@ func (r *Run) vacate(index int) error {
 	if index < committed {
 		return fmt.Errorf("point %d is committed, and cannot be captured again", index)
 	}
-	return nil
+	if err := r.checkLease(); err != nil {
+		return err
+	}
+	_, err = r.setAside(captureName(index))
+	return err
 }
 
 // LinkCapture gives a point that is not yet committed the samples of a point of another run: as a hard link, or else as
@@ -49,7 +53,7 @@ func (r *Run) LinkCapture(index int, from *Run, point record.Point) (record.Capt
 	}
 	capture := point.Capture
 	capture.File = captureName(index)
-	return capture, linkOrCopy(source.file.Name(), filepath.Join(r.dir, capture.File))
+	return capture, linkOrCopy(source.file.Name(), r.path(capture.File))
 }
 
 // NewCapture makes the file for a point that is not yet committed.
@@ -59,8 +63,8 @@ func (r *Run) NewCapture(index int) (*CaptureWriter, error) {
 		return nil, err
 	}
 	r.setAsideReserve()
-	w := &CaptureWriter{files: r.files(), path: filepath.Join(r.dir, captureName(index)), name: captureName(index)}
-	if w.file, err = w.files.Create(w.path); err != nil {
+	w := &CaptureWriter{run: r, path: r.path(captureName(index)), name: captureName(index)}
+	if w.file, err = w.run.files().Create(w.path); err != nil {
 		return nil, err
 	}
 	return w, nil
@@ -70,7 +74,7 @@ func (r *Run) NewCapture(index int) (*CaptureWriter, error) {
 func (w *CaptureWriter) Begin(t dtype.Type, signals int, samples int64) error {
 	if w.sampleType != "" {
 		w.Discard()
-		file, err := w.files.Create(w.path)
+		file, err := w.run.files().Create(w.path)
 		if err != nil {
 			return err
 		}
@@ -87,7 +91,7 @@ func (w *CaptureWriter) Begin(t dtype.Type, signals int, samples int64) error {
 func (w *CaptureWriter) Write(p []byte) (int, error) {
 	n, err := w.file.Write(p)
 	w.crc = crc32.Update(w.crc, crc32.IEEETable, p[:n])
-	w.left = w.left - int64(n)
+	w.left -= int64(n)
 	return n, err
 }
 
@@ -101,9 +105,18 @@ func (w *CaptureWriter) Finish(segments int, traces []record.Trace) (record.Capt
 
 func (w *CaptureWriter) persist() error { return errors.Join(w.file.Sync(), w.file.Close()) }
 
-// Discard removes a file that will not be committed.
+// Keep closes a complete capture whose point will not be committed, and leaves its file. See Run.Describe.
+func (w *CaptureWriter) Keep() {
+	// The caller is already reporting a fault.
+	_ = w.persist()
+	_ = w.run.files().SyncDir(filepath.Dir(w.path))
+}
+
+// Discard removes a file that is incomplete, or that the user has asked not to keep.
 func (w *CaptureWriter) Discard() {
-	// A file that stays is harmless: no point refers to it, and the next capture of its index replaces it.
+	// A file that stays is harmless: no point refers to it, and the next capture of its index sets it aside.
 	_ = w.file.Close()
-	_ = os.Remove(w.path)
+	if w.run.checkLease() == nil {
+		_ = os.Remove(w.path)
+	}
 }

@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
 
 	"acqd/internal/store/record"
@@ -93,12 +95,25 @@ func sweepWithCuts(t *testing.T, ignore string) (want []record.Point, cuts []cut
 	return want, cuts
 }
 
+// pointsIn counts the sound lines of points in a journal.
+func pointsIn(journal []byte) (n int) {
+	for line := range bytes.Lines(journal) {
+		if lineIsSound(line) && bytes.HasPrefix(line, []byte(`{"bucket":"points"`)) {
+			n++
+		}
+	}
+	return n
+}
+
 func (c cut) judge(t *testing.T, want []record.Point) (dir string, err error) {
 	if c.files == nil && c.published {
 		return "", errors.New("the run is gone")
 	}
 	if c.files == nil {
 		return "", nil
+	}
+	if journal := pointsIn(c.files[journalName]); journal < c.committed {
+		return "", fmt.Errorf("%d points were committed, and the journal has %d", c.committed, journal)
 	}
 	dir = c.restore(t)
 	return dir, holds(t, dir, want, c.committed)
@@ -123,13 +138,19 @@ func TestPowerCutAtEveryStep(t *testing.T) {
 		if err := holds(t, dir, want, crashPoints); err != nil {
 			t.Fatalf("resumed after %s: %v", c.step, err)
 		}
-		equal(t, "files after resuming", len(contents(t, dir)), crashPoints+2)
+		after := slices.Collect(maps.Values(contents(t, dir)))
+		for name, content := range c.files {
+			kept := slices.ContainsFunc(after, func(other []byte) bool { return bytes.Equal(other, content) })
+			if strings.HasPrefix(name, capturesName) && !kept {
+				t.Fatalf("resuming after %s deleted %s", c.step, name)
+			}
+		}
 	}
 }
 
 func TestEverySyncIsNeeded(t *testing.T) {
 	Heavy(t)
-	for _, ignore := range []string{"file", "captures folder", "run folder", "data folder"} {
+	for _, ignore := range []string{"file", "journal", "captures folder", "run folder", "data folder"} {
 		want, cuts := sweepWithCuts(t, ignore)
 		if !slices.ContainsFunc(cuts, func(c cut) bool { _, err := c.judge(t, want); return err != nil }) {
 			t.Errorf("nothing is lost without the sync of a %s, so the power cuts are too kind", ignore)

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"strings"
 	"syscall"
 	"time"
@@ -15,7 +14,6 @@ import (
 
 	"acqd/internal/invalid"
 	"acqd/internal/store/boltcheck"
-	"acqd/internal/store/record"
 )
 
 // Buckets, and the keys of the first.
@@ -30,6 +28,7 @@ const (
 	infoKey    = "info"
 	sourcesKey = "sources"
 	indexKey   = "index_crc32"
+	journalKey = "journal"
 )
 
 func buckets() []string {
@@ -39,13 +38,25 @@ func buckets() []string {
 // ErrDamaged is wrapped by errors about stored data that is not as it was written.
 var ErrDamaged = errors.New("damaged")
 
-func (r *Run) databasePath() string { return filepath.Join(r.dir, databaseName) }
+var errNewer = errors.New("upgrade acqd")
 
-func (r *Run) damaged(cause error) error {
+func (r *Run) damaged(cause error) error { return r.damagedRecords(databaseName, cause) }
+
+// damagedRecords is the error for a file that Repair can make again.
+func (r *Run) damagedRecords(name string, cause error) error {
 	if errors.Is(cause, ErrDamaged) {
 		return cause
 	}
-	return fmt.Errorf("%s is %w (%w): restore it from a copy", r.databasePath(), ErrDamaged, cause)
+	return fmt.Errorf("%s is %w (%w): `acqd repair %s` rebuilds it from the rest of the folder", r.path(name),
+		ErrDamaged, cause, r.dir)
+}
+
+func (r *Run) newerFormat(format int) error {
+	return fmt.Errorf("run %s has format %d, and this acqd reads up to format %d: %w", r.dir, format, Format, errNewer)
+}
+
+func notARun(dir string) error {
+	return invalid.Errorf("%s is not a run: it has no %s", dir, databaseName)
 }
 
 // guarded reports what use finds wrong in the database, and any panic of bbolt, as damage.
@@ -62,39 +73,35 @@ func (r *Run) view(read func(*bbolt.Tx) error) error {
 }
 
 func (r *Run) update(write func(*bbolt.Tx) error) error {
-	err := r.files().Transact(r.databasePath(), func() error {
+	if err := r.checkLease(); err != nil {
+		return err
+	}
+	err := r.files().Transact(r.path(databaseName), func() error {
 		return r.guarded(func() error { return r.db.Update(write) })
 	})
 	// When it cannot grow the file, bbolt keeps only the text of the cause.
 	if err != nil && !errors.Is(err, syscall.ENOSPC) && strings.HasSuffix(err.Error(), syscall.ENOSPC.Error()) {
-		return fmt.Errorf("growing %s: %w", r.databasePath(), syscall.ENOSPC)
+		return fmt.Errorf("growing %s: %w", r.path(databaseName), syscall.ENOSPC)
 	}
 	return err
 }
 
-// amend is update for a change that outdates points.json.
-func (r *Run) amend(write func(*bbolt.Tx) error) error {
-	r.changed.Store(true)
-	return r.update(func(tx *bbolt.Tx) error {
-		return errors.Join(remove(tx, metaBucket, []byte(indexKey)), write(tx))
-	})
-}
-
-func initialize(tx *bbolt.Tx, info record.Info, sources record.Sources) error {
+func createBuckets(tx *bbolt.Tx) error {
 	for _, name := range buckets() {
-		if _, err := tx.CreateBucket([]byte(name)); err != nil {
+		if _, err := tx.CreateBucketIfNotExists([]byte(name)); err != nil {
 			return err
 		}
 	}
-	return errors.Join(put(tx, metaBucket, []byte(formatKey), Format), put(tx, metaBucket, []byte(infoKey), info),
-		put(tx, metaBucket, []byte(sourcesKey), sources))
+	return nil
 }
 
 func (r *Run) openDatabase(path string, readOnly bool, wait lockWait) error {
 	size, err := plainFile(path)
 	switch {
+	case errors.Is(err, fs.ErrNotExist) && isRun(r.dir):
+		return invalid.Mark(r.damaged(errors.New("it is missing")))
 	case errors.Is(err, fs.ErrNotExist):
-		return invalid.Errorf("%s is not a run: it has no %s", r.dir, databaseName)
+		return notARun(r.dir)
 	case err != nil:
 		return fmt.Errorf("%s: %w", path, err)
 	case size == 0:
@@ -104,8 +111,7 @@ func (r *Run) openDatabase(path string, readOnly bool, wait lockWait) error {
 	_, fromSystem := errors.AsType[syscall.Errno](err)
 	switch {
 	case errors.Is(err, berrors.ErrTimeout):
-		return fmt.Errorf("run %s %w: wait for it to finish, or run sweeps under `acqd serve`, which shares the live run",
-			r.dir, ErrBusy)
+		return busy(r.dir, "")
 	case fromSystem:
 		return fmt.Errorf("run %s cannot be opened: %w: copy it to a folder of your own on a local disk", r.dir, err)
 	case err != nil:
@@ -151,8 +157,7 @@ func (r *Run) checkFormat(tx *bbolt.Tx) error {
 		return err
 	}
 	if format > Format {
-		return fmt.Errorf("run %s has format %d, and this acqd reads up to format %d: upgrade acqd", r.dir,
-			format, Format)
+		return r.newerFormat(format)
 	}
 	for _, name := range buckets() {
 		if bucket(tx, name) == nil {

@@ -70,6 +70,7 @@ func (d *powerCuts) cut(step string, database []byte) {
 			now, hasCaptures := contents(d.t, filepath.Join(d.data, ids[0])), survives(capturesName)
 			for _, name := range slices.Sorted(maps.Keys(now)) {
 				switch {
+				case name == leaseName: // its holder, this process, would not have outlived the cut
 				case !survives(name), strings.HasPrefix(name, capturesName) && !hasCaptures:
 				case name == databaseName:
 					c.files[name] = database
@@ -154,6 +155,17 @@ func (d *powerCuts) SyncDir(path string) error {
 	})
 }
 
+// Append is called within Transact, which holds the lock.
+func (d *powerCuts) Append(path string, at int64, data []byte) error {
+	err := Disk{}.Append(path, at, data)
+	d.cut("writing the journal", d.database)
+	if d.ignore != "journal" {
+		d.synced[journalName] = read(d.t, path)
+	}
+	d.cut("syncing the journal", d.database)
+	return err
+}
+
 // Transact follows bbolt, which writes its pages, syncs, writes one header, and syncs again.
 func (d *powerCuts) Transact(path string, commit func() error) error {
 	return d.step("committing", func() error {
@@ -220,6 +232,14 @@ func (d *fillingDisk) Transact(path string, commit func() error) error {
 		return errors.New("file resize error: " + err.Error()) // as bbolt words it
 	}
 	return commit()
+}
+
+func (d *fillingDisk) Append(path string, at int64, data []byte) error {
+	_, reserve := os.Stat(filepath.Join(filepath.Dir(path), reserveName))
+	if err := d.step(path); err != nil && reserve == nil {
+		return errors.Join(err, Disk{}.Append(path, at, data[:len(data)/2]))
+	}
+	return Disk{}.Append(path, at, data)
 }
 
 type fillingFile struct {

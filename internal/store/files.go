@@ -11,10 +11,12 @@ import (
 
 // Files is the layer through which a run reaches the disk. Tests put in one that loses power or fills up.
 type Files interface {
-	// Create makes an empty file, in place of any that is there.
+	// Create makes an empty file. It fails if there is one.
 	Create(path string) (File, error)
 	// SyncDir makes the names in a folder durable.
 	SyncDir(path string) error
+	// Append durably writes data at an offset of a file, in place of all that follows there.
+	Append(path string, at int64, data []byte) error
 	// Transact calls commit, which makes one durable change to the database at path.
 	Transact(path string, commit func() error) error
 }
@@ -29,7 +31,7 @@ type File interface {
 type Disk struct{}
 
 func (Disk) Create(path string) (File, error) {
-	file, err := createAnew(path)
+	file, err := createNew(path)
 	if err != nil {
 		return nil, err
 	}
@@ -40,14 +42,31 @@ func (Disk) SyncDir(path string) error { return durable.SyncDir(path) }
 
 func (Disk) Transact(_ string, commit func() error) error { return commit() }
 
-// createAnew never writes through what is at path: in a folder from elsewhere that may be a link to any file.
-func createAnew(path string) (*os.File, error) {
-	const flags = os.O_WRONLY | os.O_CREATE | os.O_EXCL
-	file, err := os.OpenFile(path, flags, 0o666)
-	if errors.Is(err, fs.ErrExist) && os.Remove(path) == nil {
-		return os.OpenFile(path, flags, 0o666)
+func (Disk) Append(path string, at int64, data []byte) (err error) {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
+	if err != nil {
+		return err
 	}
-	return file, err
+	defer func() { err = errors.Join(err, file.Close()) }()
+	if size, err := file.Seek(0, io.SeekEnd); err != nil || size != at {
+		if err := file.Truncate(at); err != nil {
+			return err
+		}
+	}
+	if _, err := file.WriteAt(data, at); err != nil {
+		return err
+	}
+	return file.Sync()
+}
+
+// createNew never writes over or through what is at path: that may be a capture, or a link to any file.
+func createNew(path string) (*os.File, error) {
+	return os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
 }
 
 var errNotPlain = errors.New("it is a link or a special file, which acqd does not follow in a run: copy the run with `cp -RL` if you trust it")
@@ -62,6 +81,15 @@ func plainFile(path string) (size int64, err error) {
 		return 0, errNotPlain
 	}
 	return stat.Size(), nil
+}
+
+// openPlain opens a file that plainFile accepts.
+func openPlain(path string) (file *os.File, size int64, err error) {
+	if size, err = plainFile(path); err != nil {
+		return nil, 0, err
+	}
+	file, err = os.Open(path)
+	return file, size, err
 }
 
 // plainFolder checks that a folder is not a link to another.
@@ -83,7 +111,11 @@ func linkOrCopy(from, to string) error {
 		return err
 	}
 	defer source.Close()
-	return durable.Write(to, 0o666, func(file *os.File) error {
+	return copyTo(to, source)
+}
+
+func copyTo(path string, source io.Reader) error {
+	return durable.Write(path, 0o666, func(file *os.File) error {
 		_, err := io.Copy(file, source)
 		return err
 	})

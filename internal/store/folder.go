@@ -1,7 +1,10 @@
 package store
 
 import (
+	"cmp"
+	"encoding/json"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -13,14 +16,17 @@ import (
 
 	"acqd/internal/invalid"
 	"acqd/internal/store/record"
+	"acqd/internal/system/lease"
+	"acqd/internal/system/rescue"
 )
 
 // Unreadable is the state shown in a list for a run that cannot be opened.
 const Unreadable record.State = "unreadable"
 
+// isRun reports whether a folder is a run, or what is left of one that Repair can bring back.
 func isRun(dir string) bool {
-	_, err := os.Lstat(filepath.Join(dir, databaseName))
-	return err == nil
+	has := func(name string) bool { return exists(filepath.Join(dir, name)) }
+	return has(databaseName) || has(capturesName) && (has(journalName) || has(indexName))
 }
 
 // IDs returns the names of the run folders in a data folder.
@@ -48,13 +54,23 @@ func list(dataDir string, pool *Pool) ([]record.Listing, error) {
 	group.SetLimit(8) // most of the time goes in waiting for the disk
 	for i, id := range ids {
 		group.Go(func() error {
+			defer rescue.OnPanic()
 			listings[i] = describe(filepath.Join(dataDir, id), pool)
 			return nil
 		})
 	}
 	_ = group.Wait()
-	slices.SortStableFunc(listings, func(a, b record.Listing) int { return a.Created.Compare(b.Created) })
+	slices.SortStableFunc(listings, func(a, b record.Listing) int {
+		return cmp.Or(a.Created.Compare(b.Created), cmp.Compare(liveLast(a), liveLast(b)))
+	})
 	return listings, err
+}
+
+func liveLast(listing record.Listing) int {
+	if listing.State == record.Running {
+		return 1
+	}
+	return 0
 }
 
 func describe(dir string, pool *Pool) (listing record.Listing) {
@@ -68,37 +84,40 @@ func describe(dir string, pool *Pool) (listing record.Listing) {
 	listing = record.Listing{
 		Run: dir, ID: filepath.Base(dir), Signals: []string{}, Info: record.Info{State: Unreadable, Error: err.Error()},
 	}
+	listing.Created = timeOfFolder(dir)
 	if errors.Is(err, ErrBusy) {
-		listing.State, listing.Error = record.Running, ""
-	}
-	// A renamed folder sorts first.
-	listing.Created, _ = time.ParseInLocation(timeInName,
-		listing.ID[:min(len(timeInName), len(listing.ID))], time.Local)
-	if listing.State == record.Running {
-		listing.Created = listing.Created.Add(time.Second - 1) // after any finished run of the same second
+		describeLive(&listing)
 	}
 	return listing
 }
 
-// Find returns the folder of a run given as a path, as an id under dataDir, or as "last" for the newest there.
-func Find(dataDir, name string) (string, error) {
-	for _, dir := range []string{name, filepath.Join(dataDir, name)} {
-		if name != "" && isRun(dir) {
-			return filepath.Clean(dir), nil
-		}
+// timeOfFolder returns when a run began, as its id says. For a renamed folder it is the zero time, which sorts first.
+func timeOfFolder(dir string) time.Time {
+	id := filepath.Base(dir)
+	began, _ := time.ParseInLocation(timeInName, id[:min(len(timeInName), len(id))], time.Local)
+	return began
+}
+
+// describeLive fills in a run that another process is writing, from the head of its journal and from its lease.
+func describeLive(listing *record.Listing) {
+	r := &Run{dir: listing.Run}
+	listing.Created = listing.Created.Add(time.Second - 1) // after any finished run of the same second
+	if journal, _, err := openPlain(r.path(journalName)); err == nil {
+		defer journal.Close()
+		const head = 1 << 20
+		_ = eachLine(io.LimitReader(journal, head), func(line []byte) error {
+			s, _, _ := parseLine(line)
+			if !s.is(metaBucket, infoKey) {
+				return nil
+			}
+			_ = json.Unmarshal(s.text, &listing.Info) // without it the run is listed by its id alone
+			return io.EOF
+		})
 	}
-	if name == "last" {
-		listings, err := List(dataDir)
-		if err != nil {
-			return "", err
-		}
-		if len(listings) == 0 {
-			return "", invalid.Errorf("there are no runs in %s: --data names another folder", dataDir)
-		}
-		return listings[len(listings)-1].Run, nil
-	}
-	if _, err := os.Stat(filepath.Join(name, capturesName)); err == nil {
-		return "", invalid.Errorf("%s has captures but no %s: copy the whole run again", name, databaseName)
-	}
-	return "", invalid.Errorf("%q is neither a run's folder nor a run in %s: `acqd runs` lists them, and --data names another folder", name, dataDir)
+	holder, _ := lease.Look(r.path(leaseName))
+	listing.State = record.Running
+	listing.Error = ""
+	listing.Signals = listing.SignalNames()
+	listing.Committed = int(holder.Progress)
+	listing.Notes = append(listing.Notes, r.addedNotes()...)
 }

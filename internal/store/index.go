@@ -2,6 +2,7 @@ package store
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -10,8 +11,9 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
+	"time"
 
+	jsonv2 "github.com/go-json-experiment/json"
 	"go.etcd.io/bbolt"
 
 	"acqd/chip"
@@ -19,8 +21,16 @@ import (
 	"acqd/internal/system/durable"
 )
 
-// indexName is the file that lets a program without bbolt read the captures in volts. acqd only verifies it.
+// indexName is the file that lets a program without bbolt read the captures in volts. Repair falls back on it.
 const indexName = "points.json"
+
+// indexFormat is the layout of that file, which has gained only keys since the first release.
+const indexFormat = 1
+
+type indexFile struct {
+	indexHead
+	Points []indexPoint `json:"points"`
+}
 
 type indexHead struct {
 	Format    int          `json:"format"`
@@ -41,12 +51,17 @@ type indexPoint struct {
 	Scale      []float64     `json:"scale"`
 	Offset     []float64     `json:"offset"`
 	Flags      []string      `json:"flags"`
+
+	Time     time.Time          `json:"time"`
+	Role     string             `json:"role,omitempty"`
+	Readings map[string]float64 `json:"readings,omitempty"`
 }
 
 func newIndexPoint(p record.Point) indexPoint {
 	entry := indexPoint{
 		Index: p.Index, Controls: p.Controls, SampleRate: p.SampleRate, Samples: p.Samples,
-		Segments: p.Capture.Segments, CRC32: p.Capture.CRC32, Flags: p.Flags,
+		Segments: p.Capture.Segments, CRC32: p.Capture.CRC32, Flags: append([]string{}, p.Flags...),
+		Time: p.Time, Role: p.Role, Readings: p.Readings,
 	}
 	if p.Capture.File != "" {
 		entry.File = &p.Capture.File
@@ -58,11 +73,63 @@ func newIndexPoint(p record.Point) indexPoint {
 	return entry
 }
 
+// point returns the point without its statistics, or the type of its samples.
+func (entry indexPoint) point() record.Point {
+	p := record.Point{
+		Index: entry.Index, Time: entry.Time, Samples: entry.Samples, SampleRate: entry.SampleRate,
+		Controls: entry.Controls, Readings: entry.Readings, Role: entry.Role,
+		Capture: record.Capture{File: captureName(entry.Index), CRC32: entry.CRC32, Segments: entry.Segments},
+	}
+	p.Flags = entry.Flags
+	for i := range min(len(entry.Scale), len(entry.Offset)) {
+		p.Capture.Traces = append(p.Capture.Traces, record.Trace{Scale: entry.Scale[i], Offset: entry.Offset[i]})
+	}
+	return p
+}
+
+// readIndex returns the index, or an empty one if it cannot be read.
+func (r *Run) readIndex() (index indexFile) {
+	file, _, err := openPlain(r.path(indexName))
+	if err != nil {
+		return index
+	}
+	defer file.Close()
+	if jsonv2.UnmarshalRead(file, &index) != nil {
+		return indexFile{}
+	}
+	return index
+}
+
+// checkIndexLength finds a database that was restored from a backup where no journal shows it, as in format 1.
+func (r *Run) checkIndexLength() error {
+	committed, err := r.Len()
+	if err != nil {
+		return err
+	}
+	file, _, err := openPlain(r.path(indexName))
+	if err != nil {
+		return nil //nolint:nilerr // it is only a copy
+	}
+	defer file.Close()
+	listed := 0
+	err = eachLine(file, func(line []byte) error {
+		if bytes.HasPrefix(line, []byte(`{"index":`)) {
+			listed++
+		}
+		return nil
+	})
+	if err == nil && listed > committed {
+		return r.damaged(fmt.Errorf("it is out of date: it has %d points, and %s lists %d", committed,
+			indexName, listed))
+	}
+	return nil
+}
+
 // writeIndex replaces the index and records its checksum. That last change also leaves both of the database's
 // headers with every point and the final state, so that either can stand in for the other.
 func (r *Run) writeIndex() error {
 	// An old index would mislead if the new one failed, and a link would lead elsewhere.
-	path := filepath.Join(r.dir, indexName)
+	path := r.path(indexName)
 	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
@@ -77,7 +144,7 @@ func (r *Run) writeIndex() error {
 
 // verifyIndex checks the index if it is up to date and was not left out of a copy.
 func (r *Run) verifyIndex(ctx context.Context) error {
-	path := filepath.Join(r.dir, indexName)
+	path := r.path(indexName)
 	want, err := get[uint32](r, metaBucket, []byte(indexKey))
 	_, state := plainFile(path)
 	if errors.Is(err, ErrDamaged) || errors.Is(state, fs.ErrNotExist) { // the bucket is whole, so the record is absent
@@ -91,7 +158,10 @@ func (r *Run) verifyIndex(ctx context.Context) error {
 		return err
 	}
 	defer file.Close()
-	return verifyFile(ctx, file, want)
+	if err := verifyFile(ctx, file, want); !errors.Is(err, ErrDamaged) {
+		return err
+	}
+	return r.damagedRecords(indexName, errors.New("its checksum differs"))
 }
 
 // printIndex writes a line for each point, in constant memory.
@@ -101,11 +171,12 @@ func (r *Run) printIndex(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	head, err := json.Marshal(indexHead{Format, listing.Name, listing.State, listing.Simulated, listing.Signals})
+	head, err := json.Marshal(indexHead{indexFormat, listing.Name, listing.State, listing.Simulated, listing.Signals})
 	if err != nil {
 		return err
 	}
-	out, separator := bufio.NewWriterSize(w, 1<<16), ""
+	out := bufio.NewWriterSize(w, 1<<16)
+	separator := ""
 	fmt.Fprintf(out, `%s,"points":[`, head[:len(head)-1])
 	for from := 0; from < listing.Committed; from += page {
 		points, err := r.Points(from, page)

@@ -70,7 +70,7 @@ func (p *Pool) read(dir string, wait lockWait, use func(*Run) error) error {
 			return use(place.live)
 		}
 	}
-	run, err := open(dir, true, wait)
+	run, err := open(dir, wait)
 	if err != nil {
 		return err
 	}

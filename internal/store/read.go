@@ -21,6 +21,7 @@ func (r *Run) Info() (record.Info, error) {
 	if info.State == record.Running && !r.live {
 		info.State = record.Interrupted
 	}
+	info.Notes = append(info.Notes, r.addedNotes()...)
 	return info, err
 }
 
@@ -152,7 +153,8 @@ func Attachment[T any](r *Run, name string) (value T, found bool, err error) {
 
 // Listing returns the run's line in a list of runs.
 func (r *Run) Listing() (listing record.Listing, err error) {
-	listing.Run, listing.ID = r.dir, filepath.Base(r.dir)
+	listing.Run = r.dir
+	listing.ID = filepath.Base(r.dir)
 	if whole, err := filepath.Abs(r.dir); err == nil { // it may be "."
 		listing.ID = filepath.Base(whole)
 	}

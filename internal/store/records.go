@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
+	"math"
 
 	"go.etcd.io/bbolt"
 
@@ -18,26 +19,51 @@ func bucket(tx *bbolt.Tx, name string) *bbolt.Bucket { return tx.Bucket([]byte(n
 
 func numberKey(index int) []byte { return binary.BigEndian.AppendUint64(nil, uint64(index)) }
 
+func isNumberKey(key []byte) bool {
+	return len(key) == 8 && binary.BigEndian.Uint64(key) < math.MaxInt32
+}
+
 func recordError(bucketName string, key []byte, fault string) error {
-	if len(key) == 8 && key[0] == 0 {
+	if isNumberKey(key) {
 		return boltcheck.Fault(fmt.Sprintf("record %d of its %s %s", binary.BigEndian.Uint64(key), bucketName, fault))
 	}
 	return boltcheck.Fault(fmt.Sprintf("record %.40q of its %s %s", key[:min(len(key), 40)], bucketName, fault))
 }
 
-// put stores a value as its JSON, followed by the checksum of the key and that text.
+// put stores a value as its JSON in the database alone. A record of the run goes through keep.
 func put[T any](tx *bbolt.Tx, bucketName string, key []byte, value T) error {
 	text, err := json.Marshal(value)
 	if err != nil {
 		return err
 	}
-	b := bucket(tx, bucketName)
-	if b.Get(key) == nil {
+	return storedRecord{bucketName, key, text}.put(tx)
+}
+
+// storedRecord is a record's JSON, and where in the database it belongs.
+type storedRecord struct {
+	bucket string
+	key    []byte
+	text   []byte
+}
+
+func (s storedRecord) is(bucketName, key string) bool {
+	return s.bucket == bucketName && string(s.key) == key
+}
+
+func (s storedRecord) put(tx *bbolt.Tx) error {
+	b := bucket(tx, s.bucket)
+	if b.Get(s.key) == nil {
 		if _, err := b.NextSequence(); err != nil {
 			return err
 		}
 	}
-	return b.Put(key, boltcheck.Seal(key, text))
+	return b.Put(s.key, boltcheck.Seal(s.key, s.text))
+}
+
+// packNumbered lets a transaction fill its pages of points and spectra, whose keys only ever rise.
+func packNumbered(tx *bbolt.Tx) {
+	bucket(tx, pointsBucket).FillPercent = 1
+	bucket(tx, spectraBucket).FillPercent = 1
 }
 
 func remove(tx *bbolt.Tx, bucketName string, key []byte) error {
@@ -83,7 +109,8 @@ func get[T any](r *Run, bucketName string, key []byte) (value T, err error) {
 
 // count returns the number of records in a bucket whose keys run from 0 without gaps.
 func count(tx *bbolt.Tx, bucketName string) (int, error) {
-	b, n := bucket(tx, bucketName), uint64(0)
+	b := bucket(tx, bucketName)
+	var n uint64
 	if last, _ := b.Cursor().Last(); len(last) == 8 {
 		n = binary.BigEndian.Uint64(last) + 1
 	}
@@ -96,11 +123,40 @@ func count(tx *bbolt.Tx, bucketName string) (int, error) {
 
 // checkBucket checks every record of a bucket, and that none is missing.
 func checkBucket(tx *bbolt.Tx, bucketName string) error {
-	b, n := bucket(tx, bucketName), uint64(0)
+	return eachInBucket(tx, bucketName, func(storedRecord) error { return nil })
+}
+
+// eachRecord checks and visits all that belongs in the journal. A record lasts only as long as its visit.
+func (r *Run) eachRecord(visit func(storedRecord) error) error {
+	return r.view(func(tx *bbolt.Tx) error {
+		for _, name := range buckets() {
+			err := eachInBucket(tx, name, func(s storedRecord) error {
+				if !s.journaled() {
+					return nil
+				}
+				return visit(s)
+			})
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func eachInBucket(tx *bbolt.Tx, bucketName string, visit func(storedRecord) error) error {
+	b := bucket(tx, bucketName)
+	var n uint64
 	err := b.ForEach(func(key, stored []byte) error {
 		n++
-		_, err := unseal(bucketName, key, stored)
-		return err
+		text, err := unseal(bucketName, key, stored)
+		if err != nil {
+			return err
+		}
+		if numbered(bucketName) && !isNumberKey(key) {
+			return recordError(bucketName, key, malformed)
+		}
+		return visit(storedRecord{bucketName, key, text})
 	})
 	if err == nil && n != b.Sequence() {
 		return boltcheck.Fault(fmt.Sprintf("it has %d of its %d records of %s", n, b.Sequence(), bucketName))

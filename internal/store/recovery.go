@@ -3,9 +3,7 @@ package store
 import (
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -13,6 +11,7 @@ import (
 
 	"acqd/internal/store/record"
 	"acqd/internal/system/durable"
+	"acqd/internal/system/lease"
 )
 
 // draftPrefix begins the name of a run that is not yet published.
@@ -30,33 +29,40 @@ func RemoveDrafts(dataDir string) {
 		if stat, err := entry.Info(); err != nil || time.Since(stat.ModTime()) < grace {
 			continue
 		}
-		dir := filepath.Join(dataDir, entry.Name())
-		run, err := open(dir, true, noWait)
-		if err == nil {
-			_ = run.Close()
-		}
-		if !errors.Is(err, ErrBusy) {
-			_ = os.RemoveAll(dir)
-		}
+		removeDraft(filepath.Join(dataDir, entry.Name()))
+	}
+}
+
+func removeDraft(dir string) {
+	run, err := open(dir, noWait)
+	if errors.Is(err, ErrBusy) {
+		return
+	}
+	if err == nil {
+		_ = run.Close()
+	}
+	// Unlike a reader's look at it, taking the lease does not trust another computer's clock.
+	if held, err := lease.Acquire(filepath.Join(dir, leaseName)); err == nil {
+		held.Release()
+		_ = os.RemoveAll(dir)
 	}
 }
 
 // takeOver makes a run ready for more points.
 func (r *Run) takeOver() error {
-	captures := filepath.Join(r.dir, capturesName)
-	err := plainFolder(captures)
-	if errors.Is(err, fs.ErrNotExist) { // some ways of copying drop an empty folder
-		err = durable.MakeDir(captures, 0o777)
+	if err := r.ensureFolder(capturesName); err != nil { // some ways of copying drop an empty folder
+		return err
 	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", captures, err)
+	if err := r.catchUp(); err != nil {
+		return err
 	}
 	return r.recordGap()
 }
 
-// recordGap notes that a run which says it is running has lost its process, and removes what that left half-written.
+// recordGap notes that a run which says it is running has lost its process.
 func (r *Run) recordGap() error {
 	listing, err := r.Listing()
+	r.lease.SetProgress(listing.Committed)
 	if err != nil || listing.State != record.Running {
 		return err
 	}
@@ -65,15 +71,11 @@ func (r *Run) recordGap() error {
 		message = "acqd ended without warning; the last committed point was taken at " +
 			last.Time.UTC().Format(time.RFC3339)
 	}
-	// Points are captured in order, and well under this many wait to be committed.
-	const inFlight = 256
-	for index := range inFlight {
-		_ = os.Remove(filepath.Join(r.dir, captureName(listing.Committed+index)))
-	}
 	r.releaseReserve()
 	durable.RemoveTemporary(r.dir)
 	return r.Log(record.Event{Kind: string(record.Interrupted), Message: message}, func(info *record.Info) {
-		info.State, info.Error = record.Interrupted, ""
+		info.State = record.Interrupted
+		info.Error = ""
 	})
 }
 
@@ -87,11 +89,12 @@ const (
 func (r *Run) setAsideReserve() {
 	r.reserve.Do(func() {
 		// If this fails, so will the capture. Zeros would take no room on a disk that compresses.
-		if file, err := createAnew(filepath.Join(r.dir, reserveName)); err == nil {
+		r.releaseReserve()
+		if file, err := createNew(r.path(reserveName)); err == nil {
 			_, _ = io.CopyN(file, rand.Reader, reserveSize)
 			_ = file.Close()
 		}
 	})
 }
 
-func (r *Run) releaseReserve() bool { return os.Remove(filepath.Join(r.dir, reserveName)) == nil }
+func (r *Run) releaseReserve() bool { return os.Remove(r.path(reserveName)) == nil }

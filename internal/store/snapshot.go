@@ -27,12 +27,21 @@ func (r *Run) WriteDatabase(w io.Writer) error {
 
 // OpenSnapshot opens the run in dir with the database that fill writes in place of its own.
 func OpenSnapshot(dir string, live bool, fill func(io.Writer) error) (*Run, error) {
+	return openPrivate(dir, live, fill, nil)
+}
+
+// openPrivate is OpenSnapshot, but first lets revise change the database, unless that is nil.
+func openPrivate(dir string, live bool, fill func(io.Writer) error, revise func(draft *Run) error) (*Run, error) {
 	file, err := os.CreateTemp("", "acqd-snapshot-")
 	if err != nil {
 		return nil, fmt.Errorf("copying the run's records: %w: set TMPDIR to a writable folder", err)
 	}
+	err = errors.Join(fill(file), file.Close())
+	if err == nil && revise != nil {
+		err = withDraft(dir, file.Name(), revise)
+	}
 	r := &Run{dir: dir, published: true, live: live}
-	if err = errors.Join(fill(file), file.Close()); err == nil {
+	if err == nil {
 		err = r.openDatabase(file.Name(), true, readerWait)
 	}
 	// Removed now, it cannot outlast a kill. Windows refuses while it is open.
@@ -43,4 +52,18 @@ func OpenSnapshot(dir string, live bool, fill func(io.Writer) error) (*Run, erro
 		return nil, err
 	}
 	return r, nil
+}
+
+// withDraft lends the run in dir with the database at path in place of its own. That may be empty, and is not synced.
+func withDraft(dir, path string, use func(draft *Run) error) error {
+	draft := &Run{dir: dir, live: true}
+	if err := draft.guarded(func() error { return draft.lockDatabase(path, false, writerWait) }); err != nil {
+		return err
+	}
+	draft.db.NoSync = true
+	err := draft.update(createBuckets)
+	if err == nil {
+		err = use(draft)
+	}
+	return errors.Join(err, draft.db.Close())
 }

@@ -17,29 +17,17 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"acqd/internal/store/boltcheck"
 	"acqd/internal/store/record"
 	"acqd/internal/system/durable"
+	"acqd/internal/system/lease"
 )
 
 // Format is the version of the folder's layout that this program writes, and the newest that it reads.
-const Format = 1
+const Format = 2
 
 const (
 	databaseName = "run.db"
 	capturesName = "captures"
-)
-
-// ErrBusy is returned for a run that another process has locked.
-var ErrBusy = errors.New("is in use by another acqd")
-
-// lockWait is how long to wait for another process to release a run.
-type lockWait time.Duration
-
-const (
-	noWait     = lockWait(time.Nanosecond)
-	readerWait = lockWait(time.Second)
-	writerWait = lockWait(3 * time.Second)
 )
 
 // Run is an open run folder. Its methods are safe for concurrent use, apart from Publish and Close.
@@ -55,6 +43,13 @@ type Run struct {
 	changed   atomic.Bool // since points.json was written
 	reserve   sync.Once
 	known     atomic.Pointer[[]record.Signal]
+
+	lease     *lease.Lease // of a writer
+	described descriptions
+
+	// If db is a private copy that was brought up to date: the run's own database, and how many changes it lacks.
+	original *Run
+	behind   int
 }
 
 // Options says how runs are written. The zero value writes to the operating system's files.
@@ -81,22 +76,48 @@ func (o Options) Create(dataDir string, info record.Info, sources record.Sources
 		return nil, fmt.Errorf("making a run folder: %w: choose a writable folder with --data", err)
 	}
 	r := &Run{dir: dir, options: o, live: true}
-	if err := r.lockDatabase(r.databasePath(), false, writerWait); err != nil {
+	err := r.takeLease()
+	if err == nil {
+		if err = r.lockDatabase(r.path(databaseName), false, writerWait); err != nil {
+			r.lease.Release()
+		}
+	}
+	if err != nil {
 		return nil, errors.Join(fmt.Errorf("making a run in %s: %w: choose a folder on a local disk with --data",
 			dataDir, err), os.RemoveAll(dir))
 	}
 	r.changed.Store(true)
-	if err := r.update(func(tx *bbolt.Tx) error { return initialize(tx, info, sources) }); err != nil {
+	if err := r.apply(func(c *change) error { return initialize(c, info, sources) }); err != nil {
 		return nil, errors.Join(err, r.Close())
 	}
 	return r, nil
+}
+
+func initialize(c *change, info record.Info, sources record.Sources) error {
+	if err := createBuckets(c.tx); err != nil {
+		return err
+	}
+	// A run's JSON shows these two even while they are empty.
+	info.Notes = append([]record.Note{}, info.Notes...)
+	if info.Meta == nil {
+		info.Meta = map[string]string{}
+	}
+	return errors.Join(keep(c, metaBucket, []byte(formatKey), Format), keep(c, metaBucket, []byte(infoKey), info),
+		keep(c, metaBucket, []byte(sourcesKey), sources))
 }
 
 var unsafeInName = regexp.MustCompile(`[^a-z0-9]+`)
 
 const timeInName = "20060102-150405"
 
-// Publish gives a new run its visible name: the time, and its name reduced to what every file system takes.
+// slug reduces a name to what every file system takes.
+func slug(name string) string {
+	const longest = 48
+	safe := unsafeInName.ReplaceAllString(strings.ToLower(name), "-")
+	return strings.Trim(safe[:min(len(safe), longest)], "-")
+}
+
+// Publish gives a new run its visible name, which is made of its time and its own name.
 func (r *Run) Publish() error {
 	info, err := r.Info()
 	if err != nil {
@@ -105,12 +126,14 @@ func (r *Run) Publish() error {
 	if err := r.files().SyncDir(r.dir); err != nil {
 		return err
 	}
-	slug := unsafeInName.ReplaceAllString(strings.ToLower(info.Name), "-")
-	base := strings.TrimRight(info.Created.Local().Format(timeInName+"-")+strings.Trim(slug[:min(len(slug), 48)], "-"),
-		"-")
-	for n, id := 2, base; ; n, id = n+1, base+"-"+strconv.Itoa(n) {
+	base := strings.TrimRight(info.Created.Local().Format(timeInName+"-")+slug(info.Name), "-")
+	for n := 1; ; n++ {
+		id := base
+		if n > 1 {
+			id += "-" + strconv.Itoa(n)
+		}
 		dir := filepath.Join(filepath.Dir(r.dir), id)
-		if _, err := os.Lstat(dir); err == nil {
+		if exists(dir) {
 			continue
 		}
 		if r.options.BeforePublish != nil {
@@ -139,57 +162,21 @@ func (r *Run) rename(dir string) (err error) {
 		if err := r.db.Close(); err != nil {
 			return err
 		}
-		defer func() { err = errors.Join(err, r.openDatabase(r.databasePath(), false, writerWait)) }()
+		defer func() { err = errors.Join(err, r.openDatabase(r.path(databaseName), false, writerWait)) }()
 	}
-	if err := os.Rename(r.dir, dir); err != nil {
+	if err := r.lease.Move(filepath.Join(dir, leaseName), func() error { return os.Rename(r.dir, dir) }); err != nil {
 		return err
 	}
-	r.dir, r.published = dir, true
+	r.dir = dir
+	r.published = true
 	return nil
-}
-
-// Open opens a run to read. It fails with ErrBusy while another process writes it.
-func Open(dir string) (*Run, error) { return open(dir, true, readerWait) }
-
-// TryOpen is Open without its short wait for a writer to finish.
-func TryOpen(dir string) (*Run, error) { return open(dir, true, noWait) }
-
-// OpenWritable opens a run to add to it, and locks it. If its last writer was killed, the run records that.
-func (o Options) OpenWritable(dir string) (r *Run, err error) {
-	err = o.Pool.swap(dir, func(live *Run) (*Run, error) {
-		// Writing to a damaged file would destroy what is left of it.
-		probe, err := Open(dir)
-		if err != nil {
-			return live, err
-		}
-		if err := errors.Join(probe.checkPages(boltcheck.Leaves), probe.Close()); err != nil {
-			return live, err
-		}
-		if r, err = open(dir, false, writerWait); err != nil {
-			return live, err
-		}
-		r.options = o
-		if err := r.takeOver(); err != nil {
-			return live, errors.Join(err, r.db.Close())
-		}
-		return r, nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	return r, nil
-}
-
-func open(dir string, readOnly bool, wait lockWait) (*Run, error) {
-	r := &Run{dir: dir, published: true, live: !readOnly}
-	if err := r.openDatabase(r.databasePath(), readOnly, wait); err != nil {
-		return nil, err
-	}
-	return r, nil
 }
 
 // Dir returns the run's folder.
 func (r *Run) Dir() string { return r.dir }
+
+// path returns the path of one of the run's files.
+func (r *Run) path(name string) string { return filepath.Join(r.dir, name) }
 
 // Close releases the run, and removes one that was never published.
 func (r *Run) Close() error {
@@ -197,21 +184,38 @@ func (r *Run) Close() error {
 		return nil
 	}
 	r.closed = true
+	if r.lease != nil {
+		return r.closeWriter()
+	}
+	err := r.db.Close()
+	if r.scratch != "" {
+		err = errors.Join(err, os.Remove(r.scratch))
+	}
+	if r.original != nil {
+		err = errors.Join(err, r.original.Close())
+	}
+	return err
+}
+
+func (r *Run) closeWriter() error {
+	allCommitted := r.described.close()
 	if !r.published {
+		r.lease.Release()
 		return errors.Join(r.db.Close(), os.RemoveAll(r.dir))
 	}
-	if r.changed.Load() {
+	ours := r.checkLease() == nil
+	if ours && allCommitted {
+		_ = os.Remove(r.path(descriptionsName))
+	}
+	if ours && r.changed.Load() {
 		r.releaseReserve()
 		_ = r.writeIndex() // it is only a copy, and a full disk must not turn a stored run into a failure
 	}
-	err := r.options.Pool.swap(r.dir, func(*Run) (*Run, error) {
-		if !r.db.IsReadOnly() {
+	return r.options.Pool.swap(r.dir, func(*Run) (*Run, error) {
+		defer r.lease.Release()
+		if ours {
 			r.trim()
 		}
 		return nil, r.db.Close()
 	})
-	if r.scratch != "" {
-		err = errors.Join(err, os.Remove(r.scratch))
-	}
-	return err
 }

@@ -35,7 +35,7 @@ func TestWhatIsCommittedComesBack(t *testing.T) {
 	Check(t, stop(live, record.Done))
 	Check(t, live.Close())
 	equal(t, "files", slices.Sorted(maps.Keys(contents(t, live.Dir()))), []string{
-		"captures/000000.npy", "captures/000001.npy", "captures/000002.npy", "points.json", "run.db",
+		"captures/000000.npy", "captures/000001.npy", "captures/000002.npy", "journal.jsonl", "points.json", "run.db",
 	})
 
 	run := opened(t, live.Dir())
@@ -83,7 +83,7 @@ func TestIndexDescribesTheCaptures(t *testing.T) {
 		Points []indexPoint
 	}
 	Check(t, json.Unmarshal(read(t, dir, indexName), &index))
-	equal(t, "head", index.indexHead, indexHead{Format, "test", record.Done, true, []string{"v1", "v2"}})
+	equal(t, "head", index.indexHead, indexHead{1, "test", record.Done, true, []string{"v1", "v2"}})
 	p := index.Points[1]
 	equal(t, "checksum", p.CRC32, crc32.ChecksumIEEE(read(t, dir, *p.File)))
 	equal(t, "scale and offset", [][]float64{p.Scale, p.Offset}, [][]float64{{1e-4, -2e-4}, {0.1, 0.02}})
@@ -262,9 +262,11 @@ func TestNewerFormatIsRefusedByName(t *testing.T) {
 	})
 	before := contents(t, dir)
 	_, err := Open(dir)
-	Fails(t, err, "has format 2", "up to format 1", "upgrade acqd")
+	Fails(t, err, "has format 3", "up to format 2", "upgrade acqd")
 	_, err = Options{}.OpenWritable(dir)
-	Fails(t, err, "has format 2")
+	Fails(t, err, "has format 3")
+	_, err = Repair(t.Context(), dir)
+	Fails(t, err, "has format 3")
 	equal(t, "files", contents(t, dir), before)
 }
 

@@ -1,8 +1,11 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"io"
 
 	"go.etcd.io/bbolt"
 
@@ -19,6 +22,9 @@ type Verification struct {
 	Captures  int       `json:"captures"` // files that were found whole
 	Bytes     int64     `json:"bytes"`    // in those files
 	Problems  []Problem `json:"problems"`
+	// Unknown lists the files that run.db does not know, such as a capture that a crash kept from being committed.
+	// They are no problem, and acqd never deletes them.
+	Unknown []string `json:"unknown"`
 }
 
 // Problem is damage to one point, or to the run's own records if Point is nil.
@@ -34,11 +40,13 @@ func (r *Run) Verify(ctx context.Context) (Verification, error) {
 	if err != nil {
 		return Verification{}, err
 	}
-	v := Verification{Run: r.dir, Simulated: listing.Simulated, Points: listing.Committed, Problems: []Problem{}}
-	if err := r.verifyDatabase(); err != nil {
-		v.Problems = append(v.Problems, Problem{File: databaseName, Message: err.Error()})
-	} else if err := r.verifyIndex(ctx); err != nil {
-		v.Problems = append(v.Problems, Problem{File: indexName, Message: err.Error()})
+	v := Verification{
+		Run: r.dir, Simulated: listing.Simulated, Points: listing.Committed, Problems: r.verifyRecords(ctx),
+	}
+	for _, name := range r.noteFiles() {
+		if _, err := r.readNote(name); err != nil {
+			v.Problems = append(v.Problems, Problem{File: name, Message: err.Error()})
+		}
 	}
 	verdicts := make([]verdict, v.Points)
 	group, _ := cores.NewGroup(ctx)
@@ -52,18 +60,75 @@ func (r *Run) Verify(ctx context.Context) (Verification, error) {
 	if ctx.Err() != nil {
 		return Verification{}, context.Cause(ctx)
 	}
+	inDatabase := v.Points
+	if r.behind > 1 {
+		inDatabase, _ = r.original.Len() // if it cannot count, it knows none
+	}
+	known := map[string]bool{}
 	for index, found := range verdicts {
+		known[captureName(index)] = index < inDatabase && (found.err != nil || found.bytes > 0)
 		if found.err != nil {
 			v.Problems = append(v.Problems, Problem{Point: &index, File: found.file, Message: found.err.Error()})
 		} else if found.bytes > 0 {
-			v.Captures, v.Bytes = v.Captures+1, v.Bytes+found.bytes
+			v.Captures++
+			v.Bytes += found.bytes
 		}
 	}
+	v.Unknown = r.unknownFiles(known)
 	v.OK = len(v.Problems) == 0
 	return v, nil
 }
 
-// verifyDatabase checks all but the points and their spectra.
+// verifyRecords checks all but the points, their spectra and their captures.
+func (r *Run) verifyRecords(ctx context.Context) []Problem {
+	problems := []Problem{}
+	sound := func(file string, err error) bool {
+		if err != nil {
+			problems = append(problems, Problem{File: file, Message: err.Error()})
+		}
+		return err == nil
+	}
+	if sound(databaseName, cmp.Or(r.original, r).verifyDatabase()) && sound(databaseName, r.verifyAge()) {
+		sound(journalName, r.verifyJournal(ctx))
+		sound(indexName, r.verifyIndex(ctx))
+	}
+	return problems
+}
+
+func (r *Run) verifyAge() error {
+	if r.behind > 1 { // a kill leaves it behind by one change at most
+		return r.damaged(fmt.Errorf("it is out of date: it lacks the last %d changes of %s", r.behind, journalName))
+	}
+	if r.live { // the folder has moved on since a snapshot
+		return nil
+	}
+	return r.checkIndexLength()
+}
+
+// verifyJournal checks the lines that the database has taken, unless the journal was left out of a copy.
+func (r *Run) verifyJournal(ctx context.Context) error {
+	state, mark, err := r.journalState()
+	if err != nil || state == journalAbsent {
+		return err
+	}
+	if state == journalUnrelated {
+		return r.unrelatedJournal()
+	}
+	journal, _, err := openPlain(r.path(journalName))
+	if err != nil {
+		return err
+	}
+	defer journal.Close()
+	number := 0
+	return eachLine(io.LimitReader(journal, mark.Length), func(line []byte) error {
+		number++
+		if !lineIsSound(line) {
+			return r.damagedRecords(journalName, fmt.Errorf("line %d fails its checksum", number))
+		}
+		return context.Cause(ctx)
+	})
+}
+
 func (r *Run) verifyDatabase() error {
 	if r.db.IsReadOnly() { // a writer checked the pages when it began
 		if err := r.checkPages(boltcheck.Leaves); err != nil {

@@ -3,16 +3,15 @@ package store
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"time"
 
-	"go.etcd.io/bbolt"
 	"golang.org/x/sync/errgroup"
 
 	"acqd/fit"
 	"acqd/internal/store/record"
 	"acqd/internal/system/durable"
+	"acqd/internal/system/rescue"
 )
 
 // bandsPerDecade is the resolution of the spectra that are kept beside the raw samples.
@@ -42,69 +41,110 @@ func (r *Run) Commit(entries ...Entry) error {
 	files.SetLimit(64) // syncs that wait together share one flush of the disk
 	for _, entry := range entries {
 		if entry.Samples != nil {
-			files.Go(entry.Samples.persist)
+			files.Go(func() error {
+				defer rescue.OnPanic()
+				return entry.Samples.persist()
+			})
 		}
 	}
 	if slices.ContainsFunc(entries, func(entry Entry) bool { return entry.Point.Capture.File != "" }) {
-		files.Go(func() error { return r.files().SyncDir(filepath.Join(r.dir, capturesName)) })
+		files.Go(func() error {
+			defer rescue.OnPanic()
+			return r.files().SyncDir(r.path(capturesName))
+		})
 	}
 	if err := files.Wait(); err != nil {
 		return err
 	}
-	return r.amend(func(tx *bbolt.Tx) error {
-		next, err := count(tx, pointsBucket)
-		if err != nil {
-			return err
-		}
-		bucket(tx, pointsBucket).FillPercent, bucket(tx, spectraBucket).FillPercent = 1, 1 // keys only ever rise
-		for i, entry := range entries {
-			if entry.Point.Index != next+i {
-				return fmt.Errorf("point %d cannot follow %d others", entry.Point.Index, next+i)
-			}
-			key := numberKey(next + i)
-			if err := errors.Join(put(tx, pointsBucket, key, entry.Point),
-				put(tx, spectraBucket, key, entry.Spectrum)); err != nil {
-				return fmt.Errorf("point %d: %w", next+i, err)
-			}
-		}
-		return nil
-	})
+	if err := r.amend(func(c *change) error { return addPoints(c, entries) }); err != nil || len(entries) == 0 {
+		return err
+	}
+	r.described.committed(entries)
+	r.lease.SetProgress(entries[len(entries)-1].Point.Index + 1)
+	return nil
 }
 
-// Log records an event, and with it any change to the run's description. change may be nil.
-func (r *Run) Log(event record.Event, change func(*record.Info)) error {
-	err := r.log(event, change)
+func addPoints(c *change, entries []Entry) error {
+	next, err := count(c.tx, pointsBucket)
+	if err != nil {
+		return err
+	}
+	packNumbered(c.tx)
+	for i, entry := range entries {
+		if entry.Point.Index != next+i {
+			return fmt.Errorf("point %d cannot follow %d others", entry.Point.Index, next+i)
+		}
+		key := numberKey(next + i)
+		err := errors.Join(keep(c, pointsBucket, key, entry.Point), keep(c, spectraBucket, key, entry.Spectrum))
+		if err != nil {
+			return fmt.Errorf("point %d: %w", next+i, err)
+		}
+	}
+	return nil
+}
+
+// Log records an event, and lets revise, unless it is nil, change the run's description with it.
+// An event that has no time happens now, at the next point to be committed. One with a time keeps it, and its point.
+func (r *Run) Log(event record.Event, revise func(*record.Info)) error {
+	var err error
+	if event.Instruments, err = r.saveSetups(event.Instruments); err != nil {
+		return err
+	}
+	write := func(c *change) error { return logEvent(c, event, revise) }
+	err = r.amend(write)
 	if durable.IsFull(err) && r.releaseReserve() {
-		err = r.log(event, change)
+		err = r.amend(write)
 	}
 	return err
 }
 
-func (r *Run) log(event record.Event, change func(*record.Info)) error {
-	return r.amend(func(tx *bbolt.Tx) error {
-		if change != nil {
-			info, err := fetch[record.Info](tx, metaBucket, []byte(infoKey))
-			if err != nil {
-				return err
-			}
-			change(&info)
-			if err := put(tx, metaBucket, []byte(infoKey), info); err != nil {
-				return err
-			}
+// setupsName is the folder of the instruments' saved set-ups.
+const setupsName = "instruments"
+
+// saveSetups writes each saved set-up to a new file, and returns the instruments with those files named.
+func (r *Run) saveSetups(instruments []record.Instrument) ([]record.Instrument, error) {
+	instruments = slices.Clone(instruments)
+	for i, instrument := range instruments {
+		if len(instrument.Setup) == 0 {
+			continue
 		}
-		next, err := count(tx, eventsBucket)
+		name, err := r.freeName(setupsName, slug(instrument.Name)+".setup")
+		if err == nil {
+			err = durable.WriteBytes(r.path(name), 0o666, instrument.Setup)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("keeping the set-up of %s: %w", instrument.Name, err)
+		}
+		instruments[i].SetupFile = name
+	}
+	return instruments, nil
+}
+
+func logEvent(c *change, event record.Event, revise func(*record.Info)) error {
+	if revise != nil {
+		info, err := fetch[record.Info](c.tx, metaBucket, []byte(infoKey))
 		if err != nil {
 			return err
 		}
-		if event.Point, err = count(tx, pointsBucket); err != nil {
+		revise(&info)
+		if err := keep(c, metaBucket, []byte(infoKey), info); err != nil {
 			return err
 		}
+	}
+	next, err := count(c.tx, eventsBucket)
+	if err != nil {
+		return err
+	}
+	if event.Time.IsZero() {
 		event.Time = time.Now().UTC()
-		return put(tx, eventsBucket, numberKey(next), event)
-	})
+		if event.Point, err = count(c.tx, pointsBucket); err != nil {
+			return err
+		}
+	}
+	return keep(c, eventsBucket, numberKey(next), event)
 }
 
 // Attach keeps a result, such as a fit, with the run. It replaces one of the same name.
 func Attach[T any](r *Run, name string, value T) error {
-	return r.update(func(tx *bbolt.Tx) error { return put(tx, attachmentsBucket, []byte(name), value) })
+	return r.apply(func(c *change) error { return keep(c, attachmentsBucket, []byte(name), value) })
 }

@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
+	"acqd/internal/bench/connect"
 	"acqd/internal/store/record"
 	"acqd/internal/system/durable"
 )
@@ -13,8 +15,14 @@ func (j *Job) notice(format string, args ...any) {
 	j.notify(record.Event{Kind: "notice", Message: fmt.Sprintf(format, args...)})
 }
 
-// notify passes an event on at once, and queues it for the run's log.
+// notify passes an event on at once, and queues it for the run's log. It belongs to the point that is being taken,
+// which may be far ahead of the last that is committed.
 func (j *Job) notify(event record.Event) {
+	event.Time = time.Now().UTC()
+	event.Point = j.next
+	if j.Run != nil {
+		event.Point = max(j.next, j.Run.Captured())
+	}
 	j.eventsLock.Lock()
 	j.events = append(j.events, event)
 	j.eventsLock.Unlock()
@@ -41,7 +49,9 @@ func (j *Job) recordBeginning() error {
 		begin.Kind = "resumed"
 	}
 	err := j.Run.Log(begin, func(info *record.Info) {
-		info.State, info.Error, info.Starts = record.Running, "", info.Starts+1
+		info.State = record.Running
+		info.Error = ""
+		info.Starts++
 	})
 	if err != nil {
 		return err
@@ -50,12 +60,14 @@ func (j *Job) recordBeginning() error {
 }
 
 func (j *Job) recordEnd(ctx context.Context, err error) error {
-	state, message := record.Done, ""
+	state := record.Done
+	message := ""
 	if err != nil {
-		state, message = record.Failed, err.Error()
+		state = record.Failed
+		message = err.Error()
 	}
-	if durable.IsFull(err) {
-		state = record.Paused // it goes on once there is room
+	if durable.IsFull(err) || errors.Is(err, connect.ErrInterlock) {
+		state = record.Paused // it can go on once someone has seen to the cause
 	}
 	if cause := context.Cause(ctx); cause != nil && errors.Is(err, cause) {
 		state = record.Interrupted
@@ -64,6 +76,7 @@ func (j *Job) recordEnd(ctx context.Context, err error) error {
 		}
 	}
 	return j.Run.Log(record.Event{Kind: string(state), Message: message}, func(info *record.Info) {
-		info.State, info.Error = state, message
+		info.State = state
+		info.Error = message
 	})
 }

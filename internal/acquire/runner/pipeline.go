@@ -8,13 +8,15 @@ import (
 	"acqd/fit"
 	"acqd/internal/plan"
 	"acqd/internal/store"
+	"acqd/internal/system/rescue"
 )
 
-// backlog is how many points may wait before each stage. A kill loses at most those, and a resume takes them again.
+// backlog is how many points may wait before each stage. A kill leaves at most those uncommitted. A resume sets their
+// captures aside, and takes them again.
 const backlog = 32
 
 // pipeline analyses and commits points while the instruments go on to the next.
-// Once a stage fails, later points are discarded, since a run has no gaps.
+// Once a stage fails, no later point is committed, since a run has no gaps. Their captures stay in the folder.
 type pipeline struct {
 	job      *Job
 	captured chan store.Entry
@@ -46,7 +48,11 @@ func (j *Job) startPipeline(ctx context.Context, abandon context.CancelCauseFunc
 	return p
 }
 
-func (p *pipeline) add(entry store.Entry) { p.captured <- entry }
+// add takes a point whose capture is complete. From here on the run's folder describes that capture.
+func (p *pipeline) add(entry store.Entry) {
+	p.job.Run.Describe(entry.Point)
+	p.captured <- entry
+}
 
 // drain waits until every point that was added is committed.
 func (p *pipeline) drain() error {
@@ -58,21 +64,25 @@ func (p *pipeline) drain() error {
 
 func (p *pipeline) analyse(ctx context.Context, abandon context.CancelCauseFunc) {
 	defer close(p.analysed)
+	defer rescue.OnPanic()
 	for entry := range p.captured {
 		if p.analysisErr != nil {
-			entry.Samples.Discard()
+			entry.Samples.Keep()
 			continue
 		}
 		done, err := p.job.analyse(ctx, entry)
 		if err != nil {
-			p.analysisErr = fmt.Errorf("analysing point %d: %w", entry.Point.Index, err)
+			p.analysisErr = fmt.Errorf("analysing point %d: %w; its capture is kept as %s", entry.Point.Index, err,
+				entry.Point.Capture.File)
 			abandon(p.analysisErr)
-			entry.Samples.Discard()
+			entry.Samples.Keep()
 			continue
 		}
 		if p.job.Plan.Capture.DropRaw {
 			done.Samples.Discard()
-			done.Samples, done.Point.Capture.File, done.Point.Capture.CRC32 = nil, "", 0
+			done.Samples = nil
+			done.Point.Capture.File = ""
+			done.Point.Capture.CRC32 = 0
 		}
 		if p.job.Plan.Kind.Adaptive() {
 			p.results <- plan.NewResult(done.Point, done.Spectrum)
@@ -104,8 +114,10 @@ func (j *Job) analyse(ctx context.Context, entry store.Entry) (analysed, error) 
 // commit takes all the points that are waiting in one transaction, so that syncing never holds up short captures.
 func (p *pipeline) commit(abandon context.CancelCauseFunc) {
 	defer close(p.finished)
+	defer rescue.OnPanic()
 	for first := range p.analysed {
-		batch, entries := []analysed{first}, []store.Entry{first.Entry}
+		batch := []analysed{first}
+		entries := []store.Entry{first.Entry}
 		for range len(p.analysed) {
 			next := <-p.analysed
 			batch = append(batch, next)
@@ -114,7 +126,7 @@ func (p *pipeline) commit(abandon context.CancelCauseFunc) {
 		if p.commitErr != nil {
 			for _, entry := range entries {
 				if entry.Samples != nil {
-					entry.Samples.Discard()
+					entry.Samples.Keep()
 				}
 			}
 			continue

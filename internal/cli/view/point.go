@@ -33,3 +33,10 @@ func Point(w io.Writer, p record.Point, signals []string, simulated bool) {
 		fmt.Fprintf(w, "%s: %s\n", Plain(flag), record.FlagMeaning(flag))
 	}
 }
+
+// Readings prints what was read from meters and sources at a point.
+func Readings(w io.Writer, p record.Point, readings []record.Reading) {
+	for _, reading := range readings {
+		fmt.Fprintln(w, strings.TrimSpace(Plain(reading.Name+" = "+readingValue(&p, reading)+" "+reading.Unit)))
+	}
+}

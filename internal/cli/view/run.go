@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"acqd/internal/config/units"
 	"acqd/internal/store/record"
@@ -16,33 +17,20 @@ import (
 
 // Run prints a run's heading and points. If maxRows is above zero, an evenly spaced choice stands for a longer run.
 func Run(w io.Writer, d record.Document, maxRows int) {
-	origin := ""
-	if d.Simulated {
-		origin = ", SIMULATED"
-	}
-	fmt.Fprintf(w, "%s: %s, %d of %d points%s\n%s\n", Plain(d.Name), d.State, d.Committed, d.Planned, origin,
-		Plain(d.Run))
-	if d.Error != "" && d.Error != string(d.State) {
-		fmt.Fprintf(w, "stopped by: %s\n", Plain(d.Error))
-	}
+	runHeading(w, d)
 	if len(d.Points) == 0 {
 		return
 	}
-	moving, held := splitControls(d.Points)
-	if len(held) > 0 {
-		fmt.Fprintf(w, "held: %s\n", strings.Join(held, ", "))
+	isCalibration := func(p record.Point) bool { return p.Role == record.RoleCalibration }
+	points := d.Points
+	if slices.ContainsFunc(points, isCalibration) {
+		points = slices.DeleteFunc(slices.Clone(points), isCalibration)
 	}
-	fmt.Fprintln(w)
-	shown := d.Points
-	if maxRows > 1 && len(shown) > maxRows {
-		shown = nil
-		for row := range maxRows {
-			shown = append(shown, d.Points[row*(len(d.Points)-1)/(maxRows-1)])
-		}
+	if len(points) > 0 {
+		runTable(w, d.Listing, points, maxRows)
 	}
-	pointTable(shown, moving, d.Signals).Write(w)
-	if len(shown) < len(d.Points) {
-		fmt.Fprintf(w, "(%d of %d points shown)\n", len(shown), len(d.Points))
+	if left := len(d.Points) - len(points); left > 0 {
+		fmt.Fprintf(w, "(%d calibration points are not shown: --point and --json have them)\n", left)
 	}
 	flagged := map[string]int{}
 	for _, point := range d.Points {
@@ -56,9 +44,93 @@ func Run(w io.Writer, d record.Document, maxRows int) {
 	outcome(w, d)
 }
 
+func runHeading(w io.Writer, d record.Document) {
+	origin := ""
+	if d.Simulated {
+		origin = ", SIMULATED"
+	}
+	fmt.Fprintf(w, "%s: %s, %d of %d points%s\n%s\n", Plain(d.Name), d.State, d.Committed, d.Planned, origin,
+		Plain(d.Run))
+	if d.Error != "" && d.Error != string(d.State) {
+		fmt.Fprintf(w, "stopped by: %s\n", Plain(d.Error))
+	}
+	if len(d.Meta) > 0 {
+		fmt.Fprintf(w, "meta: %s\n", labels(d.Meta))
+	}
+	for _, note := range d.Notes {
+		Note(w, note)
+	}
+	if !d.Thinned.IsZero() {
+		fmt.Fprintf(w, "thinned: the raw captures were dropped on %s\n", d.Thinned.Local().Format(time.DateOnly))
+	}
+}
+
+// Note prints a note with its time and author.
+func Note(w io.Writer, note record.Note) {
+	heading := "note"
+	if !note.Time.IsZero() {
+		heading += " of " + note.Time.Local().Format("2006-01-02 15:04")
+	}
+	if note.Author != "" {
+		heading += " by " + Plain(note.Author)
+	}
+	lines := strings.Split(note.Text, "\n")
+	for i, line := range lines {
+		lines[i] = Plain(line)
+	}
+	fmt.Fprintf(w, "%s: %s\n", heading, strings.Join(lines, "\n    "))
+}
+
+func labels(meta map[string]string) string {
+	var pairs []string
+	for _, key := range slices.Sorted(maps.Keys(meta)) {
+		pairs = append(pairs, Plain(key+"="+meta[key]))
+	}
+	return strings.Join(pairs, ", ")
+}
+
+// InstrumentChanges prints the settings that acqd had to change at each start of a run.
+func InstrumentChanges(w io.Writer, events []record.Event) {
+	for _, event := range events {
+		for _, instrument := range event.Instruments {
+			if len(instrument.Changed) == 0 {
+				continue
+			}
+			fmt.Fprintf(w, "\nBefore point %d, acqd changed these settings of %s:\n", event.Point,
+				Plain(instrument.Name))
+			for _, change := range instrument.Changed {
+				fmt.Fprintf(w, "  %s\n", Plain(change))
+			}
+			if instrument.SetupFile != "" {
+				fmt.Fprintf(w, "Its saved set-up is in %s.\n", Plain(instrument.SetupFile))
+			}
+		}
+	}
+}
+
+func runTable(w io.Writer, run record.Listing, points []record.Point, maxRows int) {
+	moving, held := splitControls(points)
+	if len(held) > 0 {
+		fmt.Fprintf(w, "held: %s\n", strings.Join(held, ", "))
+	}
+	fmt.Fprintln(w)
+	shown := points
+	if maxRows > 1 && len(shown) > maxRows {
+		shown = nil
+		for row := range maxRows {
+			shown = append(shown, points[row*(len(points)-1)/(maxRows-1)])
+		}
+	}
+	pointTable(shown, moving, run.Signals, run.Readings).Write(w)
+	if len(shown) < len(points) {
+		fmt.Fprintf(w, "(%d of %d points shown)\n", len(shown), len(points))
+	}
+}
+
 // Next prints what to type after a run.
 func Next(w io.Writer, d record.Document) {
-	next, dir := &Table{Text: 1}, Argument(d.Run)
+	next := &Table{Text: 1}
+	dir := Argument(d.Run)
 	done := d.State == record.Done
 	if !done {
 		next.Add("  acqd resume "+dir, "# continue at the next point")
@@ -88,7 +160,7 @@ func splitControls(points []record.Point) (moving, held []string) {
 	return moving, held
 }
 
-func pointTable(points []record.Point, moving, signals []string) *Table {
+func pointTable(points []record.Point, moving, signals []string, readings []record.Reading) *Table {
 	heading := []string{"point"}
 	for _, name := range moving {
 		heading = append(heading, name+"/mV")
@@ -100,6 +172,9 @@ func pointTable(points []record.Point, moving, signals []string) *Table {
 		heading = append(heading, "std/mV")
 	} else {
 		heading = append(heading, "aspect", "angle/rad", "gyration")
+	}
+	for _, reading := range readings {
+		heading = append(heading, strings.TrimSuffix(reading.Name+"/"+reading.Unit, "/"))
 	}
 	table := &Table{Rows: make([][]string, 1+len(points))}
 	table.Rows[0] = slices.Concat(heading, []string{"flags"})
@@ -118,9 +193,21 @@ func pointTable(points []record.Point, moving, signals []string) *Table {
 			row = append(row, Measured(p.Aspect, p.AspectError, 3), Measured(p.Angle, p.AngleError, 3),
 				Measured(p.Gyration, p.GyrationError, 4))
 		}
+		for _, reading := range readings {
+			row = append(row, readingValue(p, reading))
+		}
 		table.Rows[1+i] = append(row, strings.Join(p.Flags, ","))
 	})
 	return table
+}
+
+// readingValue writes a reading in its unit, or a dash if the point lacks it.
+func readingValue(p *record.Point, reading record.Reading) string {
+	value, found := p.Readings[reading.Name]
+	if !found {
+		return "-"
+	}
+	return strconv.FormatFloat(value, 'g', 6, 64)
 }
 
 // Runs prints a line for each run.
@@ -131,13 +218,32 @@ func Runs(w io.Writer, runs []record.Listing) {
 		points := fmt.Sprintf("%d/%d", run.Committed, run.Planned)
 		switch {
 		case run.Kind == "": // it could not be opened
-			origin, points, run.Name = "?", "?", run.Error
+			origin = "?"
+			points = "?"
+			run.Name = run.Error
 		case run.Simulated:
 			origin = "simulated"
 		case run.Kind == record.Import:
 			origin = "imported"
 		}
-		table.Add(run.ID, string(run.State), origin, points, run.Name)
+		table.Add(run.ID, string(run.State), origin, points, run.Name+remarks(run))
 	}
 	table.Write(w)
+}
+
+// remarks returns the beginnings of a run's labels and of its latest note, to follow its name in a list.
+func remarks(run record.Listing) (text string) {
+	shorten := func(text string, most int) string {
+		if letters := []rune(text); len(letters) > most {
+			return string(letters[:most-1]) + "…"
+		}
+		return text
+	}
+	if len(run.Meta) > 0 {
+		text += "  [" + shorten(labels(run.Meta), 80) + "]"
+	}
+	if len(run.Notes) > 0 {
+		text += `  "` + shorten(run.Notes[len(run.Notes)-1].Text, 40) + `"`
+	}
+	return text
 }

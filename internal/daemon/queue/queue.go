@@ -30,7 +30,7 @@ type Queue struct {
 	jobs []Job
 }
 
-// Open reads the queue at path, or starts one. The caller keeps other processes away.
+// Open reads the queue at path, or starts one. It fails while another process has it open.
 func Open(path string) (*Queue, error) {
 	f, jobs, err := openFile(path)
 	if err != nil {
@@ -40,7 +40,7 @@ func Open(path string) (*Queue, error) {
 }
 
 // Close releases the file.
-func (q *Queue) Close() error { return q.file.db.Close() }
+func (q *Queue) Close() error { return q.file.close() }
 
 // Line returns the open jobs, in the order in which they will run.
 func (q *Queue) Line() []Job {
@@ -86,7 +86,7 @@ func (q *Queue) Add(job Job, files plan.Bundle) (Job, error) {
 	forgotten := ended[min(len(ended), history):]
 	jobs := without(q.jobs, forgotten...)
 	err := q.file.update(func(tx *bbolt.Tx) (err error) {
-		if job.ID, err = nextID(tx); err != nil {
+		if job.ID, err = nextID(tx, q.jobs); err != nil {
 			return err
 		}
 		jobs = append(jobs, job)
@@ -115,7 +115,8 @@ func (q *Queue) Save(job Job) error {
 // Place saves a job with the given number of open jobs ahead of it, or all of them if there are fewer.
 func (q *Queue) Place(job Job, ahead int) error {
 	others := without(q.jobs, job)
-	at, open := len(others), 0
+	at := len(others)
+	open := 0
 	for i, other := range others {
 		if other.Open() {
 			if open == ahead {

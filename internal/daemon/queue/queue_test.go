@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"bytes"
 	"os"
 	"path/filepath"
 	"slices"
@@ -67,13 +68,42 @@ func TestTheLineAndTheHistoryAreBounded(t *testing.T) {
 
 func TestNewerAndDamagedFilesAreRefusedByName(t *testing.T) {
 	q, path := filled(t, 30)
-	Check(t, q.file.update(func(tx *bbolt.Tx) error { return put(tx, metaBucket, []byte(formatKey), Format+1) }))
+	Check(t, q.file.update(func(tx *bbolt.Tx) error { return putFormat(tx, Format+1) }))
 	Check(t, q.Close())
 	_, err := Open(path)
-	Fails(t, err, "queue format 2", "install a newer acqd")
+	Fails(t, err, "queue format 3", "install a newer acqd")
 	for _, size := range []int64{20_000, 100, 0} {
 		Check(t, os.Truncate(path, size))
 		_, err = Open(path)
 		Fails(t, err, path, "damaged", "move it away")
 	}
+}
+
+func TestAChangedByteIsNeverMisread(t *testing.T) {
+	q, path := filled(t, 1)
+	_, err := q.Add(Job{State: Queued, Name: "gate map"}, plan.Bundle{Plan: configfile.File{Text: "vdd1 = 0.137"}})
+	Check(t, err)
+	Check(t, q.Close())
+	whole, err := os.ReadFile(path)
+	Check(t, err)
+	damage := func(old, new string) {
+		Check(t, os.WriteFile(path, bytes.ReplaceAll(whole, []byte(old), []byte(new)), 0o666))
+	}
+	for _, edit := range [][2]string{{"gate map", "gate mop"}, {"[1,2]", "[2,2]"}} {
+		damage(edit[0], edit[1])
+		_, err = Open(path)
+		Fails(t, err, "damaged", "checksum")
+	}
+	damage("0.137", "0.937")
+	q, err = Open(path)
+	Check(t, err)
+	defer q.Close()
+	_, err = q.Plan(2)
+	Fails(t, err, "damaged", "checksum")
+}
+
+func TestADaemonOnAnotherComputerIsKeptOff(t *testing.T) {
+	q, path := filled(t, 1)
+	WriteFile(t, filepath.Dir(path), "writer.json", `{"host":"other","pid":1,"token":"theirs"}`)
+	Fails(t, q.Save(Job{ID: 1}), "taken over")
 }

@@ -110,6 +110,18 @@ func (p page) is(kind uint16) bool {
 	return len(p) >= headerSize && p.kind() == kind && headerSize+p.count()*elementSize <= len(p)
 }
 
+// leafElement returns one of a leaf's keys with its value.
+func (p page) leafElement(i int) (key, value []byte, isBucket, inBounds bool) {
+	element := p.element(i)
+	keyStart := uint64(order.Uint32(element[4:]))
+	valueStart := keyStart + uint64(order.Uint32(element[8:]))
+	end := valueStart + uint64(order.Uint32(element[12:]))
+	if end > uint64(len(element)) {
+		return nil, nil, false, false
+	}
+	return element[keyStart:valueStart], element[valueStart:end], order.Uint32(element)&bucketFlag != 0, true
+}
+
 func malformed(id uint64) error { return fmt.Errorf("page %d is malformed", id) }
 
 // read claims a page with those that it overflows into.
@@ -189,14 +201,12 @@ func (c *checker) tree(id uint64, top bool, level int) (leaf bool, err error) {
 
 func (c *checker) leaf(id uint64, p page, top bool) error {
 	for i := range p.count() {
-		element := p.element(i)
-		start := uint64(order.Uint32(element[4:])) + uint64(order.Uint32(element[8:]))
-		end := start + uint64(order.Uint32(element[12:]))
-		if end > uint64(len(element)) || top != (order.Uint32(element)&bucketFlag != 0) {
+		_, value, isBucket, inBounds := p.leafElement(i)
+		if !inBounds || top != isBucket {
 			return malformed(id)
 		}
 		if top {
-			if err := c.bucket(id, element[start:end]); err != nil {
+			if err := c.bucket(id, value); err != nil {
 				return err
 			}
 		}

@@ -4,7 +4,9 @@ package record
 
 import (
 	"encoding/json"
+	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"acqd/chip"
@@ -53,6 +55,9 @@ type Info struct {
 	Found chip.Controls `json:"found,omitempty"`
 	// Readings lists what is read from meters and sources at each point.
 	Readings []Reading `json:"readings,omitempty"`
+
+	// Thinned is when the raw captures were dropped, if they were.
+	Thinned time.Time `json:"thinned,omitzero"`
 
 	// Meta holds the user's own labels, such as "sample" and "operator".
 	Meta map[string]string `json:"meta,omitzero"`
@@ -112,14 +117,20 @@ type Instrument struct {
 	Address  string            `json:"address"`
 	Identity string            `json:"identity"`
 	Settings map[string]string `json:"settings,omitempty"`
+	// Changed says in words which settings acqd had to change.
+	Changed []string `json:"changed,omitempty"`
+	// Setup is the instrument's own saved set-up from before those changes, in its maker's format. The store keeps it
+	// in a file of the run, and names that in SetupFile.
+	Setup     []byte `json:"-"`
+	SetupFile string `json:"setup_file,omitempty"`
 }
 
 // Event is something that happened during a run.
 type Event struct {
 	Time time.Time `json:"time"`
-	// "started", "resumed", "notice", "fault", or a state in which the run stopped.
+	// "started", "resumed", "notice", "fault", "repaired", "thinned", or a state in which the run stopped.
 	Kind        string       `json:"kind"`
-	Point       int          `json:"point"` // the index of the next point at that time
+	Point       int          `json:"point"` // the point that was being taken, or else the next
 	Message     string       `json:"message,omitempty"`
 	Instruments []Instrument `json:"instruments,omitempty"`
 }
@@ -185,14 +196,16 @@ func (s Signal) Refer(scale, offset float64) Trace {
 	return Trace{Scale: scale / s.Gain, Offset: (offset - s.Offset) / s.Gain}
 }
 
-// SetSummary records the statistics, with the flags of the capture added to theirs. FlagUnheld stays, if it is set.
+// SetSummary records the statistics, with the flags of the capture added to theirs. Those that it has, it keeps.
 func (p *Point) SetSummary(summary fit.Summary) {
-	unheld := slices.Contains(p.Flags, FlagUnheld)
+	had := p.Flags
+	clipped := slices.ContainsFunc(p.Capture.Traces, func(t Trace) bool { return t.Clipped > 0 })
+	coarse := slices.ContainsFunc(p.Capture.Traces, func(t Trace) bool { return t.Coarse })
 	p.Summary = summary
 	p.Flags = append([]string{}, summary.Flags...)
-	p.flag(FlagClipped, slices.ContainsFunc(p.Capture.Traces, func(t Trace) bool { return t.Clipped > 0 }))
-	p.flag(FlagCoarse, slices.ContainsFunc(p.Capture.Traces, func(t Trace) bool { return t.Coarse }))
-	p.flag(FlagUnheld, unheld)
+	p.flag(FlagClipped, clipped || slices.Contains(had, FlagClipped))
+	p.flag(FlagCoarse, coarse || slices.Contains(had, FlagCoarse))
+	p.flag(FlagUnheld, slices.Contains(had, FlagUnheld))
 }
 
 func (p *Point) flag(name string, condition bool) {
@@ -208,6 +221,19 @@ type Listing struct {
 	Info
 	Signals   []string `json:"signals"`
 	Committed int      `json:"committed"` // points
+}
+
+// Matches reports whether the run has every given label, in any case. The keys name, kind and state stand for those of
+// the run, unless it has such a label.
+func (l Listing) Matches(where map[string]string) bool {
+	own := map[string]string{"name": l.Name, "kind": string(l.Kind), "state": string(l.State)}
+	maps.Copy(own, l.Meta)
+	for key, wanted := range where {
+		if !strings.EqualFold(own[key], wanted) {
+			return false
+		}
+	}
+	return true
 }
 
 // Document is a whole run as `acqd show` prints it.
