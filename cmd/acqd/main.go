@@ -20,10 +20,12 @@ import (
 // the live heap is so small that it would otherwise run, and give pages back, several times in each point.
 var ballast = make([]byte, 24<<20)
 
-func main() {
+func main() { os.Exit(runMain()) }
+
+func runMain() int {
 	defer rescue.OnPanic()
 	runtime.KeepAlive(ballast)
-	os.Exit(execute(untilSignal(os.Stderr), os.Args[1:], os.Stdout, os.Stderr))
+	return execute(untilSignal(os.Stderr), os.Args[1:], os.Stdout, os.Stderr)
 }
 
 // untilSignal returns a context that ends at the first signal. Later ones do not kill the process,

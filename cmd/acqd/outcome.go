@@ -23,6 +23,7 @@ type jobFlags struct {
 	benchFlags
 	report, detach bool
 	meta           metaFlag
+	print          func(backend.Outcome) error // in place of printOutcome; may be nil
 }
 
 func (f *jobFlags) add(command *cobra.Command) {
@@ -66,6 +67,9 @@ func (a *app) carryOut(flags jobFlags, job func(backend.JobOptions) (backend.Out
 	}
 	if outcome.Run == "" {
 		return err
+	}
+	if flags.print != nil {
+		return errors.Join(err, flags.print(outcome))
 	}
 	return errors.Join(err, a.printOutcome(outcome))
 }

@@ -65,7 +65,7 @@ func TestTheStrideSpansTheCorrelationTimesAskedFor(t *testing.T) {
 	report, err := s.Write(t.Context(), io.Discard)
 	Check(t, err)
 	Near(t, "the stride", float64(report.Stride), 10**report.Tau*report.Rate+0.5, 0.5)
-	if perCapture := 20_000 / report.Stride; int64(report.Captures) != (2000+perCapture-1)/perCapture {
+	if perCapture := 20_000 / report.Stride; report.Captures != (2000+perCapture-1)/perCapture {
 		t.Errorf("%d captures at a stride of %d", report.Captures, report.Stride)
 	}
 }
