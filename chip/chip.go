@@ -154,6 +154,14 @@ var nodeName = regexp.MustCompile(`^[a-z0-9_]{1,16}$`)
 
 // Validate reports the first thing that keeps c from being a physical network.
 func (c *Chip) Validate() error {
+	if err := c.validateNetwork(); err != nil {
+		return err
+	}
+	return cmp.Or(c.validateUncertainty(), c.validateMeasured())
+}
+
+// validateNetwork checks all that the linear model rests on.
+func (c *Chip) validateNetwork() error {
 	if len(c.Nodes) < 1 || len(c.Nodes) > MaxNodes {
 		return fmt.Errorf("a chip has 1 to %d nodes, not %d: give one [[node]] for each inverter", MaxNodes,
 			len(c.Nodes))
@@ -177,7 +185,7 @@ func (c *Chip) Validate() error {
 	if a := c.flickerExponent(); !(a >= minFlickerExponent && a <= maxFlickerExponent) {
 		return fmt.Errorf("the flicker's exponent must lie from %g to %g", minFlickerExponent, maxFlickerExponent)
 	}
-	return cmp.Or(c.validateUncertainty(), c.validateMeasured())
+	return nil
 }
 
 func (c *Chip) validateNode(i int) error {

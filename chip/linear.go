@@ -34,7 +34,7 @@ type Linear struct {
 
 // Linearize solves the model at the given controls.
 func (c *Chip) Linearize(controls Controls) (*Linear, error) {
-	if err := c.Validate(); err != nil {
+	if err := c.validateNetwork(); err != nil {
 		return nil, invalid.Mark(err)
 	}
 	biases, err := c.Biases(controls)

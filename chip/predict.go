@@ -24,6 +24,10 @@ type Prediction struct {
 		Covariance      [][]float64 `json:"covariance"`
 		Shape
 	} `json:"with_flicker"`
+
+	// Errors is nil for a chip that has no Uncertainty.
+	Errors   *PredictionErrors `json:"errors,omitempty"`
+	Warnings []string          `json:"warnings,omitempty"` // see Chip.Warnings
 }
 
 // Shape describes a pair of signals. Its fields are nil where there is no pair, or no defined value.
@@ -34,7 +38,20 @@ type Shape struct {
 }
 
 // Predict solves the linear model. Flicker is counted from lowest (Hz) upward: rate/samples for a capture.
+// A twin's error bars cost two more solutions for each uncertain parameter, so in a loop use Linearize.
 func (c *Chip) Predict(controls Controls, lowest float64) (*Prediction, error) {
+	p, err := c.predict(controls, lowest)
+	if err != nil {
+		return nil, err
+	}
+	p.Warnings = c.Warnings(controls)
+	if p.Errors, err = c.errorsOf(p); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+func (c *Chip) predict(controls Controls, lowest float64) (*Prediction, error) {
 	linear, err := c.Linearize(controls)
 	if err != nil {
 		return nil, err

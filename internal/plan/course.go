@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"maps"
+	"math"
 
 	"acqd/chip"
 	"acqd/chip/guard"
@@ -11,6 +12,7 @@ import (
 	"acqd/internal/analysis/fitting"
 	"acqd/internal/config/configfile"
 	"acqd/internal/config/tomlfile"
+	"acqd/internal/plan/characterize"
 	"acqd/internal/plan/explore"
 	"acqd/internal/store/record"
 )
@@ -29,6 +31,10 @@ type Conditions struct {
 	Readout []record.Signal
 	// Found holds the controls that the plan does not name, as they were when the run began.
 	Found chip.Controls
+	// Limits holds the ranges outside which a reading pauses the run.
+	Limits []characterize.Limit
+	// Examine returns what the spectra of one of the run's points show.
+	Examine func(context.Context, record.Point, *fit.Bands) (fitting.Capture, error)
 }
 
 // Course chooses the points of one run. Each choice follows from the plan and from earlier results alone,
@@ -45,10 +51,13 @@ type Course interface {
 }
 
 // Result is what a course is told of a point.
-type Result = record.Point
+type Result struct {
+	record.Point
+	Spectrum *fit.Bands
+}
 
 // NewResult joins a point and its stored spectrum, which is nil for a capture too short to have one.
-func NewResult(point record.Point, _ *fit.Bands) Result { return point }
+func NewResult(point record.Point, spectrum *fit.Bands) Result { return Result{point, spectrum} }
 
 // Step is what to measure next.
 type Step struct {
@@ -74,6 +83,11 @@ type Fitter interface {
 	Fit() *fitting.Result
 }
 
+// Claimer is a Strategy that sets controls which its plan does not name, since it learns of them from the bench.
+type Claimer interface {
+	Claims(readout []record.Signal) []string
+}
+
 // Judge is a Strategy that revises a point's role once its capture is analysed.
 type Judge interface {
 	Judge(role string, analysis *fit.Analysis) string
@@ -92,6 +106,10 @@ type finder func(name string) (configfile.File, error)
 var adaptiveKinds = []adaptiveKind{
 	{record.Explore, func(root *tomlfile.Table) *tomlfile.Value { return root.Get("explore") }, parseExplore},
 	{record.Target, func(root *tomlfile.Table) *tomlfile.Value { return root.Get("target") }, parseTarget},
+	{
+		record.Characterize, func(root *tomlfile.Table) *tomlfile.Value { return root.Get("characterize") },
+		parseCharacterize,
+	},
 }
 
 // minSteeringSamples is the shortest capture whose shape and correlation time can be steered by.
@@ -108,7 +126,7 @@ func (p *Plan) parseStrategy(root, capture *tomlfile.Table, find finder) {
 		}
 		switch {
 		case p.Kind.Adaptive() || len(p.Axes) > 0:
-			value.Failf("a plan has [[sweep]], [explore] or [target], and only one of them: split it")
+			value.Failf("a plan has [[sweep]], [explore], [target] or [characterize], and only one of them: split it")
 		case p.Capture.Repeats > 1:
 			capture.Get("repeats").Failf("a plan with [%s] decides for itself what to measure again: remove it",
 				adaptive.kind)
@@ -119,6 +137,14 @@ func (p *Plan) parseStrategy(root, capture *tomlfile.Table, find finder) {
 		p.Kind = adaptive.kind
 		p.Strategy = adaptive.parse(p, value.Table(), find)
 	}
+}
+
+// anywhere is the Reach of controls that only the bench limits.
+func anywhere(controls []string) (reach []explore.Range) {
+	for _, name := range controls {
+		reach = append(reach, explore.Range{Control: name, Low: math.Inf(-1), High: math.Inf(1)})
+	}
+	return reach
 }
 
 // held returns the controls that stay put: those in [hold], and those that were found.

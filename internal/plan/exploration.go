@@ -89,6 +89,8 @@ type searchCourse struct {
 
 func (s searchCourse) Reach() []explore.Range { return s.ranges }
 
+func (s searchCourse) Add(result Result) { s.Search.Add(result.Point) }
+
 func (s searchCourse) Next(_ context.Context, index int) (Step, error) {
 	controls, role, err := s.Search.Next(index)
 	return Step{Controls: controls, Role: role}, err

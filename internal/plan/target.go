@@ -96,12 +96,9 @@ type closedLoop struct{ *program.Loop }
 
 func (closedLoop) Needs(index int) int { return index }
 
-func (c closedLoop) Reach() (reach []explore.Range) {
-	for _, name := range c.Free() {
-		reach = append(reach, explore.Range{Control: name, Low: math.Inf(-1), High: math.Inf(1)})
-	}
-	return reach
-}
+func (c closedLoop) Reach() []explore.Range { return anywhere(c.Free()) }
+
+func (c closedLoop) Add(result Result) { c.Loop.Add(result.Point) }
 
 func (c closedLoop) Next(ctx context.Context, _ int) (Step, error) {
 	controls, role, err := c.Loop.Next(ctx)

@@ -9,6 +9,7 @@ import (
 	"acqd/internal/config/configfile"
 	"acqd/internal/invalid"
 	"acqd/internal/plan"
+	"acqd/internal/store/record"
 )
 
 // benchFor returns config, unless it is the shipped default and the plan asks for another simulation.
@@ -35,8 +36,12 @@ func intendedBench(p *plan.Plan) (*bench.Config, error) {
 
 // untouched lists the bench's controls that the plan does not set.
 func untouched(p *plan.Plan, config *bench.Config) []string {
+	var claimed []string
+	if claimer, ok := p.Strategy.(plan.Claimer); ok {
+		claimed = claimer.Claims(config.Readout())
+	}
 	return slices.DeleteFunc(append([]string{}, config.Rules.Names()...), func(name string) bool {
-		return p.Place(name) != ""
+		return p.Place(name) != "" || slices.Contains(claimed, name)
 	})
 }
 
@@ -45,7 +50,7 @@ func checkRequirements(p *plan.Plan, config *bench.Config) error {
 	if config.Scope == nil {
 		return invalid.Errorf("%s has no [scope], so it cannot capture: add one", config.Source.Name)
 	}
-	if p.Kind.Adaptive() && len(config.Signals) < 2 {
+	if p.Kind.Adaptive() && p.Kind != record.Characterize && len(config.Signals) < 2 {
 		return invalid.Errorf("a plan with [%s] steers by the ellipse of two signals, and %s has one: add another to its [signals]",
 			p.Kind, config.Source.Name)
 	}

@@ -35,6 +35,13 @@ func StoredPlan(run *store.Run) (*plan.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
+	info, err := run.Info()
+	if err != nil {
+		return nil, err
+	}
+	if sources.Plan.Text == "" || info.Kind == record.Import || info.Kind == record.Hold {
+		return nil, invalid.Errorf("%s was not made from a plan, so there is nothing to resume or repeat", run.Dir())
+	}
 	twin, _, err := store.Attachment[configfile.File](run, twinName)
 	if err != nil {
 		return nil, err
@@ -104,11 +111,18 @@ func (j *Job) recall() error {
 			return err
 		}
 		for _, point := range points {
+			result := plan.Result{Point: point}
+			// An exploration may have a million points, and no use for their spectra.
+			if _, fits := j.course.(plan.Fitter); fits {
+				if result.Spectrum, err = j.Run.Spectrum(point.Index); err != nil {
+					return err
+				}
+			}
 			if j.added < j.course.Needs(j.next) {
-				j.course.Add(point)
+				j.course.Add(result)
 				j.added++
 			} else {
-				j.unread = append(j.unread, point)
+				j.unread = append(j.unread, result)
 			}
 		}
 	}

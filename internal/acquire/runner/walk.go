@@ -7,10 +7,13 @@ import (
 	"maps"
 
 	"acqd/chip"
+	"acqd/fit"
+	"acqd/internal/analysis/fitting"
 	"acqd/internal/bench"
 	"acqd/internal/invalid"
 	"acqd/internal/plan"
 	"acqd/internal/plan/explore"
+	"acqd/internal/store/record"
 )
 
 // route is what can be told of a plan's settings without measuring.
@@ -44,12 +47,20 @@ func walk(ctx context.Context, p *plan.Plan, config *bench.Config, found chip.Co
 	} else {
 		err = r.followAll(ctx, course, from)
 	}
-	r.seconds += config.Rules.RampTime(r.at, config.Rules.Parked())
+	r.seconds += moveTime(config, r.at, config.Rules.Parked())
 	return r, err
 }
 
 func startCourse(p *plan.Plan, config *bench.Config, found chip.Controls) (plan.Course, error) {
-	return p.Strategy.Start(plan.Conditions{Rules: config.Rules, Readout: config.Readout(), Found: found})
+	return p.Strategy.Start(conditions(config, found))
+}
+
+func conditions(config *bench.Config, found chip.Controls) plan.Conditions {
+	c := plan.Conditions{Rules: config.Rules, Readout: config.Readout(), Found: found}
+	c.Examine = func(ctx context.Context, point record.Point, spectrum *fit.Bands) (fitting.Capture, error) {
+		return fitting.FromBands(ctx, c.Readout, point, spectrum)
+	}
+	return c
 }
 
 func (r *route) followAll(ctx context.Context, course plan.Course, from int) error {
@@ -144,7 +155,7 @@ func (r *route) visit(target chip.Controls, which string) error {
 		}
 		r.ranges[name] = [2]float64{min(span[0], volts), max(span[1], volts)}
 	}
-	r.seconds += rules.RampTime(r.at, applied)
+	r.seconds += moveTime(r.config, r.at, applied)
 	maps.Copy(r.at, applied)
 	return nil
 }

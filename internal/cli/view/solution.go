@@ -11,6 +11,7 @@ import (
 
 	"acqd/chip"
 	"acqd/internal/config/units"
+	"acqd/internal/plan/characterize"
 	"acqd/internal/plan/explore"
 	"acqd/internal/plan/program"
 	"acqd/internal/store/record"
@@ -38,26 +39,44 @@ func Solution(w io.Writer, s *program.Solution) {
 	if s.Aspect != nil && s.Target.Signals() > 1 {
 		shapes := &Table{Rows: [][]string{{"", "aspect", "angle/rad"}}, Text: 1}
 		shapes.Add("target", Measured(&s.Target.Aspect, nil, 4), Measured(&s.Target.Angle, nil, 4))
-		shapes.Add("predicted", Measured(s.Aspect, nil, 4), Measured(s.Angle, nil, 4))
+		shapes.Add("predicted", Measured(s.Aspect, s.AspectError, 4), Measured(s.Angle, s.AngleError, 4))
 		shapes.Write(w)
 		fmt.Fprintln(w)
 	}
-	moments := &Table{Rows: [][]string{{"signal", "mean/mV"}}, Text: 1}
-	for j, signal := range s.Signals {
-		moments.Rows[0] = append(moments.Rows[0], "cov "+signal+"/mV²")
-		row := []string{signal, fmt.Sprintf("%.2f", 1e3*s.Mean[j])}
-		for _, x := range s.Covariance[j] {
-			row = append(row, fmt.Sprintf("%.3f", 1e6*x))
-		}
-		moments.Add(row...)
-	}
-	moments.Write(w)
+	solutionMoments(w, s)
 	noise := "thermal noise alone"
 	if s.Flicker {
 		noise = "with flicker from " + units.Format(chip.DefaultLowestFrequency, units.Hertz)
 	}
 	fmt.Fprintf(w, "(%s)\n\nKL divergence from the target %.2g nats\ncorrelation time %s, energy per sample %s\n--set %s\n",
-		noise, s.KL, units.Format(s.Tau, units.Second), units.Format(s.Energy, units.Joule), assignments(s.Controls))
+		noise, s.KL, withShare(s.Tau, s.TauError, units.Second), withShare(s.Energy, s.EnergyError, units.Joule),
+		assignments(s.Controls))
+	warn(w, s.Warnings)
+}
+
+func solutionMoments(w io.Writer, s *program.Solution) {
+	moments := &Table{Rows: [][]string{{"signal", "mean/mV"}}, Text: 1}
+	for j, signal := range s.Signals {
+		moments.Rows[0] = append(moments.Rows[0], "cov "+signal+"/mV²")
+		row := []string{signal, Measured(new(1e3*s.Mean[j]), scaledError(1e3, s.MeanError, j), 2)}
+		for k, x := range s.Covariance[j] {
+			var errs []float64
+			if s.CovarianceError != nil {
+				errs = s.CovarianceError[j]
+			}
+			row = append(row, Measured(new(1e6*x), scaledError(1e6, errs, k), 3))
+		}
+		moments.Add(row...)
+	}
+	moments.Write(w)
+}
+
+// scaledError returns one of a list of errors in another unit, or nil if there is no list.
+func scaledError(scale float64, errs []float64, i int) *float64 {
+	if errs == nil {
+		return nil
+	}
+	return new(scale * errs[i])
 }
 
 // assignments writes controls as --set takes them.
@@ -69,13 +88,15 @@ func assignments(controls chip.Controls) string {
 	return strings.Join(parts, ",")
 }
 
-// outcome prints what an exploration or a target run concluded, and nothing for other runs.
+// outcome prints what an adaptive run concluded, and nothing for other runs.
 func outcome(w io.Writer, d record.Document) {
 	var steered program.Outcome
 	if d.Kind == record.Explore && len(d.Points) > 0 {
 		frontier(w, explore.Frontier(d.Points))
 	} else if d.Kind == record.Target && json.Unmarshal(d.Outcome, &steered) == nil {
 		arrival(w, steered)
+	} else if characterized, _ := characterize.OutcomeOf(d); characterized != nil {
+		characterization(w, characterized)
 	}
 }
 

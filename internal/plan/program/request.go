@@ -57,6 +57,16 @@ type Solution struct {
 	KL         float64     `json:"kl"` // of the prediction from the target, in nats
 	Tau        float64     `json:"tau"`
 	Energy     float64     `json:"energy"` // per independent sample
+
+	// The standard errors that the twin's uncertainty gives. They are absent for a chip that has none.
+	MeanError       []float64   `json:"mean_error,omitempty"`
+	CovarianceError [][]float64 `json:"covariance_error,omitempty"`
+	AspectError     *float64    `json:"aspect_error,omitempty"`
+	AngleError      *float64    `json:"angle_error,omitempty"`
+	TauError        float64     `json:"tau_error,omitempty"`
+	EnergyError     float64     `json:"energy_error,omitempty"`
+	// Warnings says why the prediction deserves less trust: see chip.Chip.Warnings.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Validate reports what is wrong with a wish whatever the chip.

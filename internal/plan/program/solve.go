@@ -31,7 +31,8 @@ func Solve(ctx context.Context, request Request) (*Solution, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.solution(best), nil
+	solution := s.solution(best)
+	return solution, s.addErrors(solution)
 }
 
 type solver struct {
