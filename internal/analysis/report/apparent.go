@@ -51,7 +51,7 @@ func (s *study) isJoint() bool { return s.fit != nil && s.fit.Method == fitting.
 // findBiases fits the model's spectra at some places along the line. The bias varies slowly between them.
 func (s *study) findBiases(ctx context.Context) error {
 	const alongCurve, scattered = 40, 200
-	places := slices.DeleteFunc(slices.Clone(s.line.curve), func(st *plotPoint) bool { return st.model == nil })
+	places := slices.DeleteFunc(slices.Clone(s.line.curve), func(point *plotPoint) bool { return point.model == nil })
 	if !s.isJoint() || len(places) == 0 {
 		return nil
 	}
@@ -59,21 +59,21 @@ func (s *study) findBiases(ctx context.Context) error {
 	if s.line.smooth {
 		anchors = evenly(places, alongCurve)
 	}
-	for _, st := range anchors {
-		if err := s.findBias(ctx, st.model); err != nil {
+	for _, point := range anchors {
+		if err := s.findBias(ctx, point.model); err != nil {
 			return err
 		}
 	}
-	for _, st := range slices.Concat(places, s.line.plotPoints) {
-		next := slices.IndexFunc(anchors, func(anchor *plotPoint) bool { return anchor.x >= st.x })
+	for _, point := range slices.Concat(places, s.line.plotPoints) {
+		next := slices.IndexFunc(anchors, func(anchor *plotPoint) bool { return anchor.x >= point.x })
 		switch {
-		case !s.line.smooth || st.model == nil || next < 0:
-		case anchors[next].x == st.x:
-			st.model.bias = anchors[next].model.bias
+		case !s.line.smooth || point.model == nil || next < 0:
+		case anchors[next].x == point.x:
+			point.model.bias = anchors[next].model.bias
 		case next > 0:
 			from, to := anchors[next-1], anchors[next]
-			for j := range st.model.bias {
-				st.model.bias[j] = from.model.bias[j].toward(to.model.bias[j], (st.x-from.x)/(to.x-from.x))
+			for j := range point.model.bias {
+				point.model.bias[j] = from.model.bias[j].toward(to.model.bias[j], (point.x-from.x)/(to.x-from.x))
 			}
 		}
 	}

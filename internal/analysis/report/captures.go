@@ -140,7 +140,7 @@ func (s *study) correlations() *figure {
 func (s *study) correlation(e *example) (delayed, circulation *chart.Panel) {
 	const marks, times = 16, 6
 	c := e.correlation
-	reach := int(min(max(times*s.timeScale*e.SampleRate, 10), float64(len(c.Delayed[0][0])-1)))
+	reach := min(int(clamped(times*s.timeScale*e.SampleRate, 10, math.MaxInt32)), len(c.Delayed[0][0])-1)
 	// A curve gives a pair's correlation at a lag in samples, of either sign.
 	type curve func(j, k, lag int) float64
 	var model curve

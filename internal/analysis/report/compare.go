@@ -2,10 +2,8 @@ package report
 
 import (
 	"fmt"
-	"slices"
 	"strconv"
 
-	"acqd/fit/network"
 	"acqd/internal/analysis/report/chart"
 	"acqd/internal/plan/explore"
 	"acqd/internal/store/record"
@@ -68,7 +66,7 @@ func comparePlanes(both []*study, labels []string, facts *table) *figure {
 
 func compareSweeps(both []*study, labels []string, facts *table) *figure {
 	var rows [][]*chart.Panel
-	panels := collect(both, (*study).shapePanels)
+	panels := collect(both, func(s *study) []*chart.Panel { return s.line.panels(shapeQuantities()) })
 	if len(both[0].Signals) < 2 || len(both[1].Signals) < 2 {
 		panels = collect(both, func(s *study) []*chart.Panel { return []*chart.Panel{s.spreadPanel()} })
 	}
@@ -79,12 +77,10 @@ func compareSweeps(both []*study, labels []string, facts *table) *figure {
 		rows = append(rows, []*chart.Panel{left, right})
 	}
 	if both[0].fit != nil && both[1].fit != nil {
-		theirs := both[1].fit.Parameters
-		for _, p := range both[0].fit.Parameters {
-			if i := slices.IndexFunc(theirs, func(q network.Parameter) bool {
-				return q.Name == p.Name
-			}); i >= 0 && (p.Error != nil || theirs[i].Error != nil) {
-				facts.add(p.Name, parameterValue(p), parameterValue(theirs[i]))
+		for _, ours := range both[0].fit.Parameters {
+			theirs, found := both[1].parameterNamed(ours.Name)
+			if found && (ours.Error != nil || theirs.Error != nil) {
+				facts.add(ours.Name, markedValue(ours), markedValue(theirs))
 			}
 		}
 	}

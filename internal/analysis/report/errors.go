@@ -46,19 +46,20 @@ func circulationError(b *fit.Bands, duration, lag float64) float64 {
 // measuredPearson needs the errors of a covariance and its two variances together, for they largely cancel.
 // The spectrum gives them so. What the stored errors hold beyond it comes from slow flicker, and is taken as
 // independent.
-func measuredPearson(st *plotPoint, j, k int) lorentz.Estimate {
-	scale := math.Sqrt(st.Covariance[j][j] * st.Covariance[k][k])
-	r := st.Covariance[j][k] / scale
+func measuredPearson(point *plotPoint, j, k int) lorentz.Estimate {
+	scale := math.Sqrt(point.Covariance[j][j] * point.Covariance[k][k])
+	r := point.Covariance[j][k] / scale
 	inBands := func(w weights) float64 {
-		if st.bands == nil {
+		if point.bands == nil {
 			return 0
 		}
-		return gaussianVariance(st.bands, float64(st.Samples)/st.SampleRate, j, k, func(float64) weights { return w })
+		return gaussianVariance(point.bands, float64(point.Samples)/point.SampleRate, j,
+			k, func(float64) weights { return w })
 	}
-	slope := weights{-r / 2 / st.Covariance[j][j], -r / 2 / st.Covariance[k][k], complex(0.5/scale, 0)}
+	slope := weights{-r / 2 / point.Covariance[j][j], -r / 2 / point.Covariance[k][k], complex(0.5/scale, 0)}
 	beyond := func(err float64, w weights) float64 { return max(0, err*err-inBands(w)) }
 	return lorentz.Estimate{Value: r, Error: math.Sqrt(inBands(slope) +
-		beyond(slope.first*measuredVariance(st, j).Error, weights{first: slope.first}) +
-		beyond(slope.second*measuredVariance(st, k).Error, weights{second: slope.second}) +
-		beyond(measuredCovariance(st, j, k).Error/scale, weights{cross: slope.cross}))}
+		beyond(slope.first*measuredVariance(point, j).Error, weights{first: slope.first}) +
+		beyond(slope.second*measuredVariance(point, k).Error, weights{second: slope.second}) +
+		beyond(measuredCovariance(point, j, k).Error/scale, weights{cross: slope.cross}))}
 }

@@ -53,7 +53,7 @@ func (s *study) chooseExamples() []int {
 	if s.Kind == record.Target && len(s.Points) > 0 {
 		return slices.Compact([]int{0, len(s.Points) - 1})
 	}
-	indices := collect(s.line.plotPoints, func(st *plotPoint) int { return st.Index })
+	indices := collect(s.line.plotPoints, func(point *plotPoint) int { return point.Index })
 	if s.Kind == record.Explore {
 		frontier := explore.Frontier(s.Points).Frontier
 		slices.SortFunc(frontier, func(a, b explore.Edge) int { return cmp.Compare(a.Aspect, b.Aspect) })
@@ -65,8 +65,8 @@ func (s *study) chooseExamples() []int {
 		indices = kept
 	}
 	switch n := len(indices); {
-	case len(s.Points) == 1:
-		return []int{0}
+	case len(s.swept) == 1:
+		return []int{s.swept[0].Index}
 	case n > 3:
 		return []int{indices[n/6], indices[n/2], indices[5*n/6]}
 	}
@@ -132,7 +132,7 @@ func (s *study) loadTraces(e *example) error {
 		return err
 	}
 	defer reader.Close()
-	length := min(int64(min(max(traceTimes*s.timeScale*e.SampleRate, minTrace), maxTrace)),
+	length := min(int64(clamped(traceTimes*s.timeScale*e.SampleRate, minTrace, maxTrace)),
 		e.Samples/int64(max(e.Capture.Segments, 1)))
 	for j := range s.drawn {
 		e.traces = append(e.traces, make([]float64, length))

@@ -34,9 +34,15 @@ type drawnRun struct {
 
 func drawRun(t *testing.T, planText string, options Options) *drawnRun {
 	t.Helper()
+	return drawOn(t, "", planText, options)
+}
+
+// drawOn adds to the bench's [simulate] table.
+func drawOn(t *testing.T, truth, planText string, options Options) *drawnRun {
+	t.Helper()
 	p, err := plan.Bundle{Plan: configfile.File{Name: "plan.toml", Text: planText}}.Parse()
 	Check(t, err)
-	text := "[simulate]\nchip = \"neat2\"\nengine = \"linear\"\n"
+	text := "[simulate]\nchip = \"neat2\"\nengine = \"linear\"\n" + truth
 	config, err := bench.Parse(configfile.File{Name: "linear.toml", Text: text}, configfile.Shipped)
 	Check(t, err)
 	job, err := runner.Start(t.Context(), p, config, runner.Options{DataDir: t.TempDir()})

@@ -50,9 +50,20 @@ func withError(e lorentz.Estimate, unit units.Unit) string {
 	number, suffix, _ := strings.Cut(units.FormatDigits(size, unit, 12), " ")
 	scaled, _ := strconv.ParseFloat(number, 64) // units wrote it
 	value, err := e.Value*scaled/size, e.Error*scaled/size
-	decimals := min(max(1-int(math.Floor(math.Log10(err)+1e-9)), 0), 30)
+	decimals := int(clamped(1-math.Floor(math.Log10(err)+1e-9), 0, 30))
 	return minus(strings.TrimSpace(fmt.Sprintf("%.*f ± %.*f %s", decimals, value, decimals, err, suffix)))
 }
+
+// clamped also takes NaN to low. A conversion to int would give a result for it that depends on the processor.
+func clamped(x, low, high float64) float64 {
+	if !(x > low) {
+		return low
+	}
+	return min(x, high)
+}
+
+// spaced makes words of a JSON name.
+func spaced(name string) string { return strings.ReplaceAll(name, "_", " ") }
 
 func unitNamed(symbol string) units.Unit {
 	for _, unit := range []units.Unit{units.Farad, units.Ampere, units.Volt, units.Kelvin, units.Second, units.Hertz} {

@@ -6,9 +6,11 @@ import (
 	"image/color"
 	"math"
 	"slices"
+	"strings"
 
 	"acqd/fit"
 	"acqd/fit/lorentz"
+	"acqd/fit/network"
 	"acqd/internal/analysis/fitting"
 	"acqd/internal/analysis/report/chart"
 	"acqd/internal/plan/estimate"
@@ -16,8 +18,9 @@ import (
 )
 
 const (
-	// maxStations is the most points in a figure along one axis.
-	maxStations = 2000
+	// maxPlotPoints is the most points in a figure along one axis.
+	maxPlotPoints = 2000
+	maxStations   = maxPlotPoints
 	// A model's curve has at least half this many vertices, and no more than this.
 	curveVertices = 240
 )
@@ -29,6 +32,8 @@ type plotPoint struct {
 	capture     fitting.Capture
 	bands       *fit.Bands // as stored; nil if there are none
 	temperature []lorentz.Estimate
+	corrected   *network.Corrected // nil if the fit has none
+	direction   direction
 	model       *prediction // nil if there is none
 }
 
@@ -42,19 +47,20 @@ type line struct {
 }
 
 func (s *study) newPlotPoint(p *record.Point) *plotPoint {
-	st := &plotPoint{x: float64(p.Index), Point: p, capture: s.capture(p.Index)}
+	point := &plotPoint{x: float64(p.Index), Point: p, capture: s.capture(p.Index)}
 	if s.fit != nil && p.Index < len(s.fit.Points) {
-		st.temperature = s.fit.Points[p.Index].MeasuredTemperature
+		point.temperature = s.fit.Points[p.Index].MeasuredTemperature
+		point.corrected = s.fit.Points[p.Index].Corrected
 	}
-	return st
+	return point
 }
 
 func (s *study) newLine() line {
 	l := line{axis: chart.Axis{Label: "point", Whole: true}, smooth: len(s.grid) > 0, note: s.grid.where(1)}
-	if len(s.Points) < 2 {
+	if len(s.swept) < 2 {
 		return l
 	}
-	points := s.grid.slice(s.Points, 1)
+	points := s.grid.slice(s.swept, 1)
 	if l.smooth {
 		along := s.grid[0].control
 		l.axis = s.grid[0].chartAxis()
@@ -62,19 +68,20 @@ func (s *study) newLine() line {
 			return cmp.Compare(a.Controls[along], b.Controls[along])
 		})
 	}
-	if len(points) > maxStations {
-		l.note += fmt.Sprintf(" %d of the %d points are drawn, evenly spaced.", maxStations, len(points))
+	if len(points) > maxPlotPoints {
+		l.note += fmt.Sprintf(" %d of the %d points are drawn, evenly spaced.", maxPlotPoints, len(points))
 	}
-	for _, p := range evenly(points, maxStations) {
-		st := s.newPlotPoint(p)
+	for _, p := range evenly(points, maxPlotPoints) {
+		point := s.newPlotPoint(p)
 		if l.smooth {
-			st.x = p.Controls[s.grid[0].control]
+			point.x = p.Controls[s.grid[0].control]
 		}
 		if s.fit != nil {
-			st.model = s.predict(s.settingOf(p))
+			point.model = s.predict(s.settingOf(p))
 		}
-		l.plotPoints = append(l.plotPoints, st)
+		l.plotPoints = append(l.plotPoints, point)
 	}
+	l.note += s.setDirections(l.plotPoints)
 	if slices.ContainsFunc(l.plotPoints, (*plotPoint).doubtful) {
 		l.note += " Hollow points are flagged."
 	}
@@ -105,10 +112,10 @@ func (s *study) curveThrough(plotPoints []*plotPoint) (curve []*plotPoint) {
 	return curve
 }
 
-// doubtful is true of any flag but that for spurs, which have been masked.
-func (st *plotPoint) doubtful() bool {
-	return st.capture.Excluded != "" || slices.ContainsFunc(st.capture.Flags, func(flag string) bool {
-		return flag != fitting.FlagSpurs
+// doubtful is true of any flag but those for spurs and bursts, which have been masked.
+func (point *plotPoint) doubtful() bool {
+	return point.capture.Excluded != "" || slices.ContainsFunc(point.capture.Flags, func(flag string) bool {
+		return flag != fitting.FlagSpurs && flag != fitting.FlagBursts
 	})
 }
 
@@ -127,17 +134,19 @@ type quantity struct {
 
 var unknown = lorentz.Estimate{Value: math.NaN(), Error: math.NaN()}
 
-func (q quantity) predicted(st *plotPoint) float64 {
-	if st.model == nil || q.model == nil {
+func (q quantity) predicted(point *plotPoint) float64 {
+	if point.model == nil || q.model == nil {
 		return math.NaN()
 	}
-	return q.model(st.model)
+	return q.model(point.model)
 }
 
+func (q quantity) value(point *plotPoint) float64 { return q.measured(point).Value }
+
 // residual is the data less the model, in standard errors.
-func (q quantity) residual(st *plotPoint) float64 {
-	measured := q.measured(st)
-	difference := measured.Value - q.predicted(st)
+func (q quantity) residual(point *plotPoint) float64 {
+	measured := q.measured(point)
+	difference := measured.Value - q.predicted(point)
 	if q.periodic {
 		difference = estimate.Wrap(difference)
 	}
@@ -151,18 +160,13 @@ func (l line) panel(title string, y chart.Axis, quantities ...quantity) *chart.P
 		if q.measured == nil {
 			continue
 		}
-		data := chart.Series{Name: q.name, Color: chart.Color(q.style), Mark: chart.Shape(q.style)}
-		residuals := data
-		for _, st := range l.plotPoints {
-			measured := q.measured(st)
-			data.Add(st.x, measured.Value)
-			data.YError = append(data.YError, measured.Error)
-			data.Hollow = append(data.Hollow, st.doubtful())
-			residuals.Add(st.x, q.residual(st))
+		for _, back := range []bool{false, true} {
+			data, residuals := l.dataSeries(q, back, len(quantities) == 1)
+			if len(data.X) > 0 || !back {
+				p.Series = append(p.Series, data)
+				p.Residuals = append(p.Residuals, residuals)
+			}
 		}
-		residuals.Hollow = data.Hollow
-		p.Series = append(p.Series, data)
-		p.Residuals = append(p.Residuals, residuals)
 	}
 	for _, q := range quantities {
 		ink := chart.Color(q.style)
@@ -178,6 +182,41 @@ func (l line) panel(title string, y chart.Axis, quantities ...quantity) *chart.P
 	return p
 }
 
+// panels draws each quantity in a panel of its own.
+func (l line) panels(quantities []plotted) []*chart.Panel {
+	return collect(quantities, func(q plotted) *chart.Panel { return l.panel(q.title, q.axis, q.quantity) })
+}
+
+// dataSeries returns the points that were taken in one direction. The way back has a colour of its own if the quantity
+// is alone in its panel, and otherwise a darker shade.
+func (l line) dataSeries(q quantity, back, alone bool) (data, residuals chart.Series) {
+	data = chart.Series{Name: q.name, Color: chart.Color(q.style), Mark: chart.Shape(q.style)}
+	if back && alone {
+		data.Color = chart.Color(q.style + 1)
+	} else if back {
+		data.Color = chart.Darker(data.Color)
+	}
+	var misses []float64
+	for _, point := range l.plotPoints {
+		if point.direction.back != back {
+			continue
+		}
+		if point.direction.name != "" {
+			data.Name = strings.TrimPrefix(q.name+", "+point.direction.name, ", ")
+			data.Mark = point.direction.mark
+		}
+		measured := q.measured(point)
+		data.Add(point.x, measured.Value)
+		data.YError = append(data.YError, measured.Error)
+		data.Hollow = append(data.Hollow, point.doubtful())
+		misses = append(misses, q.residual(point))
+	}
+	residuals = data
+	residuals.Y = misses
+	residuals.YError = nil
+	return data, residuals
+}
+
 func (l line) modelSeries(q quantity, ink color.Color) chart.Series {
 	curve := chart.Series{Name: q.modelName, Color: ink, Line: cmp.Or(q.dashes, chart.Solid)}
 	if !l.smooth {
@@ -187,12 +226,12 @@ func (l line) modelSeries(q quantity, ink color.Color) chart.Series {
 		}
 	}
 	before := math.NaN()
-	for _, st := range l.curve {
-		value := q.predicted(st)
+	for _, point := range l.curve {
+		value := q.predicted(point)
 		if q.periodic && math.Abs(value-before) > math.Pi/2 {
-			curve.Add(st.x, math.NaN())
+			curve.Add(point.x, math.NaN())
 		}
-		curve.Add(st.x, value)
+		curve.Add(point.x, value)
 		before = value
 	}
 	return curve

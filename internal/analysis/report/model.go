@@ -3,6 +3,7 @@ package report
 import (
 	"maps"
 	"math"
+	"math/cmplx"
 	"slices"
 
 	"acqd/chip"
@@ -65,7 +66,8 @@ type prediction struct {
 	covariance             [][]float64 // as measured
 	aspect, angle          float64
 	gyration               float64
-	correlationTime, joule float64 // of an independent sample
+	atNodes                [3]float64 // those three with no readout
+	correlationTime, joule float64    // of an independent sample
 }
 
 // predict returns nil where the model has no solution.
@@ -97,6 +99,7 @@ func (s *study) predict(at setting) *prediction {
 			p.covariance[j][j] += p.flicker[j] + at.floor[j]*at.rate/2
 		}
 	}
+	var circulation float64
 	if s.fit.Stages == nil {
 		const perDecade = 8
 		spectrum := s.modelSpectrum(at, perDecade)
@@ -104,15 +107,17 @@ func (s *study) predict(at setting) *prediction {
 			return nil
 		}
 		p.covariance = spectrum.covariance()
+		if len(s.fit.Nodes) >= 2 {
+			circulation = spectrum.circulation(at.rate, s.Readout[1].Skew-s.Readout[0].Skew)
+		}
 	}
 	if len(s.fit.Nodes) >= 2 {
 		j, k, c := s.fit.Nodes[0], s.fit.Nodes[1], p.covariance
 		p.aspect, p.angle = chip.Ellipse(c[0][0], c[0][1], c[1][1])
-		circulation := linear.Gyration(j, k) * math.Sqrt(thermal[j][j]*thermal[k][k])
-		if s.fit.Stages == nil { // in the paper's model, flicker does not pass through the network
-			circulation = linear.TotalGyration(j, k, 1/at.duration) *
-				math.Sqrt((thermal[j][j]+flicker[j][j])*(thermal[k][k]+flicker[k][k]))
+		if s.fit.Stages != nil { // in the paper's model, flicker does not pass through the network
+			circulation = linear.Gyration(j, k) * math.Sqrt(thermal[j][j]*thermal[k][k])
 		}
+		p.atNodes = s.shapeAtNodes(linear, 1/at.duration)
 		p.gyration = circulation / math.Sqrt(c[0][0]*c[1][1])
 	}
 	return p
@@ -120,10 +125,16 @@ func (s *study) predict(at setting) *prediction {
 
 // parameter returns a fitted value, or 0 if the fit has none of that name.
 func (s *study) parameter(name string) float64 {
-	if i := slices.IndexFunc(s.fit.Parameters, func(p network.Parameter) bool { return p.Name == name }); i >= 0 {
-		return s.fit.Parameters[i].Value
+	p, _ := s.parameterNamed(name)
+	return p.Value
+}
+
+func (s *study) parameterNamed(name string) (network.Parameter, bool) {
+	i := slices.IndexFunc(s.fit.Parameters, func(p network.Parameter) bool { return p.Name == name })
+	if i < 0 {
+		return network.Parameter{}, false
 	}
-	return 0
+	return s.fit.Parameters[i], true
 }
 
 // modelSpectrum is the fitted chip's cross-spectrum as measured, from one over the capture's length
@@ -169,6 +180,23 @@ func (m *modelSpectrum) delayed(j, k int, lag float64) (sum float64) {
 		}
 		sin, cos := math.Sincos(2 * math.Pi * f * lag)
 		sum += weight * (real(m.density[band][j][k])*cos + imag(m.density[band][j][k])*sin)
+	}
+	return sum
+}
+
+// circulation returns the first two signals' X_12 − X_21, averaged over the sampled lags of the gyration's window.
+// As in a capture's raw gyration, the declared skew is taken out.
+func (m *modelSpectrum) circulation(rate, skew float64) (sum float64) {
+	if chip.GyrationWindow*rate < 1 {
+		return math.NaN()
+	}
+	for band, f := range m.centres {
+		width := f * m.step
+		turn := math.Pi * width * chip.GyrationWindow
+		ripple := math.Cos(2*math.Pi*f*chip.GyrationWindow) * math.Sin(turn) / turn
+		meanSine := (1 - ripple) / math.Tan(math.Pi*f/rate) / (2 * chip.GyrationWindow * rate)
+		cross := m.density[band][0][1] * cmplx.Rect(1, -2*math.Pi*f*skew)
+		sum += 2 * imag(cross) * meanSine * width
 	}
 	return sum
 }

@@ -64,14 +64,25 @@ func newPage(d record.Document) *page {
 	p := &page{Title: d.Name, Simulated: d.Simulated,
 		Subtitle: fmt.Sprintf("%s · %s · %s · %s", d.Kind, counted(d.Committed, "point"), strings.Join(d.Signals, ", "),
 			timestamp(d.Created))}
+	if operator := d.Meta["operator"]; operator != "" {
+		p.Subtitle += " · " + shortened(operator, maxCellText)
+	}
 	if d.State != record.Done {
-		warning := fmt.Sprintf("This run is %s, with %d of %d points.", d.State, d.Committed, d.Planned)
+		warning := fmt.Sprintf("This run is %s, with %s.", d.State, progress(d))
 		if d.Error != "" && d.Error != string(d.State) {
 			warning += " It was stopped by: " + d.Error
 		}
 		p.Warnings = append(p.Warnings, warning)
 	}
 	return p
+}
+
+// progress counts a run's points. Captures by hand have no number to reach.
+func progress(d record.Document) string {
+	if d.Kind == record.Hold {
+		return counted(d.Committed, "point")
+	}
+	return fmt.Sprintf("%d of %d points", d.Committed, d.Planned)
 }
 
 // add appends a section, unless it is empty.

@@ -20,20 +20,18 @@ func (s *study) headlines() (lines []headline) {
 		}
 	}
 	if s.fit == nil {
+		points := collect(s.swept, func(p *record.Point) *plotPoint { return &plotPoint{Point: p} })
 		for _, q := range shapeQuantities()[:2] {
-			values := collect(s.Points, func(p record.Point) float64 { return q.measured(&plotPoint{Point: &p}).Value })
-			text := span(values, units.Plain, 3)
-			if len(values) == 1 {
-				text = withError(q.measured(&plotPoint{Point: &s.Points[0]}), units.Plain)
+			text := span(collect(points, q.value), units.Plain, 3)
+			if len(points) == 1 {
+				text = withError(q.measured(points[0]), units.Plain)
 			}
 			if text != noValue {
 				add(q.title, strings.TrimSpace(text+" "+q.axis.Unit))
 			}
 		}
-		for j, signal := range s.drawn {
-			add("Noise of "+signal+", rms", span(collect(s.Points, func(p record.Point) float64 {
-				return measuredDeviation(&plotPoint{Point: &p}, j).Value
-			}), units.Volt, 3))
+		for _, q := range s.bySignal(measuredDeviation, nil) {
+			add("Noise of "+q.name+", rms", span(collect(points, q.value), units.Volt, 3))
 		}
 		return lines
 	}
@@ -47,7 +45,7 @@ func (s *study) headlines() (lines []headline) {
 		if c.Status == network.Undetermined {
 			add(name, "undetermined")
 		} else {
-			add(name, parameterValue(c.Parameter))
+			add(name, markedValue(c.Parameter))
 		}
 	}
 	add("Reduced χ²", fmt.Sprintf("%.3g", s.fit.Goodness.ReducedChiSquare))
@@ -66,6 +64,25 @@ func parameterValue(p network.Parameter) string {
 	return withError(known(&p.Value, p.Error), unitNamed(p.Unit))
 }
 
+// markedValue is for places with no room for columns. It adds the total error, and the mark of an unreliable value.
+func markedValue(p network.Parameter) string {
+	text := parameterValue(p)
+	if p.TotalError != nil {
+		text += " (" + totalError(p) + " in all)"
+	}
+	if p.Status == network.Unreliable {
+		text += ", UNRELIABLE"
+	}
+	return text
+}
+
+func totalError(p network.Parameter) string {
+	if p.TotalError == nil {
+		return noValue
+	}
+	return "± " + units.FormatDigits(*p.TotalError, unitNamed(p.Unit), 2)
+}
+
 func (s *study) fitBlocks() []block {
 	if s.fit == nil {
 		if s.fitOrigin == "" {
@@ -80,15 +97,19 @@ func (s *study) fitBlocks() []block {
 	g := s.fit.Goodness
 	t := &table{
 		Caption: "Parameters, with one standard error. A value in brackets is merely one that agrees with the data",
-		Heading: []string{"parameter", "value", "status", "to determine it"}, Numbers: map[int]bool{1: true},
+		Heading: []string{"parameter", "value", "total error", "status", "to determine it"},
+		Numbers: map[int]bool{1: true, 2: true},
 	}
 	for _, p := range s.fit.Parameters {
-		t.add(p.Name, parameterValue(p), strings.ReplaceAll(string(p.Status), "_", " "), p.Advice)
+		t.add(p.Name, parameterValue(p), totalError(p), spaced(string(p.Status)), p.Advice)
 	}
 	blocks := []block{
 		{Text: fmt.Sprintf("%s, by acqd %s at %s. %s The reduced χ² is %.3g on %d degrees of freedom.",
 			method, s.fit.Version, timestamp(s.fit.Created), s.fitOrigin, g.ReducedChiSquare, g.DegreesOfFreedom)},
 		{List: s.fit.Notes}, {Table: t},
+	}
+	if len(s.fit.Budget) > 0 {
+		blocks = append(blocks, block{Table: s.budgetTable()})
 	}
 	if s.fit.Stages != nil {
 		blocks = append(blocks, block{Table: stageTable(s.fit.Stages)})

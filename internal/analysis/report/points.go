@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"acqd/chip"
 	"acqd/fit/lorentz"
 	"acqd/internal/analysis/fitting"
 	"acqd/internal/config/units"
@@ -22,7 +23,8 @@ func flagMeaning(flag string) string {
 		lorentz.FlagNoCorner:   "The spectrum shows no thermal noise that rolls off.",
 		lorentz.FlagDrift:      "There is far more slow variance than flicker explains.",
 		lorentz.FlagMisfit:     "The model does not describe the spectrum.",
-		fitting.FlagSpurs:      "Narrow lines were masked before the fit. They still count in the covariance.",
+		fitting.FlagSpurs:      "Narrow lines were masked before the fit. They still count in the raw statistics.",
+		fitting.FlagBursts:     "Short bursts were masked before the fit. They still count in the raw statistics.",
 		fitting.FlagDamaged:    "The raw samples are missing or damaged, so the stored spectrum was fitted.",
 		fitting.FlagOutlier:    "The fit describes it far worse than the others, and left it out.",
 	}[flag]
@@ -90,53 +92,102 @@ func (s *study) spurTable() *table {
 	return t.numbersFrom(1)
 }
 
+// column is one of the table of points.
+type column struct {
+	heading string
+	cell    func(*plotPoint) string
+}
+
 func (s *study) pointTable() *table {
-	moving, _ := s.moving()
-	shape := shapeQuantities()
-	if len(s.Signals) < 2 {
-		shape = nil
-	}
-	t := &table{Heading: slices.Concat([]string{"point"}, moving, collect(s.drawn, func(signal string) string {
-		return "mean " + signal
-	}),
-		collect(s.drawn, func(signal string) string {
-			return "rms " + signal
-		}), []string{"aspect", "angle (rad)", "gyration"}[:len(shape)])}
-	if s.fit != nil {
-		t.Heading = append(t.Heading, "τ", "energy")
-	}
+	points := collect(evenly(s.Points, maxRows), func(p record.Point) *plotPoint { return s.newPlotPoint(&p) })
+	columns := slices.Concat(
+		[]column{{"point", func(point *plotPoint) string { return strconv.Itoa(point.Index) }}},
+		s.controlColumns(), s.statisticsColumns(anyCorrected(points)), s.costColumns())
+	t := &table{Heading: collect(columns, func(c column) string { return c.heading })}
 	t.numbersFrom(1)
 	t.Heading = append(t.Heading, "flags")
-	for _, p := range evenly(s.Points, maxRows) {
-		st := s.newPlotPoint(&p)
-		row := append([]string{strconv.Itoa(p.Index)}, collect(moving, func(name string) string {
-			return units.Volts(p.Controls[name])
-		})...)
-		for _, measured := range []func(*plotPoint, int) lorentz.Estimate{measuredMean, measuredDeviation} {
-			for j := range s.drawn {
-				row = append(row, units.Volts(measured(st, j).Value))
-			}
-		}
-		row = append(row, collect(shape, func(q plotted) string { return withError(q.measured(st), units.Plain) })...)
-		if s.fit != nil {
-			cost := []string{noValue, noValue}
-			if linear, err := s.fit.Chip.Linearize(s.settingOf(&p).controls); err == nil {
-				cost = []string{
-					units.FormatDigits(linear.CorrelationTime(), units.Second, 3),
-					units.FormatDigits(linear.Energy(), units.Joule, 3),
-				}
-			}
-			row = append(row, cost...)
-		}
-		t.add(append(row, strings.TrimSpace(p.Role+" "+strings.Join(st.capture.Flags, " ")))...)
+	for _, point := range points {
+		row := collect(columns, func(c column) string { return c.cell(point) })
+		t.add(append(row, strings.TrimSpace(point.Role+" "+strings.Join(point.capture.Flags, " ")))...)
 	}
 	return t
 }
 
+// controlColumns has the controls that vary, which with calibration points are all of them, and then the readings.
+func (s *study) controlColumns() (columns []column) {
+	names, held := s.moving()
+	if len(s.swept) < len(s.Points) {
+		names = append(names, held...)
+	}
+	for _, name := range names {
+		columns = append(columns, column{name, func(point *plotPoint) string {
+			if volts, set := point.Controls[name]; set {
+				return units.Volts(volts)
+			}
+			return noValue
+		}})
+	}
+	for _, q := range s.readingQuantities() {
+		columns = append(columns, column{q.axis.Label, func(point *plotPoint) string {
+			if math.IsNaN(q.value(point)) {
+				return noValue
+			}
+			return minus(strings.TrimSpace(fmt.Sprintf("%.6g %s", q.value(point), q.axis.Unit)))
+		}})
+	}
+	return columns
+}
+
+func (s *study) statisticsColumns(corrected bool) (columns []column) {
+	for _, q := range s.bySignal(measuredMean, nil) {
+		columns = append(columns, column{
+			"mean " + q.name, func(point *plotPoint) string { return units.Volts(q.value(point)) },
+		})
+	}
+	for _, q := range s.bySignal(measuredDeviation, nil) {
+		columns = append(columns, column{
+			"rms " + q.name, func(point *plotPoint) string { return units.Volts(q.value(point)) },
+		})
+	}
+	if len(s.Signals) < 2 {
+		return columns
+	}
+	add := func(heading string, q plotted) {
+		columns = append(columns, column{heading, func(point *plotPoint) string {
+			return withError(q.measured(point), units.Plain)
+		}})
+	}
+	for i, heading := range []string{"aspect", "angle (rad)", "gyration"} {
+		add(heading, shapeQuantities()[i])
+		if corrected {
+			add("corrected "+heading, correctedQuantities()[i])
+		}
+	}
+	return columns
+}
+
+func (s *study) costColumns() []column {
+	if s.fit == nil {
+		return nil
+	}
+	cell := func(unit units.Unit, value func(*chip.Linear) float64) func(*plotPoint) string {
+		return func(point *plotPoint) string {
+			linear, err := s.fit.Chip.Linearize(s.settingOf(point.Point).controls)
+			if err != nil {
+				return noValue
+			}
+			return units.FormatDigits(value(linear), unit, 3)
+		}
+	}
+	return []column{
+		{"τ", cell(units.Second, (*chip.Linear).CorrelationTime)}, {"energy", cell(units.Joule, (*chip.Linear).Energy)},
+	}
+}
+
 // statisticsTable stands in for the figures along a sweep when there is one point.
 func (s *study) statisticsTable(p *example) *table {
-	st := s.newPlotPoint(p.Point)
-	st.bands, st.capture.Lorentzians = p.bands, p.lorentzians
+	point := s.newPlotPoint(p.Point)
+	point.bands, point.capture.Lorentzians = p.bands, p.lorentzians
 	t := &table{Heading: append([]string{""}, s.Signals...)}
 	row := func(name string, cell func(j int) string) {
 		cells := []string{name}
@@ -147,20 +198,20 @@ func (s *study) statisticsTable(p *example) *table {
 			t.add(cells...)
 		}
 	}
-	row("mean", func(j int) string { return withError(measuredMean(st, j), units.Volt) })
-	row("standard deviation", func(j int) string { return withError(measuredDeviation(st, j), units.Volt) })
+	row("mean", func(j int) string { return withError(measuredMean(point, j), units.Volt) })
+	row("standard deviation", func(j int) string { return withError(measuredDeviation(point, j), units.Volt) })
 	row("skewness", func(j int) string { return minus(fmt.Sprintf("%.3f", p.Skewness[j])) })
 	row("excess kurtosis", func(j int) string { return minus(fmt.Sprintf("%.3f", p.ExcessKurtosis[j])) })
-	row("corner frequency", func(j int) string { return withError(measuredCorner(st, j), units.Hertz) })
-	row("thermal variance (mV²)", func(j int) string { return inSquareMillivolts(measuredThermal(st, j)) })
-	row("flicker variance (mV²)", func(j int) string { return inSquareMillivolts(measuredFlicker(st, j)) })
-	row("floor variance (mV²)", func(j int) string { return inSquareMillivolts(measuredFloor(st, j)) })
+	row("corner frequency", func(j int) string { return withError(measuredCorner(point, j), units.Hertz) })
+	row("thermal variance (mV²)", func(j int) string { return inSquareMillivolts(measuredThermal(point, j)) })
+	row("flicker variance (mV²)", func(j int) string { return inSquareMillivolts(measuredFlicker(point, j)) })
+	row("floor variance (mV²)", func(j int) string { return inSquareMillivolts(measuredFloor(point, j)) })
 	for k, signal := range s.Signals[:len(s.Signals)-1] {
 		row("correlation with "+signal, func(j int) string {
 			if j <= k {
 				return noValue
 			}
-			return withError(measuredPearson(st, k, j), units.Plain)
+			return withError(measuredPearson(point, k, j), units.Plain)
 		})
 	}
 	return t.numbersFrom(1)

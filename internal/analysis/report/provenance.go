@@ -45,7 +45,7 @@ func origin(d record.Document) string {
 func provenance(d record.Document, sources record.Sources) []block {
 	facts := &table{Rows: [][]string{
 		{"Run", d.ID}, {"Origin", origin(d)}, {"Started", timestamp(d.Created)},
-		{"State", fmt.Sprintf("%s, %d of %d points", d.State, d.Committed, d.Planned)},
+		{"State", string(d.State) + ", " + progress(d)},
 		{"Recorded by", "acqd " + d.Version}, {"Drawn by", "acqd " + version.String()},
 	}}
 	blocks := []block{{Table: facts}, {Table: readoutTable(d.Readout)}}
@@ -69,7 +69,10 @@ func provenance(d record.Document, sources record.Sources) []block {
 }
 
 func readoutTable(readout []record.Signal) *table {
-	t := &table{Caption: "Readout", Heading: []string{"signal", "channel", "gain", "offset", "bandwidth", "skew"}}
+	t := &table{
+		Caption: "The readout, as the bench file declares it",
+		Heading: []string{"signal", "channel", "gain", "offset", "bandwidth", "skew"},
+	}
 	for _, s := range readout {
 		channel, bandwidth := "–", "no limit"
 		if s.Channel > 0 {

@@ -29,6 +29,8 @@ func known(value, err *float64) lorentz.Estimate {
 func aspectAxis() chart.Axis { return chart.Axis{Label: chart.Math("aspect ratio *α*")} }
 func angleAxis() chart.Axis  { return chart.Axis{Label: chart.Math("angle *θ*"), Unit: "rad"} }
 
+func gyrationAxis() chart.Axis { return chart.Axis{Label: chart.Math("gyration *ℓ*")} }
+
 func voltAxis(label string) chart.Axis { return chart.Axis{Label: label, Unit: "V", Power: 1} }
 
 func varianceAxis(label string) chart.Axis { return chart.Axis{Label: label, Unit: "V²", Power: 2} }
@@ -37,13 +39,13 @@ func varianceAxis(label string) chart.Axis { return chart.Axis{Label: label, Uni
 func shapeQuantities() []plotted {
 	return []plotted{
 		{"Aspect ratio", aspectAxis(), quantity{name: "measured", modelName: "model",
-			measured: func(st *plotPoint) lorentz.Estimate { return known(st.Aspect, st.AspectError) },
+			measured: func(point *plotPoint) lorentz.Estimate { return known(point.Aspect, point.AspectError) },
 			model:    func(p *prediction) float64 { return p.aspect }}},
 		{"Angle", angleAxis(), quantity{name: "measured", modelName: "model", periodic: true,
-			measured: func(st *plotPoint) lorentz.Estimate { return known(st.Angle, st.AngleError) },
+			measured: func(point *plotPoint) lorentz.Estimate { return known(point.Angle, point.AngleError) },
 			model:    func(p *prediction) float64 { return p.angle }}},
-		{"Gyration", chart.Axis{Label: chart.Math("gyration *ℓ*")}, quantity{name: "measured", modelName: "model",
-			measured: func(st *plotPoint) lorentz.Estimate { return known(st.Gyration, st.GyrationError) },
+		{"Gyration", gyrationAxis(), quantity{name: "measured", modelName: "model",
+			measured: func(point *plotPoint) lorentz.Estimate { return known(point.Gyration, point.GyrationError) },
 			model:    func(p *prediction) float64 { return p.gyration }}},
 	}
 }
@@ -65,7 +67,7 @@ func (s *study) bySignal(
 	for j, signal := range s.drawn {
 		q := quantity{name: signal, modelName: "model", style: j}
 		if measured != nil {
-			q.measured = func(st *plotPoint) lorentz.Estimate { return measured(st, j) }
+			q.measured = func(point *plotPoint) lorentz.Estimate { return measured(point, j) }
 		}
 		if model != nil {
 			q.model = func(p *prediction) float64 { return model(p, j) }
@@ -90,35 +92,37 @@ func (s *study) byLorentzian(
 	return quantities
 }
 
-func measuredMean(st *plotPoint, j int) lorentz.Estimate {
-	if j >= len(st.MeanError) {
-		return known(&st.Mean[j], nil)
+func measuredMean(point *plotPoint, j int) lorentz.Estimate {
+	if j >= len(point.MeanError) {
+		return known(&point.Mean[j], nil)
 	}
-	return known(&st.Mean[j], &st.MeanError[j])
+	return known(&point.Mean[j], &point.MeanError[j])
 }
 
-func measuredCovariance(st *plotPoint, j, k int) lorentz.Estimate {
-	if j >= len(st.CovarianceError) {
-		return known(&st.Covariance[j][k], nil)
+func measuredCovariance(point *plotPoint, j, k int) lorentz.Estimate {
+	if j >= len(point.CovarianceError) {
+		return known(&point.Covariance[j][k], nil)
 	}
-	return known(&st.Covariance[j][k], &st.CovarianceError[j][k])
+	return known(&point.Covariance[j][k], &point.CovarianceError[j][k])
 }
 
-func measuredVariance(st *plotPoint, j int) lorentz.Estimate { return measuredCovariance(st, j, j) }
+func measuredVariance(point *plotPoint, j int) lorentz.Estimate {
+	return measuredCovariance(point, j, j)
+}
 
-func measuredDeviation(st *plotPoint, j int) lorentz.Estimate {
-	variance := measuredVariance(st, j)
+func measuredDeviation(point *plotPoint, j int) lorentz.Estimate {
+	variance := measuredVariance(point, j)
 	return lorentz.Estimate{Value: math.Sqrt(variance.Value), Error: variance.Error / (2 * math.Sqrt(variance.Value))}
 }
 
 // ofLorentzian picks a value from a signal's spectral fit. Some mean nothing without a corner.
 func ofLorentzian(needsCorner bool, pick func(lorentz.Result) lorentz.Estimate) func(*plotPoint, int) lorentz.Estimate {
-	return func(st *plotPoint, j int) lorentz.Estimate {
-		if j >= len(st.capture.Lorentzians) ||
-			needsCorner && slices.Contains(st.capture.Lorentzians[j].Flags, lorentz.FlagNoCorner) {
+	return func(point *plotPoint, j int) lorentz.Estimate {
+		if j >= len(point.capture.Lorentzians) ||
+			needsCorner && slices.Contains(point.capture.Lorentzians[j].Flags, lorentz.FlagNoCorner) {
 			return unknown
 		}
-		return pick(st.capture.Lorentzians[j])
+		return pick(point.capture.Lorentzians[j])
 	}
 }
 
@@ -129,9 +133,9 @@ var (
 	measuredFloor   = ofLorentzian(false, func(l lorentz.Result) lorentz.Estimate { return l.FloorVariance })
 )
 
-func measuredTemperature(st *plotPoint, j int) lorentz.Estimate {
-	if j >= len(st.temperature) || math.IsNaN(measuredCorner(st, j).Value) {
+func measuredTemperature(point *plotPoint, j int) lorentz.Estimate {
+	if j >= len(point.temperature) || math.IsNaN(measuredCorner(point, j).Value) {
 		return unknown
 	}
-	return st.temperature[j]
+	return point.temperature[j]
 }

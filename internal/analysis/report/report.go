@@ -65,11 +65,8 @@ type report struct {
 }
 
 func build(ctx context.Context, run *store.Run, options Options) (*report, error) {
-	s, err := newStudy(ctx, run, options)
+	s, other, err := newStudies(ctx, run, options)
 	if err != nil {
-		return nil, err
-	}
-	if err := s.loadDetails(ctx, options.Points); err != nil {
 		return nil, err
 	}
 	sources, err := run.Sources()
@@ -77,29 +74,22 @@ func build(ctx context.Context, run *store.Run, options Options) (*report, error
 		return nil, err
 	}
 	r := &report{study: s, page: newPage(s.Document)}
-	if options.Compare != nil {
-		other, err := newStudy(ctx, options.Compare, Options{Method: options.Method, NoFit: options.NoFit})
-		if err != nil {
-			return nil, err
-		}
+	r.page.add("Findings", s.findingBlocks()...)
+	r.page.add("Notebook", notebook(s.Info)...)
+	if other != nil {
 		r.addComparison(other)
 	}
-	switch s.Kind {
-	case record.Explore:
-		r.addExploration()
-	case record.Target:
-		if err := r.addTarget(); err != nil {
-			return nil, err
-		}
-	default:
-		r.addSweep()
+	if err := r.addOwnKind(); err != nil {
+		return nil, err
 	}
+	r.addReadings()
 	r.page.add("Captures", append(s.absentSamples(),
 		r.show(s.traces(), s.histograms(), s.correlations(), s.spectra())...)...)
 	if !s.Kind.Adaptive() {
 		r.page.add("Inverters", r.show(s.varianceSplit(), s.inverters(), s.flicker(), s.coupling())...)
 		r.page.add("Cost of a sample", r.show(s.costMaps(), s.cost())...)
 	}
+	r.addReadout()
 	r.page.add("Fit", slices.Concat(s.fitBlocks(), r.show(s.fitQuality()))...)
 	r.page.add("Points", s.pointBlocks()...)
 	r.page.add("Provenance", provenance(s.Document, sources)...)
@@ -110,10 +100,43 @@ func build(ctx context.Context, run *store.Run, options Options) (*report, error
 	return r, context.Cause(ctx)
 }
 
-func (r *report) addSweep() {
+// newStudies prepares the run's study, and that of the run that it is compared with, or nil.
+func newStudies(ctx context.Context, run *store.Run, options Options) (s, other *study, err error) {
+	if s, err = newStudy(ctx, run, options, nil); err != nil {
+		return nil, nil, err
+	}
+	if options.Compare != nil {
+		other, err = newStudy(ctx, options.Compare, Options{Method: options.Method, NoFit: options.NoFit}, s.grid)
+		if err != nil {
+			return nil, nil, err
+		}
+		matchCuts(s, other, options.At)
+		other.line = other.newLine()
+	}
+	s.line = s.newLine()
+	return s, other, s.loadDetails(ctx, options.Points)
+}
+
+// addOwnKind adds the headlines and the figures that belong to the run's kind.
+func (r *report) addOwnKind() error {
+	switch r.Kind {
+	case record.Explore:
+		r.addExploration()
+	case record.Target:
+		return r.addTarget()
+	case record.Hold:
+		r.addDistribution(r.byHand(), r.shape(), r.correctedShape())
+	default:
+		r.addDistribution(r.shapeMaps(), r.correctedMaps(), r.levelMaps(), r.hysteresisMaps(), r.shape(),
+			r.correctedShape(), r.spread())
+	}
+	return nil
+}
+
+func (r *report) addDistribution(figures ...*figure) {
 	r.page.Headlines = r.headlines()
-	blocks := r.show(r.shapeMaps(), r.levelMaps(), r.shape(), r.spread())
-	if len(r.Points) == 1 && len(r.examples) > 0 {
+	blocks := r.show(figures...)
+	if len(r.swept) == 1 && len(r.examples) > 0 {
 		blocks = append(blocks, block{Table: r.statisticsTable(r.examples[0])})
 	}
 	if text := r.setting(); text != "" {

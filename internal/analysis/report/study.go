@@ -4,9 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
+	"acqd/fit/network"
 	"acqd/internal/analysis/fitting"
 	"acqd/internal/analysis/report/chart"
+	"acqd/internal/config/units"
 	"acqd/internal/invalid"
 	"acqd/internal/store"
 	"acqd/internal/store/record"
@@ -21,6 +24,9 @@ type study struct {
 	run *store.Run
 	// drawn names the signals that the figures show.
 	drawn []string
+	// swept holds the points that are not for calibration, or all of them if there are no others.
+	swept  []*record.Point
+	layout *record.Layout // nil unless an axis went both ways
 
 	fit       *fitting.Result // nil if there is none
 	fitOrigin string          // where the fit comes from, or why there is none
@@ -35,7 +41,8 @@ type study struct {
 	warnings  []string
 }
 
-func newStudy(ctx context.Context, run *store.Run, options Options) (*study, error) {
+// newStudy reads a run and finds its fit. like is the grid of a run that it is compared with, or nil.
+func newStudy(ctx context.Context, run *store.Run, options Options, like grid) (*study, error) {
 	document, err := run.Document()
 	if err != nil {
 		return nil, err
@@ -44,24 +51,34 @@ func newStudy(ctx context.Context, run *store.Run, options Options) (*study, err
 	if err := s.check(options); err != nil {
 		return nil, err
 	}
-	if s.grid, err = newGrid(document, options.At); err != nil {
+	s.findSwept()
+	if s.grid, err = s.newGrid(options.At, like); err != nil {
 		return nil, err
 	}
 	if len(s.drawn) < len(s.Signals) {
 		s.warn("The figures show the first %d of the %d signals. An export holds them all.", len(s.drawn),
 			len(s.Signals))
 	}
-	if err := s.findFit(ctx, options); err != nil {
-		return nil, err
+	return s, s.findFit(ctx, options)
+}
+
+func (s *study) findSwept() {
+	calibrates := func(p record.Point) bool { return p.Role == record.RoleCalibration }
+	only := !slices.ContainsFunc(s.Points, func(p record.Point) bool { return !calibrates(p) })
+	for i, p := range s.Points {
+		if only || !calibrates(p) {
+			s.swept = append(s.swept, &s.Points[i])
+		}
 	}
-	s.line = s.newLine()
-	return s, nil
+	if len(s.Order) > 0 {
+		s.layout = record.LayOut(s.Info, s.Points)
+	}
 }
 
 // loadDetails prepares the figures that a comparison does not have.
 func (s *study) loadDetails(ctx context.Context, examples []int) (err error) {
-	for _, st := range s.line.plotPoints {
-		if st.bands, err = s.run.Spectrum(st.Index); err != nil {
+	for _, point := range s.line.plotPoints {
+		if point.bands, err = s.run.Spectrum(point.Index); err != nil {
 			return err
 		}
 	}
@@ -137,11 +154,23 @@ func (s *study) findFit(ctx context.Context, options Options) (err error) {
 	for _, p := range s.fit.Points {
 		s.captures = append(s.captures, p.Capture)
 	}
-	if !s.fit.Goodness.Good {
-		s.warn("The model does not describe these data within their noise (reduced χ² %.3g). Read the residuals before the parameters.",
-			s.fit.Goodness.ReducedChiSquare)
-	}
+	s.warnOfFit()
 	return nil
+}
+
+func (s *study) warnOfFit() {
+	goodness := s.fit.Goodness
+	if slices.ContainsFunc(s.fit.Parameters, func(p network.Parameter) bool { return p.Status == network.Unreliable }) {
+		s.warn("The fitted values are UNRELIABLE: a misfit remains (reduced χ² %.3g), so they may be off by more than their errors, and the corrected statistics with them. Read the findings and the residuals.",
+			goodness.ReducedChiSquare)
+	} else if !goodness.Good {
+		s.warn("The model does not describe these data within their noise (reduced χ² %.3g). Read the residuals before the parameters.",
+			goodness.ReducedChiSquare)
+	}
+	if test := s.fit.NullTest; test != nil && !test.Passed {
+		s.warn("The null test failed: at rest, where it must be zero, the corrected gyration is %s.",
+			withError(test.Corrected, units.Plain))
+	}
 }
 
 func (s *study) withoutModel(ctx context.Context, method fitting.Method, refusal error) (err error) {

@@ -26,10 +26,6 @@ func (s *study) apparentCaption(dotted string) string {
 	return strings.TrimRight(" A coupled node is not one Lorentzian, so for the solid lines the model's spectra were fitted just as the data were. "+dotted, " ")
 }
 
-func (s *study) shapePanels() []*chart.Panel {
-	return collect(shapeQuantities(), func(q plotted) *chart.Panel { return s.line.panel(q.title, q.axis, q.quantity) })
-}
-
 func (s *study) shape() *figure {
 	if len(s.Signals) < 2 {
 		return nil
@@ -38,8 +34,8 @@ func (s *study) shape() *figure {
 		fmt.Sprintf("The ellipse of %s and %s: its long axis over its short one, and the angle of the long axis from the %[2]s axis. "+
 			"Gyration is their circulation over lags up to 200 ns, and is zero in equilibrium. Error bars are one standard error.",
 			s.Signals[0], s.Signals[1])+
-			s.modelled("The model is the fitted chip, with its flicker. The strips show the data less the model in standard errors, shaded within ±2.")+s.line.note,
-		s.shapePanels())
+			s.modelled("These are the raw statistics, so the model is the fitted chip as its readout shows it, with its flicker. The strips show the data less the model in standard errors, shaded within ±2.")+s.line.note,
+		s.line.panels(shapeQuantities()))
 }
 
 // spread stands in for the shape where that does not cover the signals.
@@ -135,7 +131,7 @@ func (s *study) coupling() *figure {
 		for j := 0; j < k && len(pairs) < chart.Styles; j++ {
 			name := s.drawn[j] + "–" + s.drawn[k]
 			pairs = append(pairs, quantity{name: name, modelName: "model", style: len(s.drawn) + len(pairs),
-				measured: func(st *plotPoint) lorentz.Estimate { return measuredPearson(st, j, k) },
+				measured: func(point *plotPoint) lorentz.Estimate { return measuredPearson(point, j, k) },
 				model: func(p *prediction) float64 {
 					return p.covariance[j][k] / math.Sqrt(p.covariance[j][j]*p.covariance[k][k])
 				}})
@@ -160,7 +156,7 @@ func (s *study) coupling() *figure {
 func (s *study) cost() *figure {
 	return newFigure("cost", "Correlation time and energy per sample",
 		"By the fitted model. The correlation time is that of the network's slowest mode, and the energy is what all its nodes draw in that time."+s.line.note,
-		collect(costQuantities(), func(q plotted) *chart.Panel { return s.line.panel(q.title, q.axis, q.quantity) }))
+		s.line.panels(costQuantities()))
 }
 
 func (s *study) fitQuality() *figure {
@@ -168,11 +164,11 @@ func (s *study) fitQuality() *figure {
 		return nil
 	}
 	p := s.line.panel("", chart.Axis{Label: chart.Math("reduced *χ*^{2}")},
-		quantity{name: "spectra of one point", measured: func(st *plotPoint) lorentz.Estimate {
-			if st.Index >= len(s.fit.Points) || s.fit.Points[st.Index].Joint == nil {
+		quantity{name: "spectra of one point", measured: func(point *plotPoint) lorentz.Estimate {
+			if point.Index >= len(s.fit.Points) || s.fit.Points[point.Index].Joint == nil {
 				return unknown
 			}
-			return known(&s.fit.Points[st.Index].Joint.ReducedChiSquare, nil)
+			return known(&s.fit.Points[point.Index].Joint.ReducedChiSquare, nil)
 		}})
 	if p.Empty() {
 		return nil

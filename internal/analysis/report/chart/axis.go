@@ -166,6 +166,9 @@ func (s scale) linearTicks(limit int, add func(float64, string)) {
 	if s.Whole {
 		rough = max(rough, 1)
 	}
+	if !(rough > 0 && finite(rough)) {
+		return
+	}
 	exponent := int(math.Floor(math.Log10(rough)))
 	step := math.Pow10(exponent)
 	switch ratio := rough / step; {

@@ -4,6 +4,7 @@ package chart
 
 import (
 	"image/color"
+	"math"
 	"slices"
 )
 
@@ -61,6 +62,8 @@ const (
 	Pentagon
 	Dash
 	Dot // for clouds
+	Leftward
+	Rightward
 )
 
 // Line is the way that a series' points are joined.
@@ -169,4 +172,4 @@ func ShareY(panels ...*Panel) {
 	}
 }
 
-func finite(x float64) bool { return x-x == 0 }
+func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }

@@ -174,6 +174,10 @@ func polygon(mark Mark) (corners []vg.Point) {
 		regular(4, 1.22, math.Pi/4)
 	case Triangle:
 		regular(3, 1.4, 0)
+	case Leftward:
+		regular(3, 1.4, -math.Pi/2)
+	case Rightward:
+		regular(3, 1.4, math.Pi/2)
 	case Diamond:
 		regular(4, 1.25, 0)
 	case Wedge:
