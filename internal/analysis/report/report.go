@@ -124,6 +124,8 @@ func (r *report) addOwnKind() error {
 		r.addExploration()
 	case record.Target:
 		return r.addTarget()
+	case record.Characterize:
+		return r.addCharacterization()
 	case record.Hold:
 		r.addDistribution(r.byHand(), r.shape(), r.correctedShape())
 	default:
