@@ -209,3 +209,18 @@ func TestAPanicInReadReachesTheCaller(t *testing.T) {
 	}()
 	analyze(t, capture)
 }
+
+// Chunks overlap, and each takes its first samples over from the one before, unless some of those were missing.
+func TestMissingSamplesAroundTheEndOfAChunk(t *testing.T) {
+	const n = 3 << 15
+	for _, at := range []int{5, 1<<15 - 1, 1 << 15, 1<<15 + 5000, 1<<16 - 100} {
+		v := [][]float64{make([]float64, n), make([]float64, n)}
+		for i := range n {
+			v[0][i], v[1][i] = float64(i), float64(i%7)
+		}
+		v[1][at] = math.NaN()
+		s := analyze(t, fit.FromSlices(v, 1e9)).Summary
+		Near(t, "missing", float64(s.Missing), 1, 0)
+		Close(t, "mean", s.Mean[0], (n*(n-1)/2-float64(at))/(n-1), 1e-12)
+	}
+}

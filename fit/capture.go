@@ -1,6 +1,18 @@
-// Package fit turns captures into statistics, spectra and model parameters: numbers in, numbers out.
+// Package fit computes the statistics of a capture: a record of several signals that were sampled together.
 //
-// Values are in SI units and radians. Spectra are one-sided, in V²/Hz. Errors are one standard error.
+// Describe the samples with [FromSlices], or with a [Capture] whose Read fetches them piece by piece. [Analyze] passes
+// over them once, in constant memory, and returns a [Summary] (means, covariances and the shape of the ellipse, with
+// errors), the cross-spectra, the delayed covariances and a histogram. The packages below this one fit models to those:
+// lorentz to one spectrum, and network to a whole sweep.
+//
+// Values are in SI units and radians. Spectra are one-sided, in V²/Hz. Errors are one standard error, and allow for
+// the correlation between samples.
+//
+// What to watch for:
+//   - The statistics are those of the signals as given. An amplifier's bandwidth and noise are in them.
+//   - A delay between two channels looks like gyration. Capture.Skew corrects the gyration, and nothing else.
+//   - A statistic that has no value is nil. Summary.Flags says when the errors cannot be trusted.
+//   - The same samples give the same bits on any number of cores, but another kind of processor may round differently.
 package fit
 
 import (

@@ -40,19 +40,21 @@ type circulator struct {
 	contrast [1024]float64
 }
 
-func (c *circulator) prepare(lags circulationLags, values [][]float64) {
+// prepare integrates the first count values, which must be all that add will reach.
+func (c *circulator) prepare(lags circulationLags, values [][]float64, count int) {
 	c.lags = lags
 	if lags.reach == 0 {
 		return
 	}
-	second := values[1]
+	second := values[1][:count]
 	c.first = values[0]
-	c.integral = slices.Grow(c.integral[:0], len(second))[:len(second)]
+	integral := slices.Grow(c.integral[:0], len(second))[:len(second)]
 	sum := 0.0
 	for i, v := range second {
-		c.integral[i] = sum + v/2
+		integral[i] = sum + v/2
 		sum += v
 	}
+	c.integral = integral
 }
 
 func (c *circulator) add(sums *blockSums, from, to int) {
@@ -65,7 +67,8 @@ func (c *circulator) add(sums *blockSums, from, to int) {
 		clear(contrast)
 		for _, tap := range []struct{ lag, weight float64 }{{c.lags.window, 1}, {0, -2}, {-c.lags.window, 1}} {
 			whole := math.Floor(c.lags.skew + tap.lag)
-			fraction, weight := c.lags.skew+tap.lag-whole, tap.weight/c.lags.window
+			fraction := c.lags.skew + tap.lag - whole
+			weight := tap.weight / c.lags.window
 			vector.AddInterpolated(contrast, c.integral[at+int(whole):], weight*(1-fraction), weight*fraction)
 		}
 		sums.lagProduct += vector.Dot(contrast, c.first[at:])
@@ -82,7 +85,8 @@ func circulation(blocks []blockSums, total *blockSums, offset float64) (mean, va
 	for _, b := range blocks {
 		if b.lagCount > 0 {
 			residual := (b.lagProduct - offset*b.lagSum - mean*b.lagCount) / total.lagCount
-			variance, used = variance+residual*residual, used+1
+			variance += residual * residual
+			used++
 		}
 	}
 	return mean, variance * used / (used - 1)

@@ -8,8 +8,9 @@ import (
 
 const (
 	histogramBins  = 64
-	bordered       = histogramBins + 2
-	histogramReach = 5 // standard deviations on each side, at least
+	bordered       = histogramBins + 2 // with a bin on each side for what lies outside
+	histogramReach = 5                 // standard deviations on each side, at least
+	batchLength    = 1024              // samples that are binned at a time
 )
 
 // Histogram counts pairs of the first two signals. Counts[i][j] is for the first signal's bin i,
@@ -37,7 +38,8 @@ func newHistogram(l *layout) *Histogram {
 		if !(width > 0) {
 			width = 1e-6
 		}
-		h.Width[j], h.origin[j] = width, -width*histogramBins/2-step/2
+		h.Width[j] = width
+		h.origin[j] = -width*histogramBins/2 - step/2
 		h.Low[j] = l.pivot[j] + h.origin[j]
 	}
 	return h
@@ -47,17 +49,34 @@ func (h *Histogram) add(values [][]float64, missing []bool, from, to int) {
 	if h == nil {
 		return
 	}
-	var bins [2][1024]int32
+	var bins [2][batchLength]int32
 	for at := from; at < to; at += len(bins[0]) {
 		count := min(len(bins[0]), to-at)
 		for j := range bins {
 			vector.Bin(bins[j][:count], values[j][at:], 1/h.Width[j], 1-h.origin[j]/h.Width[j], bordered-1)
+		}
+		if missing == nil && count == len(bins[0]) {
+			tally(h.cells, &bins)
+			continue
 		}
 		for t, row := range bins[0][:count] {
 			if missing == nil || !missing[at+t] {
 				h.cells[row*bordered+bins[1][t]]++
 			}
 		}
+	}
+}
+
+// tally counts a full batch of pairs. Neighbours in time often share a cell, and each would wait for the count before
+// it. So it takes them by turns from the four quarters of the batch.
+func tally(cells []int64, bins *[2][batchLength]int32) {
+	const quarter = batchLength / 4
+	rows, columns := &bins[0], &bins[1]
+	for t := range quarter {
+		cells[rows[t]*bordered+columns[t]]++
+		cells[rows[t+quarter]*bordered+columns[t+quarter]]++
+		cells[rows[t+2*quarter]*bordered+columns[t+2*quarter]]++
+		cells[rows[t+3*quarter]*bordered+columns[t+3*quarter]]++
 	}
 }
 

@@ -42,7 +42,8 @@ func newScatter(blocks []blockSums, signals int) *scatter {
 		for m := range modes {
 			modes[m] /= complex(math.Sqrt(fitted[m])+math.SmallestNonzeroFloat64, 0)
 		}
-		whitened[j], s.power = modes, append(s.power, fitted)
+		whitened[j] = modes
+		s.power = append(s.power, fitted)
 	}
 	for j := range signals {
 		for k := range signals {
@@ -77,8 +78,8 @@ func fitSlowSpectrum(measured []float64) []float64 {
 	return fitted
 }
 
-// ofMean takes the spectrum as level below the slowest mode. Flicker that is slower still cannot be seen in one
-// capture.
+// ofMean returns the standard error of a signal's mean. It takes the spectrum to be level below the slowest mode,
+// since flicker that is slower still cannot be seen in one capture.
 func (s *scatter) ofMean(j int) float64 { return math.Sqrt(s.power[j][0] / 2) }
 
 // of returns the standard error of a sum of terms.
@@ -89,7 +90,8 @@ func (s *scatter) of(terms ...term) float64 {
 		for _, t := range terms {
 			within[i] += t.weight * s.blocks[i].covariance(t.j, t.k)
 		}
-		count, mean = count+s.blocks[i].count, mean+s.blocks[i].count*within[i]
+		count += s.blocks[i].count
+		mean += s.blocks[i].count * within[i]
 	}
 	for i, value := range within {
 		residual := (value - mean/count) * s.blocks[i].count / count

@@ -62,8 +62,8 @@ func (s *Spectrum) Bands(perDecade int, skip func(bin int) bool) *Bands {
 	growth := math.Pow(10, 1/float64(max(perDecade, 1)))
 	for first := 2; first < s.Bins()-1; {
 		end := first
-		for limit := min(max(first+1, int(float64(first)*growth)), s.Bins()-1); end < limit &&
-			(skip == nil || !skip(end)); {
+		limit := min(max(first+1, int(float64(first)*growth)), s.Bins()-1)
+		for end < limit && (skip == nil || !skip(end)) {
 			end++
 		}
 		if end > first {

@@ -75,18 +75,44 @@ func (w *welch) add(values [][]float64, missing []bool, from, to int) {
 		if missing != nil && countTrue(missing[at:at+w.window]) > w.window/1000 {
 			continue
 		}
-		for j := 0; j < w.Signals; j += 2 {
-			w.transformPair(values, j, at)
-		}
+		w.transform(values, at)
 		w.pieces++
-		for j := range w.Signals {
-			w.lowest[j][0] += complex(w.re[j][0], w.im[j][0])
-			w.lowest[j][1] += complex(w.re[j][1], w.im[j][1])
-			for k := j; k < w.Signals; k++ {
-				vector.AddProducts(w.sumRe[j*w.Signals+k], w.re[j], w.re[k], w.im[j], w.im[k], 1)
-				if k > j {
-					vector.AddProducts(w.sumIm[j*w.Signals+k], w.im[j], w.re[k], w.re[j], w.im[k], -1)
-				}
+		for first := 0; first <= w.window/2; first += tileBins {
+			w.addTile(first, min(tileBins, w.window/2+1-first))
+		}
+	}
+}
+
+// transform takes the signals two at a time, as the real and imaginary parts of one sequence.
+func (w *welch) transform(values [][]float64, at int) {
+	for pair := range (w.Signals + 1) / 2 {
+		second := silence[:]
+		if 2*pair+1 < w.Signals {
+			second = values[2*pair+1][at:]
+		}
+		p := &w.pairs[pair]
+		p.re, p.im = p.plan.TransformTapered(w.taper, values[2*pair][at:], second)
+	}
+}
+
+// silence pairs up with the last of an odd number of signals.
+var silence [maxWindow]float64
+
+// addTile adds the products of a run of bins to the sums.
+func (w *welch) addTile(first, bins int) {
+	for j := 0; j < w.Signals; j += 2 {
+		w.separate(j, first, bins)
+	}
+	for j := range w.Signals {
+		re, im := w.re[j][:], w.im[j][:]
+		if first == 0 {
+			w.lowest[j][0] += complex(re[0], im[0])
+			w.lowest[j][1] += complex(re[1], im[1])
+		}
+		for k := j; k < w.Signals; k++ {
+			vector.AddProducts(w.sumRe[j*w.Signals+k][first:][:bins], re, w.re[k][:], im, w.im[k][:], 1)
+			if k > j {
+				vector.AddProducts(w.sumIm[j*w.Signals+k][first:][:bins], im, w.re[k][:], re, w.im[k][:], -1)
 			}
 		}
 	}
@@ -102,21 +128,19 @@ func countTrue(marks []bool) int {
 	return count
 }
 
-// transformPair transforms signals j and j+1 as one complex sequence, and parts them by their symmetry. That doubles
-// them.
-func (w *welch) transformPair(values [][]float64, j, at int) {
-	re, im := w.plan.Input()
-	vector.Multiply(re, w.taper, values[j][at:])
-	if j+1 < w.Signals {
-		vector.Multiply(im, w.taper, values[j+1][at:])
-	} else {
-		clear(im)
+// separate gets a run of bins of signals j and j+1 out of their joint transform, by symmetry. They come out doubled.
+func (w *welch) separate(j, first, bins int) {
+	re, im := w.pairs[j/2].re, w.pairs[j/2].im
+	from := 0
+	if first == 0 { // bin 0 is its own mirror image
+		w.re[j][0], w.im[j][0] = 2*re[0], 0
+		w.re[j+1][0], w.im[j+1][0] = 2*im[0], 0
+		from = 1
 	}
-	re, im = w.plan.Transform()
-	w.re[j][0], w.im[j][0], w.re[j+1][0], w.im[j+1][0] = 2*re[0], 0, 2*im[0], 0
-	vector.Mirror(w.re[j][1:], w.im[j+1][1:], re[1:])
-	vector.Mirror(w.re[j+1][1:], w.im[j][1:], im[1:])
-	floats.Scale(-1, w.im[j+1])
+	low := first + from
+	vector.Mirror(w.re[j][from:bins], w.im[j+1][from:], re[low:], re[:w.window-low+1])
+	vector.Mirror(w.re[j+1][from:bins], w.im[j][from:], im[low:], im[:w.window-low+1])
+	floats.Scale(-1, w.im[j+1][:bins])
 }
 
 func (w *welch) merge(other *welch) {

@@ -29,15 +29,21 @@ func TestAgreesWithGonum(t *testing.T) {
 }
 
 func TestAssemblyGivesTheSameBits(t *testing.T) {
-	const n = 256
-	noise, plan, want := rand.New(rand.NewPCG(2, 2)), New(n), newSignals(1, n)[0]
-	for i := range n {
-		plan.in.re[i], plan.in.im[i] = noise.NormFloat64(), noise.NormFloat64()
-	}
-	for stride := 1; stride < n; stride *= 4 {
-		radix4(&plan.in, &want, plan.twiddles, stride)
-		if vectorPass(&plan.in, &plan.out, plan.twiddles, stride) && !reflect.DeepEqual(plan.out, want) {
-			t.Errorf("the pass of stride %d differs", stride)
+	noise := rand.New(rand.NewPCG(2, 2))
+	for n := 4; n <= 1<<12; n *= 4 {
+		plan, all := New(n), newSignals(4, n)
+		input, taper, x, y := all[0], all[1].re, &all[2], &all[3]
+		for i := range n {
+			input.re[i], input.im[i] = noise.NormFloat64(), noise.NormFloat64()
+			taper[i] = noise.Float64()
+			x.re[i], x.im[i] = taper[i]*input.re[i], taper[i]*input.im[i]
+		}
+		for pass := range plan.twiddles {
+			radix4(x, y, &plan.twiddles[pass], 1<<(2*pass))
+			x, y = y, x
+		}
+		if re, im := plan.TransformTapered(taper, input.re, input.im); !reflect.DeepEqual(signal{re, im}, *x) {
+			t.Errorf("%d values: the results differ", n)
 		}
 	}
 }

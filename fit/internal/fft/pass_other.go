@@ -2,4 +2,6 @@
 
 package fft
 
+func vectorFirstPass(_, _ *signal, _ *twiddles, _ []float64) bool { return false }
+
 func vectorPass(_, _ *signal, _ *twiddles, _ int) bool { return false }

@@ -59,16 +59,6 @@ func Dot(x, y []float64) float64 {
 	return sum.total()
 }
 
-// Multiply sets dst to x·y.
-func Multiply(dst, x, y []float64) {
-	n := vectored(len(dst))
-	x, y = x[:len(dst)], y[:len(dst)]
-	multiply(dst[:n], x, y)
-	for i := n; i < len(dst); i++ {
-		dst[i] = x[i] * y[i]
-	}
-}
-
 // AddInterpolated adds here·x[i] + next·x[i+1] to dst[i]. So x needs one more element than dst.
 func AddInterpolated(dst, x []float64, here, next float64) {
 	n := vectored(len(dst))
@@ -79,13 +69,16 @@ func AddInterpolated(dst, x []float64, here, next float64) {
 	}
 }
 
-// Mirror sets sum[i] to x[i] + x[last−i], and difference[i] to x[i] − x[last−i], where last is x's last index.
-func Mirror(sum, difference, x []float64) {
+// Mirror sets sum[i] to x[i] + y[last−i], and difference[i] to x[i] − y[last−i], where last is y's last index.
+func Mirror(sum, difference, x, y []float64) {
 	n := vectored(len(sum))
-	difference, _ = difference[:len(sum)], x[:len(sum)]
-	mirror(sum[:n], difference, x)
+	difference = difference[:len(sum)]
+	x = x[:len(sum)]
+	y = y[len(y)-len(sum):]
+	mirror(sum[:n], difference, x, y)
 	for i := n; i < len(sum); i++ {
-		sum[i], difference[i] = x[i]+x[len(x)-1-i], x[i]-x[len(x)-1-i]
+		sum[i] = x[i] + y[len(y)-1-i]
+		difference[i] = x[i] - y[len(y)-1-i]
 	}
 }
 

@@ -16,13 +16,10 @@ func powerSums(x []float64, sums *[4]parts)
 func dot(x, y []float64, sum *parts)
 
 //go:noescape
-func multiply(dst, x, y []float64)
-
-//go:noescape
 func addInterpolated(dst, x []float64, here, next float64)
 
 //go:noescape
-func mirror(sum, difference, x []float64)
+func mirror(sum, difference, x, y []float64)
 
 //go:noescape
 func addProducts(dst, a, b, c, d []float64, sign float64)

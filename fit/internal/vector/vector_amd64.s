@@ -88,22 +88,6 @@ loop:
 done:
 	RET
 
-TEXT ·multiply(SB), NOSPLIT, $0-72
-	MOVQ dst_base+0(FP), DI
-	MOVQ dst_len+8(FP), CX
-	MOVQ x_base+24(FP), SI
-	MOVQ y_base+48(FP), DX
-	START
-
-loop:
-	VMOVUPD AT(SI), Y0
-	VMULPD  AT(DX), Y0, Y0
-	VMOVUPD Y0, AT(DI)
-	NEXT
-
-done:
-	RET
-
 TEXT ·addInterpolated(SB), NOSPLIT, $0-64
 	MOVQ dst_base+0(FP), DI
 	MOVQ dst_len+8(FP), CX
@@ -123,13 +107,14 @@ loop:
 done:
 	RET
 
-TEXT ·mirror(SB), NOSPLIT, $0-72
+TEXT ·mirror(SB), NOSPLIT, $0-96
 	MOVQ sum_base+0(FP), DI
 	MOVQ sum_len+8(FP), CX
 	MOVQ difference_base+24(FP), DX
 	MOVQ x_base+48(FP), SI
-	MOVQ x_len+56(FP), BX
-	LEAQ (SI)(BX*8), BX
+	MOVQ y_base+72(FP), R8
+	MOVQ y_len+80(FP), BX
+	LEAQ (R8)(BX*8), BX
 	START
 
 loop:

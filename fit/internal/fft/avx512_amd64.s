@@ -1,0 +1,32 @@
+#include "go_asm.h"
+#include "textflag.h"
+#include "pass_amd64.h"
+
+#define BYTES 64
+#define V0 Z0
+#define V1 Z1
+#define V2 Z2
+#define V3 Z3
+#define V4 Z4
+#define V5 Z5
+#define V6 Z6
+#define V7 Z7
+#define V8 Z8
+#define V9 Z9
+#define V10 Z10
+#define V11 Z11
+#define V12 Z12
+#define V13 Z13
+#define V14 Z14
+#define V15 Z15
+
+#define FETCH(index, part, to) VMOVUPD (part)(index), to
+
+// func passAVX512(x, y *signal, w *twiddles, stride int)
+TEXT ·passAVX512(SB), NOSPLIT, $0-32
+	MOVQ x+0(FP), SI
+	MOVQ y+8(FP), R8
+	MOVQ w+16(FP), AX
+	MOVQ stride+24(FP), R10
+	LATER_PASS
+	RET
