@@ -39,7 +39,7 @@ func newRoot(a *app) *cobra.Command {
 	}
 	group("On a bench", runCommand(a), resumeCommand(a), checkCommand(a), setCommand(a), sampleCommand(a))
 	group("With runs", runsCommand(a), showCommand(a), replayCommand(a), verifyCommand(a), fitCommand(a),
-		reportCommand(a))
+		reportCommand(a), noteCommand(a), thinCommand(a), repairCommand(a))
 	group("With other programs' files", inspectCommand(a), importCommand(a), exportCommand(a))
 	group("With a chip's model", modelCommand(a), simulateCommand(a), programCommand(a), emulateCommand(a))
 	group("The daemon", serveCommand(a), jobsCommand(a), pauseCommand(a), abortCommand(a))
