@@ -90,6 +90,9 @@ func (j *Job) create(ctx context.Context, given *bench.Config) error {
 	if err != nil {
 		return err
 	}
+	for _, warning := range estimate.Warnings {
+		j.notice("%s", warning)
+	}
 	if config != given {
 		j.notice("the plan is simulated on %s, as it asks", p.SimulateOn)
 	}
