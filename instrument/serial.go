@@ -7,27 +7,39 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"runtime"
 	"sync/atomic"
 	"time"
 
 	"go.bug.st/serial"
+
+	"acqd/internal/system/rescue"
 )
 
 // serialPoll is how long a blocked call may take to notice a new deadline.
 const serialPoll = 20 * time.Millisecond
 
-// Serial returns a Dialer for a serial port at the given speed, 8N1.
-func Serial(device string, baud int) Dialer {
+// Serial returns a Dialer for a serial port at the given speed, 8N1. It drops input that was queued before.
+// On Linux, closing the port leaves its DTR line high, so that opening it again does not restart a board.
+func Serial(device string, baud int) Dialer { return serialDialer(device, baud, true) }
+
+// SerialWithBacklog is Serial, but keeps the queued input, in which a board may have told of its restart.
+func SerialWithBacklog(device string, baud int) Dialer { return serialDialer(device, baud, false) }
+
+func serialDialer(device string, baud int, dropBacklog bool) Dialer {
 	return func(ctx context.Context) (Link, error) {
 		if err := context.Cause(ctx); err != nil {
 			return nil, err
 		}
+		defer keepDTR(device)()
 		port, err := serial.Open(device, &serial.Mode{BaudRate: baud})
 		if err != nil {
 			return nil, fmt.Errorf("opening %s: %w: %s", device, err, serialAdvice(err))
 		}
-		// Opening keeps input that was already queued.
-		if err := errors.Join(port.ResetInputBuffer(), port.SetReadTimeout(serialPoll)); err != nil {
+		if dropBacklog {
+			err = port.ResetInputBuffer()
+		}
+		if err != nil {
 			return nil, errors.Join(fmt.Errorf("setting up %s: %w", device, err), port.Close())
 		}
 		return &serialLink{port: port}, nil
@@ -64,8 +76,25 @@ func (s *serialLink) expired() bool {
 	return deadline != nil && !deadline.IsZero() && time.Now().After(*deadline)
 }
 
+// patience returns how long the next read may block.
+func (s *serialLink) patience() time.Duration {
+	deadline := s.deadline.Load()
+	if deadline == nil || deadline.IsZero() {
+		return serialPoll
+	}
+	least := time.Duration(0)
+	if runtime.GOOS == "windows" {
+		least = time.Millisecond // it counts whole milliseconds, and takes none for no limit
+	}
+	return min(max(time.Until(*deadline), least), serialPoll)
+}
+
+// Read looks for input once even if the deadline has passed, so a short one asks what is waiting.
 func (s *serialLink) Read(p []byte) (int, error) {
 	for len(p) > 0 {
+		if err := s.port.SetReadTimeout(s.patience()); err != nil {
+			return 0, err
+		}
 		if n, err := s.port.Read(p); n > 0 || err != nil {
 			return max(n, 0), err
 		}
@@ -82,6 +111,7 @@ func (s *serialLink) Write(p []byte) (int, error) {
 	}
 	done := make(chan error, 1)
 	go func(rest []byte) {
+		defer rescue.OnPanic()
 		var err error
 		for n := 0; len(rest) > 0 && err == nil; rest = rest[max(n, 0):] {
 			n, err = s.port.Write(rest)

@@ -39,6 +39,8 @@ type Signal struct {
 	Mode  int
 	Clock float64 // in hertz, at most
 	Latch bool    // the latch pin is in use
+
+	format1, bridgeVetted bool // as in Config
 }
 
 // Greeting is what connecting found.
@@ -47,7 +49,35 @@ type Greeting struct {
 	// Stray is whether the handshake may have completed a frame that an earlier connection left cut short.
 	// Any output may then have moved.
 	Stray bool
+	// Restart, unless empty, says why the board seems to have restarted as its port opened.
+	// The outputs may then be at their power-on codes, even if they were measured a moment ago.
+	Restart string
+	// EarlierRestart, unless empty, says why it seems to have restarted at some time since it was last used.
+	EarlierRestart string
 }
+
+const lateAnswer = "its first answer came late"
+
+// restarted keeps the first reason, unless it is only the lateness.
+func (g *Greeting) restarted(reason string) {
+	if g.Restart == "" || g.Restart == lateAnswer {
+		g.Restart = reason
+	}
+}
+
+// ErrRestarted marks a sign that a board has restarted while it was connected. Any output may have moved.
+var ErrRestarted = errors.New("it seems to have restarted")
+
+// restarter is a Bus with a microcontroller of its own, which can restart.
+type restarter interface {
+	// unasked looks at what has arrived since the last answer, and waits for nothing.
+	unasked(ctx context.Context) error
+	// ping makes one exchange that moves nothing.
+	ping(ctx context.Context) error
+}
+
+// glance is the wait for input that should be there already.
+const glance = 20 * time.Microsecond
 
 var errDisconnected = errors.New("it is not connected")
 
@@ -62,9 +92,11 @@ type port struct {
 	dial    instrument.Dialer
 	timeout time.Duration
 	link    instrument.Link
+	format1 bool
 }
 
-func (p *port) open(ctx context.Context) error {
+func (p *port) open(ctx context.Context, signal Signal) error {
+	p.format1 = signal.format1
 	link, err := p.dial(ctx)
 	if err == nil {
 		p.link = link
@@ -92,6 +124,18 @@ func (p *port) receiveWithin(ctx context.Context, length int, wait time.Duration
 	answer := make([]byte, length)
 	_, err := io.ReadFull(link, answer)
 	return answer, err
+}
+
+// expectSilence fails if input is waiting. A binary bridge speaks only when spoken to, or as it starts.
+func (p *port) expectSilence(ctx context.Context, bridge string) error {
+	heard, err := p.receiveWithin(ctx, 1, glance)
+	switch {
+	case silent(err):
+		return nil
+	case err == nil:
+		err = fmt.Errorf("%w, as it sent %02X unasked", ErrRestarted, heard)
+	}
+	return lostBridge(bridge, err)
 }
 
 // listen appends to heard, byte by byte, until it is enough or the link has been quiet for the given wait.

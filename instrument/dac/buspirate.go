@@ -2,6 +2,7 @@ package dac
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -45,7 +46,9 @@ var (
 
 type busPirate struct {
 	port
-	heard []byte // during a handshake
+	heard  []byte // during a handshake
+	signal Signal
+	vetted bool // it is known to be a model that drives every mode, and a latch
 }
 
 // NewBusPirate returns a Bus Pirate in its binary SPI mode, whose AUX pin is the latch. The timeout applies to each
@@ -63,29 +66,57 @@ func (p *busPirate) Connect(ctx context.Context, signal Signal) (Greeting, error
 	if signal.Clock < pirateRates[0] {
 		return greeting, fmt.Errorf("a Bus Pirate's slowest clock is %.0f kHz: raise clock", pirateRates[0]/1e3)
 	}
-	if err := p.open(ctx); err != nil {
+	if err := p.open(ctx, signal); err != nil {
 		return greeting, err
 	}
-	err := p.synchronise(ctx)
+	p.signal = signal
+	wasInSPI, err := p.synchronise(ctx)
 	// A frame that the handshake completed is acknowledged in binary, and all else that it may say is text.
-	greeting.Stray = err != nil || slices.ContainsFunc(p.heard, func(b byte) bool {
-		return b > '~' || b < ' ' && b != bell && b != '\r' && b != '\n'
-	})
-	if err == nil && (signal.Mode != 0 || signal.Latch) {
+	greeting.Stray = err != nil || slices.Contains(p.heard, pirateOK)
+	if !wasInSPI {
+		greeting.EarlierRestart = "the Bus Pirate had left SPI mode"
+	}
+	p.vetted = wasInSPI && !signal.format1 && (p.vetted || signal.bridgeVetted)
+	// Vetting floats the pins. If they are being driven it waits for the first frame, which a look never sends.
+	if err == nil && p.needsVetting() && (!wasInSPI || signal.format1) {
 		var version string
-		if version, err = p.version(ctx); err == nil && version[1] != '3' && version[1] != '4' {
-			return greeting, fmt.Errorf("this Bus Pirate calls itself %s, as model 5 and later do, which drive only SPI mode 0 and no latch whatever they acknowledge: use a v3 or v4, or another bus", version)
-		}
+		version, err = p.vet(ctx)
 		greeting.Identity += " " + version
+	} else if err == nil {
+		err = p.setUp(ctx)
 	}
-	if err == nil {
-		err = p.setUp(ctx, signal)
-	}
-	if err != nil {
+	if err != nil && !errors.Is(err, errLaterPirate) {
 		err = fmt.Errorf("handshake with the Bus Pirate: %w: check the port and its baud rate, and plug it in anew",
 			err)
 	}
 	return greeting, err
+}
+
+var errLaterPirate = errors.New("as model 5 and later do, which drive only SPI mode 0 and no latch whatever they acknowledge: use a v3 or v4, or another bus")
+
+func (p *busPirate) needsVetting() bool { return !p.vetted && (p.signal.Mode != 0 || p.signal.Latch) }
+
+// vet refuses a model that cannot drive the signal, and sets up any other.
+func (p *busPirate) vet(ctx context.Context) (version string, err error) {
+	if version, err = p.version(ctx); err != nil {
+		return "", err
+	}
+	if version[1] != '3' && version[1] != '4' {
+		return "", fmt.Errorf("this Bus Pirate calls itself %s, %w", version, errLaterPirate)
+	}
+	p.vetted = true
+	return version, p.setUp(ctx)
+}
+
+func (p *busPirate) unasked(ctx context.Context) error { return p.expectSilence(ctx, "Bus Pirate") }
+
+func (p *busPirate) ping(ctx context.Context) error {
+	p.heard = nil
+	err := p.until(ctx, pirateSPI, p.timeout, pirateInSPI, string(rune(bell)))
+	if err == nil && string(p.heard) != pirateInSPI {
+		err = fmt.Errorf("%w, as it has left SPI mode", ErrRestarted)
+	}
+	return lostBridge("Bus Pirate", err)
 }
 
 // until sends a command, and listens for one of the endings.
@@ -98,13 +129,13 @@ func (p *busPirate) until(ctx context.Context, command byte, wait time.Duration,
 }
 
 // synchronise first asks whether it is in SPI mode still, since the way in from the start floats every pin.
-func (p *busPirate) synchronise(ctx context.Context) error {
+func (p *busPirate) synchronise(ctx context.Context) (wasInSPI bool, err error) {
 	p.heard = nil
-	err := p.until(ctx, pirateSPI, p.timeout/syncTries, pirateInSPI, string(rune(bell)))
+	err = p.until(ctx, pirateSPI, p.timeout/syncTries, pirateInSPI, string(rune(bell)))
 	if endsWith(pirateInSPI)(p.heard) || err != nil && !silent(err) {
-		return err
+		return true, err
 	}
-	return p.enterSPI(ctx)
+	return false, p.enterSPI(ctx)
 }
 
 func (p *busPirate) enterSPI(ctx context.Context) (err error) {
@@ -139,13 +170,14 @@ func (p *busPirate) version(ctx context.Context) (string, error) {
 	return string(match[1]), p.enterSPI(ctx)
 }
 
-func (p *busPirate) setUp(ctx context.Context, signal Signal) error {
-	rate, exact := slices.BinarySearch(pirateRates, signal.Clock)
+func (p *busPirate) setUp(ctx context.Context) error {
+	rate, exact := slices.BinarySearch(pirateRates, p.signal.Clock)
 	if !exact {
 		rate--
 	}
 	// Later models lower chip select as they take the mode.
-	return p.run(ctx, piratePeripherals|pirateAuxHigh, pirateSpeed+byte(rate), pirateModes[signal.Mode], pirateDeselect)
+	return p.run(ctx, piratePeripherals|pirateAuxHigh, pirateSpeed+byte(rate), pirateModes[p.signal.Mode],
+		pirateDeselect)
 }
 
 func (p *busPirate) run(ctx context.Context, commands ...byte) error {
@@ -159,6 +191,11 @@ func (p *busPirate) run(ctx context.Context, commands ...byte) error {
 
 // Transfer uses the command that clocks nothing until it has the whole frame.
 func (p *busPirate) Transfer(ctx context.Context, frame []byte, read int) ([]byte, error) {
+	if p.needsVetting() {
+		if _, err := p.vet(ctx); err != nil {
+			return nil, err
+		}
+	}
 	header := []byte{pirateTransfer, byte(len(frame) >> 8), byte(len(frame)), byte(read >> 8), byte(read)}
 	answer, err := p.command(ctx, pirateOK, read, append(header, frame...)...)
 	return answer, lostBridge("Bus Pirate", err)

@@ -21,6 +21,10 @@ type Config struct {
 	LatchPin bool    // the bus's latch pin is pulsed after each write
 	// Wired lists the channels that lead to the chip.
 	Wired []int
+	// BridgeVetted passes on what Device.BridgeVetted said on an earlier connection to the same bridge.
+	BridgeVetted bool
+	// Format1 leaves out the checks whose bytes a transcript of format 1 lacks. It is only for playing one back.
+	Format1 bool
 }
 
 func (c Config) parts() int { return max(c.Chain, 1) }
@@ -51,6 +55,8 @@ func (c Config) signal(bus Abilities) (Signal, error) {
 	case c.Chain > 1 && l.Pad == nil:
 		err = fmt.Errorf("%s has no pad word that leaves it alone, so it cannot be chained: give each part its own bus",
 			l.Name)
+	case c.Chain > 1 && l.TakesFirstBits:
+		err = errors.New("a part that takes the first bits of a frame cannot be chained: give each part its own bus")
 	case c.Chain > 1 && l.Read != nil:
 		err = errors.New("a chain cannot be read back: remove read, or give each part its own bus")
 	case c.Clock < 0 || c.Clock > limit:
@@ -63,7 +69,10 @@ func (c Config) signal(bus Abilities) (Signal, error) {
 		err = fmt.Errorf("%s cannot read %s, so it cannot change its reference safely: use another bus",
 			bus.Name, l.Name)
 	default:
-		return Signal{l.Modes[shared], cmp.Or(c.Clock, min(defaultClock, limit)), c.LatchPin}, nil
+		return Signal{
+			Mode: l.Modes[shared], Clock: cmp.Or(c.Clock, min(defaultClock, limit)), Latch: c.LatchPin,
+			format1: c.Format1, bridgeVetted: c.BridgeVetted,
+		}, nil
 	}
 	return Signal{}, err
 }
@@ -80,6 +89,7 @@ type Device struct {
 	connected bool
 	prepared  bool // the init words have been sent on this connection
 	unset     bool // the part's Settings are not yet as the layout says
+	proven    bool
 	codes     map[int]Code
 }
 
@@ -94,17 +104,18 @@ func New(config Config, bus Bus) (*Device, error) {
 
 // Connect connects, or connects anew, and writes nothing to the part. The Greeting counts even if there is an error.
 // known holds the codes that the caller is sure of: a part with a latch needs those of all wired channels, unless it is
-// Readable.
+// Readable. If the Greeting tells of a restart, Forget those that it may have changed.
 func (d *Device) Connect(ctx context.Context, known map[int]Code) (Greeting, error) {
 	_ = d.Close() // a link that has failed may fail to close
 	greeting, err := d.bus.Connect(ctx, d.signal)
 	greeting.Identity = d.config.Layout.Name + " on " + greeting.Identity
-	d.connected, d.prepared, d.codes = true, false, map[int]Code{}
+	d.connected, d.codes = true, map[int]Code{}
+	d.prepared, d.proven = false, false
 	if !greeting.Stray {
 		maps.Copy(d.codes, known)
 	}
 	if err == nil && d.Readable() {
-		err = d.survey(ctx)
+		err = d.survey(ctx, &greeting)
 	}
 	return greeting, d.dropOn(err)
 }
@@ -129,8 +140,11 @@ func (d *Device) Write(ctx context.Context, channel int, code Code) error {
 }
 
 func (d *Device) write(ctx context.Context, channel int, code Code, frame []byte) error {
-	// After a brown-out the write would be a jump.
-	if err := d.confirm(ctx, channel, "it has been reset, or something else drives it"); err != nil {
+	// After a restart or a brown-out the write would be a jump.
+	if err := d.listen(ctx); err != nil {
+		return err
+	}
+	if err := d.confirm(ctx, channel, disturbed); err != nil {
 		return err
 	}
 	if !d.prepared {
@@ -148,6 +162,14 @@ func (d *Device) write(ctx context.Context, channel int, code Code, frame []byte
 	return d.latch(ctx)
 }
 
+// listen fails if the bridge has given a sign of a restart since its last answer.
+func (d *Device) listen(ctx context.Context) error {
+	if bridge, ok := d.bus.(restarter); ok && !d.config.Format1 {
+		return bridge.unasked(ctx)
+	}
+	return nil
+}
+
 // latchesAll reports whether a write also moves other channels to whatever their input registers hold.
 func (d *Device) latchesAll() bool {
 	return d.config.LatchPin || len(d.config.Layout.Latch) > 0 || d.config.Layout.InitLatches
@@ -158,8 +180,8 @@ func (d *Device) ready() error {
 		return errDisconnected
 	}
 	for _, channel := range d.config.Wired {
-		if _, known := d.codes[channel]; !known && d.latchesAll() {
-			return fmt.Errorf("%s latches all its channels together, and channel %d is not known, so it could jump: state that one too",
+		if _, known := d.codes[channel]; !known && (d.latchesAll() || d.unset) {
+			return fmt.Errorf("%s would update all its channels together, and channel %d is not known, so it could jump: state that one too",
 				d.config.Layout.Name, channel)
 		}
 	}
@@ -210,8 +232,8 @@ func (d *Device) latch(ctx context.Context) error {
 // broadcast sends each word to every part of the chain.
 func (d *Device) broadcast(ctx context.Context, words []uint64) error {
 	for _, word := range words {
-		if _, err := d.bus.Transfer(ctx, slices.Repeat(d.config.Layout.appendWord(nil, word), d.config.parts()),
-			0); err != nil {
+		frame := d.config.Layout.pack(slices.Repeat([]uint64{word}, d.config.parts())...)
+		if _, err := d.bus.Transfer(ctx, frame, 0); err != nil {
 			return err
 		}
 	}
@@ -235,20 +257,32 @@ func (d *Device) frame(channel int, code Code) (frame []byte, err error) {
 	if err != nil {
 		return nil, err
 	}
-	for part := d.config.parts() - 1; part >= 0; part-- {
+	words := make([]uint64, d.config.parts())
+	for part := range words {
 		if part == channel/len(l.Addresses) {
-			frame = l.appendWord(frame, word)
+			words[part] = word
 		} else {
-			frame = l.appendWord(frame, *l.Pad)
+			words[part] = *l.Pad
 		}
 	}
-	return frame, nil
+	slices.Reverse(words)
+	return l.pack(words...), nil
 }
 
 // Code returns the code that a channel was last known to have.
 func (d *Device) Code(channel int) (code Code, known bool) {
 	code, known = d.codes[channel]
 	return code, known
+}
+
+// Forget makes a channel's code unknown.
+func (d *Device) Forget(channel int) { delete(d.codes, channel) }
+
+// BridgeVetted reports whether the bridge is known to be a model that can drive the part. To find that out a Bus Pirate
+// must be reset, which floats its pins, so keep the answer for the Config of later connections.
+func (d *Device) BridgeVetted() bool {
+	pirate, ok := d.bus.(*busPirate)
+	return ok && pirate.vetted
 }
 
 // Close releases the bus.

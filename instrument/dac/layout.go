@@ -1,8 +1,14 @@
-// Package dac drives SPI digital-to-analogue converters. A Layout says what a part's frames look like,
-// a Bus carries them, and a Device joins the two.
+// Package dac drives SPI digital-to-analogue converters.
+//
+// A [Layout] says what a part's words look like, and [Preset] has those of known parts. A [Bus] carries them: a serial
+// bridge, a native SPI port, or a lab's own firmware that takes lines of text. A [Device] joins the two.
+// Connecting and closing a Device leave its outputs where they are.
+//
+// Most parts cannot be read, so a Device knows a code only because it wrote it or was told it. After any error it
+// disconnects and knows nothing, since a frame that was cut short can address any channel. Many boards restart when
+// their port opens: the [Greeting] says if there was a sign of that, and [Device.Verify] looks for one later.
 //
 // Nothing here limits an output: that is the job of chip/guard, through which every change must pass.
-// Connecting and closing a Device leave its outputs where they are.
 package dac
 
 import (
@@ -15,11 +21,11 @@ import (
 // Limits on a Layout and a chain, far above any real part.
 const (
 	MaxChannels = 256
-	MaxDataBits = 16
+	MaxDataBits = 20
 	MaxChain    = 32
 )
 
-// Code is a value of a DAC's register. It is not a voltage.
+// Code is a value of a DAC, counted from its lowest. It is not a voltage.
 type Code int
 
 // Field is a run of bits in a word. Bit 0 is the last one sent.
@@ -34,7 +40,7 @@ func (f Field) within(bits int) bool { return f.Shift >= 0 && f.Width >= 0 && f.
 // Layout describes a part's words. They go most significant bit first.
 type Layout struct {
 	Name      string
-	Bits      int      // in a word: a multiple of 8, up to 64
+	Bits      int      // in a word, up to 64
 	Address   Field    // empty if there is one channel
 	Addresses []uint64 // of each channel
 	Data      Field
@@ -42,6 +48,11 @@ type Layout struct {
 	Modes     []int   // SPI modes that the part accepts, the best first
 	MaxClock  float64 // 0 if not known
 	PowerOn   *Code   // nil if not known
+	// Signed is whether the data is in two's complement. Code 0 is then the most negative value.
+	Signed bool
+	// TakesFirstBits is for a word that does not fill its bytes. It is whether the part counts clocks from chip select,
+	// so that the padding must follow the word. Most parts keep the last bits, and are sent the padding first.
+	TakesFirstBits bool
 
 	// Init is sent before the first write of a connection. It must move no output, other than as InitLatches says.
 	Init []uint64
@@ -69,16 +80,31 @@ type ReadBack struct {
 type Setting struct {
 	Name                 string
 	Address, Mask, Value uint64
+	// The bit that a power-on or a brown-out sets and a read clears, if the register has one.
+	PowerOnBit uint64
 }
 
-// Codes returns the number of codes. The output is full scale times code/Codes.
+// Codes returns the number of codes. The output is full scale times (code−Zero)/(Codes−Zero).
 func (l Layout) Codes() int { return 1 << l.Data.Width }
+
+// Zero returns the code that gives 0 V.
+func (l Layout) Zero() Code {
+	if l.Signed {
+		return Code(l.Codes() / 2)
+	}
+	return 0
+}
+
+// register returns the data bits of a code. Two's complement differs from it only in the top bit.
+func (l Layout) register(code Code) uint64 { return uint64(code ^ l.Zero()) }
+
+func (l Layout) code(register uint64) Code { return Code(register) ^ l.Zero() }
 
 // Validate reports a layout whose words could address or set something other than what is meant.
 func (l Layout) Validate() error {
 	switch {
-	case l.Bits < 8 || l.Bits > 64 || l.Bits%8 != 0:
-		return fmt.Errorf("a word of %d bits cannot be sent: give a multiple of 8, up to 64", l.Bits)
+	case l.Bits < 8 || l.Bits > 64:
+		return fmt.Errorf("a word of %d bits cannot be sent: give 8 to 64", l.Bits)
 	case l.Data.Width < 1 || l.Data.Width > MaxDataBits:
 		return fmt.Errorf("data has %d bits: give 1 to %d", l.Data.Width, MaxDataBits)
 	case !l.Data.within(l.Bits) || !l.Address.within(l.Bits) || l.Constant>>l.Bits != 0:
@@ -143,6 +169,9 @@ func (l Layout) validateRead() error {
 	if r == nil {
 		return nil
 	}
+	if l.Bits%8 != 0 {
+		return errors.New("a word that does not fill its bytes cannot be read back, since bridges read whole bytes")
+	}
 	if r.Bytes < 1 || r.Bytes >= l.Bits/8 || !r.Data.within(8*r.Bytes) {
 		return errors.New("the answer to a read must begin after its first byte, and end with the word")
 	}
@@ -166,12 +195,22 @@ func (l Layout) word(channel int, code Code) (uint64, error) {
 	if code < 0 || int(code) >= l.Codes() {
 		return 0, fmt.Errorf("%s has codes 0 to %d, not %d", l.Name, l.Codes()-1, code)
 	}
-	return l.Constant | l.Addresses[channel]<<l.Address.Shift | uint64(code)<<l.Data.Shift, nil
+	return l.Constant | l.Addresses[channel]<<l.Address.Shift | l.register(code)<<l.Data.Shift, nil
 }
 
-func (l Layout) appendWord(frame []byte, word uint64) []byte {
-	for shift := l.Bits - 8; shift >= 0; shift -= 8 {
-		frame = append(frame, byte(word>>shift))
+// pack returns a frame of words with no gap between them, padded with zeros to whole bytes.
+func (l Layout) pack(words ...uint64) []byte {
+	bits := l.Bits * len(words)
+	frame := make([]byte, (bits+7)/8)
+	at := 8*len(frame) - bits
+	if l.TakesFirstBits {
+		at = 0
+	}
+	for _, word := range words {
+		for bit := l.Bits - 1; bit >= 0; bit-- {
+			frame[at/8] |= byte(word>>bit&1) << (7 - at%8)
+			at++
+		}
 	}
 	return frame
 }

@@ -18,6 +18,7 @@ import (
 	"periph.io/x/host/v3"
 
 	"acqd/instrument"
+	"acqd/internal/system/rescue"
 )
 
 // closeWait is how long closing waits for a system call that has not returned.
@@ -30,6 +31,7 @@ func Periph(portName, latchPin string) instrument.Dialer {
 		near, far := net.Pipe()
 		link := periphLink{near, make(chan struct{})}
 		go func() {
+			defer rescue.OnPanic()
 			defer close(link.ended)
 			(&periphPort{name: portName, pinName: latchPin}).serve(far)
 		}()
@@ -55,6 +57,7 @@ func (l periphLink) Close() error {
 
 type periphPort struct {
 	name, pinName string
+	connectedBy   string // the request
 	port          spi.PortCloser
 	conn          spi.Conn
 	pin           gpio.PinOut
@@ -85,7 +88,10 @@ func (p *periphPort) serve(link net.Conn) {
 
 func (p *periphPort) answer(request []byte) ([]byte, error) {
 	switch {
+	case p.conn != nil && string(request) == p.connectedBy: // the link has been kept open
+		return []byte(p.name), nil
 	case len(request) == 6 && request[0] == spiConnect && p.port == nil:
+		p.connectedBy = string(request)
 		return []byte(p.name), p.connect(spi.Mode(request[1]),
 			physic.Frequency(binary.BigEndian.Uint32(request[2:]))*physic.Hertz)
 	case len(request) > 1 && request[0] == spiTransfer && p.conn != nil:

@@ -50,8 +50,9 @@ func MCP48FVB08(reference string) (Layout, error) {
 		Data:  Field{0, 8},
 		Modes: []int{0, 3}, MaxClock: 10e6, PowerOn: new(Code(0x7F)),
 		Read: &ReadBack{Constant: 0x060000, Bytes: 2, Data: Field{0, 8}, Zero: 0xFF00, Settings: []Setting{
-			{"reference", 0x08, 0xFFFF, 0x5555 * uint64(choice)}, {"gain", 0x0A, 0xFF00, 0},
-			{"power-down", 0x09, 0xFFFF, 0},
+			{Name: "reference", Address: 0x08, Mask: 0xFFFF, Value: 0x5555 * uint64(choice)},
+			{Name: "gain", Address: 0x0A, Mask: 0xFF00, PowerOnBit: 0x80},
+			{Name: "power-down", Address: 0x09, Mask: 0xFFFF},
 		}},
 	}, nil
 }

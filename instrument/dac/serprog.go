@@ -13,6 +13,7 @@ import (
 
 // Opcodes and answers of flashrom's serprog protocol, version 1.
 const (
+	serprogNoOp     = 0x00
 	serprogVersion  = 0x01
 	serprogMap      = 0x02
 	serprogName     = 0x03
@@ -41,10 +42,10 @@ func (s *serprog) Abilities() Abilities {
 }
 
 func (s *serprog) Connect(ctx context.Context, signal Signal) (greeting Greeting, err error) {
-	if err := s.open(ctx); err != nil {
+	if err := s.open(ctx, signal); err != nil {
 		return greeting, err
 	}
-	if greeting.Stray, err = s.synchronise(ctx); err == nil {
+	if err = s.synchronise(ctx, &greeting); err == nil {
 		greeting.Identity, err = s.setUp(ctx, signal.Clock)
 	}
 	if err != nil {
@@ -55,7 +56,7 @@ func (s *serprog) Connect(ctx context.Context, signal Signal) (greeting Greeting
 
 // synchronise sends syncs until one is answered. A bridge that was waiting for the rest of a frame takes them as that,
 // and gives itself away by acknowledging it. The usual run of no-ops would hide that acknowledgement among its own.
-func (s *serprog) synchronise(ctx context.Context) (stray bool, err error) {
+func (s *serprog) synchronise(ctx context.Context, greeting *Greeting) (err error) {
 	var heard []byte
 	until := func(ending string, wait time.Duration, opcode byte) error {
 		err := s.send(ctx, opcode)
@@ -68,6 +69,7 @@ func (s *serprog) synchronise(ctx context.Context) (stray bool, err error) {
 		if err = until(serprogSynced, s.timeout/syncTries, serprogSync); !silent(err) {
 			break
 		}
+		greeting.restarted(lateAnswer)
 	}
 	if silent(err) {
 		err = fmt.Errorf("%w within %v", instrument.ErrSilent, s.timeout)
@@ -78,7 +80,19 @@ func (s *serprog) synchronise(ctx context.Context) (stray bool, err error) {
 			err = fmt.Errorf("asking for version 1: %w", err)
 		}
 	}
-	return err != nil || string(bytes.ReplaceAll(heard, []byte(serprogSynced), nil)) != serprogVersion1, err
+	unexplained := bytes.ReplaceAll(bytes.TrimSuffix(heard, []byte(serprogVersion1)), []byte(serprogSynced), nil)
+	greeting.Stray = err != nil || bytes.IndexByte(unexplained, serprogACK) >= 0
+	if len(unexplained) > 0 {
+		greeting.restarted(fmt.Sprintf("it sent %.20q unasked", unexplained))
+	}
+	return err
+}
+
+func (s *serprog) unasked(ctx context.Context) error { return s.expectSilence(ctx, "serprog") }
+
+func (s *serprog) ping(ctx context.Context) error {
+	_, err := s.command(ctx, serprogACK, 0, serprogNoOp)
+	return lostBridge("serprog", err)
 }
 
 func (s *serprog) setUp(ctx context.Context, clock float64) (identity string, err error) {

@@ -44,7 +44,7 @@ func (s *nativeSPI) Abilities() Abilities {
 }
 
 func (s *nativeSPI) Connect(ctx context.Context, signal Signal) (Greeting, error) {
-	if err := s.open(ctx); err != nil {
+	if err := s.open(ctx, signal); err != nil {
 		return Greeting{}, err
 	}
 	name, err := s.call(ctx,

@@ -3,7 +3,6 @@ package dac
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"strings"
@@ -12,15 +11,24 @@ import (
 	"acqd/instrument"
 )
 
-// maxChatter is how many lines that answer nothing, such as a start-up banner, are passed over.
-const maxChatter = 64
+const (
+	// maxChatter is how many lines in a row may answer nothing.
+	maxChatter = 256
+	// lineGap is how long the rest of a line that has begun is waited for.
+	lineGap = 50 * time.Millisecond
+	// writeGap follows a write that nothing answers. Without it lines would queue up, and outrun the slew limit.
+	writeGap = 5 * time.Millisecond
+)
+
+var errChatter = errors.New("it keeps sending other lines")
 
 type text struct {
 	port
 	templates
+	chatter  chatter
 	protocol Protocol
-	partial  []byte // of a line that a pause has cut
-	greeted  int    // how many answers to hello may yet arrive
+	config   Config
+	partial  []byte // of a line that has not ended
 }
 
 // NewText returns a microcontroller that is driven by lines of text. Unless the protocol SendsFrames,
@@ -28,67 +36,25 @@ type text struct {
 func NewText(dial instrument.Dialer, timeout time.Duration, protocol Protocol, config Config) (Bus, error) {
 	l := config.Layout
 	if !protocol.SendsFrames() &&
-		(l.Bits != 32 || l.Address != Field{16, 8} || l.Data.Shift != 0 || config.parts() > 1) {
+		(l.Bits != lineBits || l.Address != lineAddress || l.Data.Shift != 0 || config.parts() > 1) {
 		return nil, errors.New("a protocol of channels and codes needs its own layout, and no chain")
 	}
 	compiled, err := protocol.compile(config)
 	if err != nil {
 		return nil, err
 	}
-	return &text{port: port{dial: dial, timeout: timeout}, templates: compiled, protocol: protocol}, nil
+	return &text{
+		port: port{dial: dial, timeout: timeout}, templates: compiled, protocol: protocol, config: config,
+		chatter: chatter{
+			prompt: strings.TrimSpace(protocol.Prompt), banner: compiled.banner, identity: compiled.helloReply,
+			ignore: compiled.ignore,
+		},
+	}, nil
 }
 
 // Abilities has every mode, as that is the firmware's business.
 func (t *text) Abilities() Abilities {
 	return Abilities{Name: "a text protocol", Modes: []int{0, 1, 2, 3}, Reads: t.protocol.Read != ""}
-}
-
-// Connect ends any line that an earlier connection left unfinished, which would otherwise spoil the first write.
-// If the firmware takes that line for a write, its reply gives it away.
-func (t *text) Connect(ctx context.Context, _ Signal) (Greeting, error) {
-	greeting := Greeting{Identity: "text protocol"}
-	if err := t.open(ctx); err != nil {
-		return greeting, err
-	}
-	t.partial, t.greeted = nil, 0
-	var err error
-	for range syncTries {
-		if err = t.send(ctx, []byte(t.hello.source+t.protocol.LineEnd)...); err != nil {
-			break
-		}
-		if err = t.awaitHello(ctx, &greeting); t.hello.source == "" && silent(err) {
-			greeting.Stray = greeting.Stray || len(bytes.TrimSpace(t.partial)) > 0
-			return greeting, nil
-		}
-		if !silent(err) {
-			break
-		}
-		t.greeted++
-	}
-	if silent(err) {
-		err = fmt.Errorf("%w like %q within %v", instrument.ErrSilent, t.helloReply.source, t.timeout)
-	}
-	if err != nil {
-		greeting.Stray = true
-		err = fmt.Errorf("sending %q: %w: check the port, its baud rate and the protocol", t.hello.source, err)
-	}
-	return greeting, err
-}
-
-func (t *text) awaitHello(ctx context.Context, greeting *Greeting) error {
-	for range maxChatter {
-		line, err := t.line(ctx, t.timeout/syncTries)
-		if err != nil {
-			return err
-		}
-		if t.reply.pattern.MatchString(line) {
-			greeting.Stray = true
-		} else if t.helloReply.pattern.MatchString(line) {
-			greeting.Identity = fmt.Sprintf("%.80q", line)
-			return nil
-		}
-	}
-	return errors.New("it keeps sending other lines")
 }
 
 // line returns the next line that is not blank, whichever way it ends.
@@ -98,51 +64,155 @@ func (t *text) line(ctx context.Context, wait time.Duration) (line string, err e
 		return (last == '\n' || last == '\r') && len(bytes.TrimSpace(heard)) > 0
 	})
 	if err == nil {
-		line, t.partial = string(bytes.TrimSpace(t.partial)), nil
+		line, t.partial = tidyLine(t.partial), nil
 	}
 	return line, err
 }
 
-func (t *text) Transfer(ctx context.Context, frame []byte, read int) ([]byte, error) {
-	request, reply, v := t.write, t.reply, values{frame: frame}
-	if !t.protocol.SendsFrames() {
-		v.channel = int(frame[1]) + t.protocol.FirstChannel
-		if read == 0 {
-			v.code = int(binary.BigEndian.Uint16(frame[2:]))
-		} else {
-			request, reply, v.code = t.read, t.readReply, -1
+// overhear returns what the firmware says unasked, until it has been quiet for as long as wait returns.
+func (t *text) overhear(ctx context.Context, wait func(heard int) time.Duration) (lines []string, err error) {
+	for len(lines) < maxChatter {
+		line, err := t.line(ctx, wait(len(lines)))
+		if silent(err) && !t.chatter.isPrompt(tidyLine(t.partial)) {
+			if line, err = t.line(ctx, lineGap); silent(err) {
+				line, t.partial, err = tidyLine(t.partial), nil, nil
+			}
 		}
+		if silent(err) {
+			return lines, nil
+		}
+		if err != nil {
+			return lines, err
+		}
+		lines = append(lines, line)
 	}
-	line := request.fill(v)
-	code, err := t.ask(ctx, line, reply, v)
-	if err != nil {
-		return nil, lostBridge(fmt.Sprintf("sending %.80q", line), err)
-	}
-	return binary.BigEndian.AppendUint16(nil, uint16(code))[:read], nil
+	return lines, errChatter
 }
 
-func (t *text) ask(ctx context.Context, request string, reply *template, v values) (code int, err error) {
-	if err := t.send(ctx, []byte(request+t.protocol.LineEnd)...); err != nil {
-		return 0, err
+func atOnce(int) time.Duration { return glance }
+
+func (t *text) unasked(ctx context.Context) error {
+	lines, err := t.overhear(ctx, atOnce)
+	for _, line := range lines {
+		if t.chatter.suggestsRestart(line, idle) {
+			return restartError(line)
+		}
 	}
-	for echoed := false; ; {
+	return lostBridge("listening", err)
+}
+
+func restartError(line string) error {
+	return fmt.Errorf("%w, as it said %.80q: check the bridge's cable and power, or list the line under ignore if it is harmless",
+		ErrRestarted, line)
+}
+
+func (t *text) ping(ctx context.Context) error {
+	if t.hello.source == "" {
+		return nil
+	}
+	_, err := t.ask(ctx, t.hello.source, t.helloReply, values{})
+	return err
+}
+
+func (t *text) Transfer(ctx context.Context, frame []byte, read int) ([]byte, error) {
+	layout, v := t.config.Layout, values{frame: frame}
+	if !t.protocol.SendsFrames() {
+		word := bigEndian(frame) << (8 * read)
+		v.channel = int(layout.Address.of(word)) + t.protocol.FirstChannel
+		v.code = int(layout.code(layout.Data.of(word)))
+	}
+	if read > 0 {
+		v.code = unknownCode
+		code, err := t.ask(ctx, t.read.fill(v), t.readReply, v)
+		register := layout.register(Code(code))
+		return []byte{byte(register >> 16), byte(register >> 8), byte(register)}, err
+	}
+	if t.reply.source == "" {
+		return nil, t.tell(ctx, t.write.fill(v))
+	}
+	_, err := t.ask(ctx, t.write.fill(v), t.reply, v)
+	return nil, err
+}
+
+// tell sends a write that the firmware does not answer, and listens for a complaint.
+func (t *text) tell(ctx context.Context, request string) error {
+	err := t.sendLine(ctx, request)
+	var lines []string
+	if err == nil {
+		lines, err = t.overhear(ctx, func(int) time.Duration { return writeGap })
+	}
+	for _, line := range lines {
+		switch {
+		case strings.HasSuffix(line, request) || t.chatter.ignores(line):
+		case errorWords.MatchString(t.chatter.bare(line)):
+			err = fmt.Errorf("answered %.80q", line)
+		case t.chatter.suggestsRestart(line, idle):
+			return restartError(line)
+		}
+	}
+	if err != nil {
+		return lostBridge(fmt.Sprintf("sending %.80q", request), err)
+	}
+	return t.ping(ctx)
+}
+
+func (t *text) sendLine(ctx context.Context, line string) error {
+	return t.send(ctx, []byte(line+t.protocol.LineEnd)...)
+}
+
+// ask sends a request, and passes over echoes, prompts and debug lines until the reply comes.
+func (t *text) ask(ctx context.Context, request string, reply *template, v values) (code int, err error) {
+	if err = t.sendLine(ctx, request); err == nil {
+		code, err = t.await(ctx, request, reply, v)
+	}
+	if err == nil || errors.Is(err, ErrRestarted) {
+		return code, err
+	}
+	err = lostBridge(fmt.Sprintf("sending %.80q", request), err)
+	if silent(err) && t.hello.source == "" {
+		err = fmt.Errorf("%w; if the board is slow to start, give a hello or a longer boot_time", err)
+	}
+	return 0, err
+}
+
+func (t *text) await(ctx context.Context, request string, reply *template, v values) (code int, err error) {
+	other := ""
+	for range maxChatter {
 		line, err := t.line(ctx, t.timeout)
+		if silent(err) && other != "" {
+			return 0, fmt.Errorf("answered %.80q, not %q", other, reply.source)
+		}
 		if err != nil {
 			return 0, err
 		}
-		code, ok := reply.match(line, v)
-		switch {
-		case ok && code < 1<<MaxDataBits:
-			t.greeted = 0
+		if code, ok := t.answers(line, reply, v); ok {
 			return code, nil
-		case !echoed && line == strings.TrimSpace(request):
-			echoed = true
-		case t.greeted > 0 && t.helloReply.pattern.MatchString(line):
-			t.greeted--
-		default:
+		}
+		switch {
+		case strings.HasSuffix(line, request), t.format1 && t.chatter.says(t.helloReply, line):
+		case t.format1 || garbled(line) && !logLine.MatchString(line) && !t.chatter.ignores(line):
 			return 0, fmt.Errorf("answered %.80q, not %q", line, reply.source)
+		case t.chatter.suggestsRestart(line, midAnswer):
+			return 0, restartError(line)
+		default:
+			other = line
 		}
 	}
+	return 0, errChatter
+}
+
+// answers reports whether a line is the reply that is due, and returns its code.
+func (t *text) answers(line string, reply *template, v values) (code int, ok bool) {
+	readings := t.chatter.readings(line)
+	if reply.bareValue() {
+		readings = readings[:2] // or "temperature: 24" would read as code 24
+	}
+	for _, reading := range readings {
+		if code, ok := reply.match(reading, v); ok {
+			return code, true
+		}
+	}
+	return 0, false
 }
 
 func (t *text) Latch(context.Context) error { return errors.ErrUnsupported }

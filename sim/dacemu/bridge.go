@@ -4,21 +4,9 @@ import (
 	"errors"
 	"io"
 	"sync"
+
+	"acqd/internal/system/rescue"
 )
-
-// Fault is something that a bridge does wrong with a frame.
-type Fault string
-
-// The faults. All but Silent strike once.
-const (
-	Silent  Fault = "dac-silent"  // it takes the frame, and from then on hears and says nothing
-	Gone    Fault = "dac-gone"    // it takes the frame, and its port closes before it answers
-	NAK     Fault = "dac-nak"     // it refuses the frame
-	Garbage Fault = "dac-garbage" // it takes the frame, and answers nonsense
-)
-
-// Faults lists the faults' names.
-func Faults() []string { return []string{string(Silent), string(Gone), string(NAK), string(Garbage)} }
 
 // ErrGone is what Serve returns when the fault Gone strikes.
 var ErrGone = errors.New("the bridge was unplugged")
@@ -30,27 +18,29 @@ type firmware interface {
 	measure(begun []byte) (length int, isFrame bool)
 	execute(command []byte) (answer []byte)
 	refusal() []byte
+	// restart puts the firmware back as it starts, and returns what it prints then.
+	restart() []byte
 }
 
 // Bridge is a serial bridge with a part behind it. Like a real one it keeps its state, and any
 // half-received command, from one connection to the next. Its methods are safe for concurrent use.
 type Bridge struct {
-	mu       sync.Mutex
-	firmware firmware
-	begun    []byte
-	frames   int
-	due      map[int]Fault // by the count of frames
-	silent   bool
+	mu             sync.Mutex
+	firmware       firmware
+	begun          []byte
+	frames         int
+	due            map[int]Fault // by the count of frames
+	silent         bool
+	part           *wiredPart // nil if the firmware has DACs of its own
+	restartsOnOpen bool
+	booting        bool         // it is deaf to the next message
+	unasked        []byte       // what it has said that nobody has fetched
+	say            func([]byte) // of the port that is being served, or nil
 }
 
-// Inject makes a fault strike at a later frame, after the given number have passed. Reads count too.
-func (b *Bridge) Inject(fault Fault, after int) {
-	b.Do(func() {
-		if b.due == nil {
-			b.due = map[int]Fault{}
-		}
-		b.due[b.frames+after] = fault
-	})
+func newBridge(part Part, start func(Part) firmware) *Bridge {
+	wired := &wiredPart{Part: part}
+	return &Bridge{firmware: start(wired), part: wired}
 }
 
 // Heal ends a silence, and drops the faults that have yet to strike.
@@ -63,10 +53,22 @@ func (b *Bridge) Do(f func()) {
 	f()
 }
 
-// Feed gives the bridge bytes from the host, and returns its answers.
+// Feed gives the bridge bytes from the host, and returns all that it has to say, asked or not.
 func (b *Bridge) Feed(in []byte) (answers []byte, err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	return b.feed(in)
+}
+
+func (b *Bridge) feed(in []byte) (answers []byte, err error) {
+	if b.booting && len(in) == 0 {
+		return nil, nil
+	}
+	answers, b.unasked = b.unasked, nil
+	if b.booting {
+		b.booting = false
+		return answers, nil
+	}
 	for _, next := range in {
 		if b.silent {
 			break
@@ -82,17 +84,9 @@ func (b *Bridge) Feed(in []byte) (answers []byte, err error) {
 			fault = b.due[b.frames]
 			b.frames++
 		}
-		answer := b.firmware.refusal()
-		if fault != NAK {
-			answer = b.firmware.execute(command)
-		}
-		switch fault {
-		case Gone:
+		answer := b.answer(command, fault)
+		if fault == Gone {
 			return answers, ErrGone
-		case Silent:
-			answer, b.silent = nil, true
-		case Garbage:
-			answer = []byte("\xA7\xFE?\r\n")
 		}
 		answers = append(answers, answer...)
 	}
@@ -102,10 +96,11 @@ func (b *Bridge) Feed(in []byte) (answers []byte, err error) {
 // Serve answers on a port until that fails or closes, and then closes it.
 func (b *Bridge) Serve(port io.ReadWriteCloser) error {
 	// A UART goes on receiving while its answers wait to be read.
-	const queued = 256
+	const queued = 4096
 	answers := make(chan []byte, queued)
 	var sender sync.WaitGroup
 	sender.Go(func() {
+		defer rescue.OnPanic()
 		for answer := range answers {
 			_, _ = port.Write(answer) // the next read fails too
 		}
@@ -113,15 +108,25 @@ func (b *Bridge) Serve(port io.ReadWriteCloser) error {
 	defer sender.Wait()
 	defer close(answers)
 	defer port.Close()
+	say := func(answer []byte) {
+		select {
+		case answers <- answer:
+		default: // its buffer has overflowed
+		}
+	}
+	b.Do(func() { b.say = say })
+	defer b.Do(func() { b.say = nil })
 	in := make([]byte, 4096)
 	for {
 		n, err := port.Read(in)
-		answer, gone := b.Feed(in[:n])
-		if err = errors.Join(err, gone); err != nil {
+		b.Do(func() {
+			answer, gone := b.feed(in[:n])
+			if err = errors.Join(err, gone); err == nil && len(answer) > 0 {
+				say(answer)
+			}
+		})
+		if err != nil {
 			return err
-		}
-		if len(answer) > 0 {
-			answers <- answer
 		}
 	}
 }

@@ -21,6 +21,7 @@ type busPirate struct {
 
 	state    pirateState
 	zeros    int
+	floats   int
 	mode     int
 	driving  bool // push-pull. In open drain, with no pull-ups, the part sees no clock.
 	selected bool
@@ -32,13 +33,33 @@ type busPirate struct {
 // pull-up. With chip select under the host's control, the part is given the bytes when that rises, and the host reads
 // FF.
 func NewBusPirate(part Part, latchOnAux bool) *Bridge {
-	p := &busPirate{part: part, auxWired: latchOnAux}
-	p.setAux(true)
-	return &Bridge{firmware: p}
+	return newBridge(part, func(wired Part) firmware {
+		p := &busPirate{part: wired, auxWired: latchOnAux}
+		p.setAux(true)
+		return p
+	})
 }
 
 // NewBusPirate5 returns the legacy mode of a Bus Pirate 5, which acknowledges any SPI mode and drives mode 0.
-func NewBusPirate5(part Part) *Bridge { return &Bridge{firmware: &busPirate{part: part, legacy: true}} }
+func NewBusPirate5(part Part) *Bridge {
+	return newBridge(part, func(wired Part) firmware { return &busPirate{part: wired, legacy: true} })
+}
+
+// Floats returns how often a Bus Pirate has been told to leave SPI mode, which lets chip select and the clock float.
+func (b *Bridge) Floats() (times int) {
+	b.Do(func() {
+		if pirate, ok := b.firmware.(*busPirate); ok {
+			times = pirate.floats
+		}
+	})
+	return times
+}
+
+func (p *busPirate) restart() []byte {
+	*p = busPirate{part: p.part, legacy: p.legacy, auxWired: p.auxWired, floats: p.floats}
+	p.setAux(true)
+	return nil
+}
 
 func pirateCounts(command []byte) (write, read int) {
 	return int(command[1])<<8 | int(command[2]), int(command[3])<<8 | int(command[4])
@@ -123,6 +144,7 @@ func (p *busPirate) spi(command byte) string {
 	case command == 0x00:
 		p.selectPart(false)
 		p.setAux(true)
+		p.floats++
 		p.state = inBitBang
 		return "BBIO1"
 	case command == 0x01:

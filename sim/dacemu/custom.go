@@ -16,22 +16,25 @@ func (b Bits) take(word *uint64) (value uint64) {
 
 // RegisterMap describes a chip's own DACs.
 type RegisterMap struct {
-	WordBytes     int
-	Address, Data Bits
-	Addresses     []uint64 // of each channel
-	WriteMark     uint64   // the other bits of a write
-	ReadMark      *uint64  // the other bits of a read; nil if there is none
-	ReadData      Bits
-	OnFallingEdge bool
-	PowerOn       uint64
-	Unlock        []uint64 // words that must all have come before a write is taken
-	Latch         []uint64 // if there are any, the outputs wait for the last
+	WordBytes      int
+	SpareBits      int  // by how many bits a word is shorter than that
+	TakesFirstBits bool // it counts clocks from chip select, and is no shift register
+	Signed         bool // the data is in two's complement, and its most negative value is fraction 0
+	Address, Data  Bits
+	Addresses      []uint64 // of each channel
+	WriteMark      uint64   // the other bits of a write
+	ReadMark       *uint64  // the other bits of a read; nil if there is none
+	ReadData       Bits
+	OnFallingEdge  bool
+	PowerOn        uint64
+	Unlock         []uint64 // words that must all have come before a write is taken
+	Latch          []uint64 // if there are any, the outputs wait for the last
 }
 
 type custom struct {
 	outputs
 	RegisterMap
-	shift        []byte
+	shift        uint64
 	input, codes []uint64
 	locks        []uint64
 	latchHigh    bool
@@ -46,17 +49,34 @@ func NewCustom(m RegisterMap, pins Pins) Part {
 }
 
 func (d *custom) fraction(code uint64) float64 {
-	return float64(code) / float64(uint64(2)<<(d.Data.High-d.Data.Low))
+	half := float64(uint64(1) << (d.Data.High - d.Data.Low))
+	value := float64(code)
+	if d.Signed {
+		if value >= half {
+			value -= 2 * half
+		}
+		value += half
+	}
+	return value / (2 * half)
+}
+
+// clock shifts bits in one by one, and returns those that fall out.
+func (d *custom) clock(in []byte) []byte {
+	length, out := 8*d.WordBytes-d.SpareBits, make([]byte, len(in))
+	for n := range 8 * len(in) {
+		if d.TakesFirstBits && n == length {
+			break
+		}
+		top := d.shift >> (length - 1)
+		out[n/8] |= byte(top) << (7 - n%8)
+		d.shift = (d.shift^top<<(length-1))<<1 | uint64(in[n/8]>>(7-n%8)&1)
+	}
+	return out
 }
 
 func (d *custom) Exchange(mode int, in []byte) []byte {
-	stream := slices.Concat(d.shift, sampled(in, mode, d.OnFallingEdge))
-	out := stream[:len(in):len(in)]
-	d.shift = stream[len(in):]
-	var word uint64
-	for _, b := range d.shift {
-		word = word<<8 | uint64(b)
-	}
+	out := d.clock(sampled(in, mode, d.OnFallingEdge))
+	word := d.shift
 	d.locks = slices.DeleteFunc(d.locks, func(lock uint64) bool { return lock == word })
 	if len(d.Latch) > 0 && word == d.Latch[len(d.Latch)-1] {
 		copy(d.codes, d.input)
@@ -85,7 +105,7 @@ func (d *custom) SetLatch(high bool) {
 }
 
 func (d *custom) PowerCycle() {
-	d.shift = make([]byte, d.WordBytes)
+	d.shift = 0
 	d.locks = slices.Clone(d.Unlock)
 	d.input = slices.Repeat([]uint64{d.PowerOn}, len(d.Addresses))
 	d.codes = slices.Clone(d.input)

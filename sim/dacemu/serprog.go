@@ -8,7 +8,12 @@ const (
 type serprog struct{ part Part }
 
 // NewSerprog returns a Raspberry Pi Pico with serprog firmware, which drives SPI mode 0.
-func NewSerprog(part Part) *Bridge { return &Bridge{firmware: serprog{part}} }
+func NewSerprog(part Part) *Bridge {
+	return newBridge(part, func(wired Part) firmware { return serprog{wired} })
+}
+
+// restart gives the stray byte that a UART makes of its line coming up.
+func (serprog) restart() []byte { return []byte{0xF0} }
 
 func count24(b []byte) int { return int(b[0]) | int(b[1])<<8 | int(b[2])<<16 }
 
