@@ -97,7 +97,7 @@ func (c Control) Level(volts float64) (int, error) {
 	if !(volts >= low-rounding && volts <= high+rounding) {
 		advice := "choose a value in that range, or change the bench file"
 		if volts/1000 >= low && volts/1000 <= high {
-			advice = "a bare number is in volts, so write millivolts with their unit"
+			advice = units.MeantMillivolts(volts)
 		}
 		return 0, fmt.Errorf("%s = %s is outside its limits of %s to %s: %s", c.Name, units.Volts(volts),
 			units.Volts(low), units.Volts(high), advice)

@@ -54,7 +54,7 @@ func TestSetLeavesControlsAndRemembersThem(t *testing.T) {
 	Near(t, "vp1", document[connect.Setting](t, "set", "--bench", file, "vp1=100.2mV", "vdd1=0").Controls["vp1"], 0.1,
 		1e-12)
 	Mentions(t, succeed(t, "set", "--bench", file), "SIMULATED", "100 mV")
-	refuse(t, exitUsage, []string{"set", "--bench", file, "vp1=100"}, "a bare number is in volts")
+	refuse(t, exitUsage, []string{"set", "--bench", file, "vp1=100"}, "did you mean 100 mV?")
 	refuse(t, exitUsage, []string{"set", "--bench", file, "vp1=0", "--park"}, "either voltages or --park")
 	Near(t, "the pin", pin("vp1"), 0.1, 1e-12)
 	succeed(t, "set", "--bench", file, "--park")

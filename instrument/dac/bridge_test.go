@@ -222,7 +222,7 @@ func FuzzBridgeReplies(f *testing.F) {
 		}[kind%4])
 		Check(t, err)
 		_, err = device.Connect(t.Context(), nil)
-		if code, known := device.Code(0); known != (err == nil) || code < 0 || code > 255 {
+		if code, known := device.Code(0); known && err != nil || code < 0 || code > 255 {
 			t.Fatalf("code %d, known %v, after %v", code, known, err)
 		}
 		err = device.Write(t.Context(), 0, 1)
@@ -230,4 +230,63 @@ func FuzzBridgeReplies(f *testing.F) {
 			t.Fatalf("code %d, known %v, after %v", code, known, err)
 		}
 	})
+}
+
+func TestARestartIsNoticedOnConnectingAndAfterwards(t *testing.T) {
+	for _, bridge := range bridges {
+		r := newRig(t, "ltc1665", bridge, dac.Config{})
+		r.connect(t, nil)
+		if again := r.connect(t, nil); again.Restart+again.EarlierRestart != "" {
+			t.Errorf("%s, with no restart: %+v", bridge, again)
+		}
+		Check(t, r.Verify(t.Context()))
+
+		r.bridge.Inject(dacemu.Restart, 0)
+		Check(t, r.Write(t.Context(), 0, 100))
+		r.pins.expect(t, bridge, "0=64, 0=00")
+		if err := r.Write(t.Context(), 0, 101); err == nil {
+			t.Errorf("%s: a write after a restart succeeded", bridge)
+		}
+		r.pins.expect(t, bridge+" after its restart", "")
+
+		r.connect(t, nil)
+		r.bridge.Restart()
+		if err := r.Verify(t.Context()); !errors.Is(err, dac.ErrRestarted) {
+			t.Errorf("%s: %v", bridge, err)
+		}
+
+		r.bridge.Inject(dacemu.RestartOnOpen, 0)
+		r.bridge.Opened()
+		if greeting := r.connect(t, nil); greeting.Restart+greeting.EarlierRestart == "" {
+			t.Errorf("%s: %+v", bridge, greeting)
+		}
+	}
+}
+
+func TestABusPirateIsResetOnlyToVetItBeforeAFirstFrame(t *testing.T) {
+	for vetted, want := range map[bool]int{true: 0, false: 1} {
+		earlier := newRig(t, "ad5308", "buspirate", dac.Config{})
+		earlier.connect(t, nil)
+		before := earlier.bridge.Floats()
+		r := newRig(t, "ad5308", "buspirate", dac.Config{BridgeVetted: vetted})
+		r.bridge = earlier.bridge
+		r.connect(t, nil)
+		Check(t, r.Verify(t.Context()))
+		if r.bridge.Floats() != before {
+			t.Error("a look floated the pins")
+		}
+		Check(t, errors.Join(r.Write(t.Context(), 0, 1), r.Write(t.Context(), 0, 2)))
+		if got := r.bridge.Floats() - before; got != want || !r.BridgeVetted() {
+			t.Errorf("vetted %v: the pins floated %d times", vetted, got)
+		}
+	}
+
+	// A later model that was left in SPI mode is still found out.
+	r := newRig(t, "ad5308", "buspirate", dac.Config{})
+	r.bridge = dacemu.NewBusPirate5(r.part)
+	_, err := r.bridge.Feed([]byte{0, 1})
+	Check(t, err)
+	r.connect(t, nil)
+	Fails(t, r.Write(t.Context(), 0, 1), "only SPI mode 0")
+	r.frames.expect(t, "frames", "")
 }

@@ -110,7 +110,8 @@ func (d *Device) Connect(ctx context.Context, known map[int]Code) (Greeting, err
 	greeting, err := d.bus.Connect(ctx, d.signal)
 	greeting.Identity = d.config.Layout.Name + " on " + greeting.Identity
 	d.connected, d.codes = true, map[int]Code{}
-	d.prepared, d.proven = false, false
+	_, inWords := d.bus.(*text) // which no dead line could spell
+	d.prepared, d.proven = false, d.Readable() && (inWords || d.config.Format1)
 	if !greeting.Stray {
 		maps.Copy(d.codes, known)
 	}
@@ -141,10 +142,10 @@ func (d *Device) Write(ctx context.Context, channel int, code Code) error {
 
 func (d *Device) write(ctx context.Context, channel int, code Code, frame []byte) error {
 	// After a restart or a brown-out the write would be a jump.
-	if err := d.listen(ctx); err != nil {
+	if err := d.confirm(ctx, channel, disturbed); err != nil {
 		return err
 	}
-	if err := d.confirm(ctx, channel, disturbed); err != nil {
+	if err := d.listen(ctx); err != nil {
 		return err
 	}
 	if !d.prepared {

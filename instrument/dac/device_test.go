@@ -140,7 +140,7 @@ func TestWhatABusCannotDriveIsRefusedUnconnected(t *testing.T) {
 		{dac.Config{Layout: preset(t, "mcp4802"), LatchPin: true}, serprog, "no pin for a latch"},
 		{dac.Config{Layout: preset(t, "mcp4802"), Chain: 2}, serprog, "cannot be chained"},
 		{dac.Config{Layout: preset(t, "ltc1665"), Clock: 6e6}, serprog, "up to 5 MHz"},
-		{dac.Config{}, serprog, "multiple of 8"},
+		{dac.Config{}, serprog, "give 8 to 64"},
 	} {
 		_, err := dac.New(c.config, c.bus)
 		Fails(t, err, c.want)
@@ -207,4 +207,71 @@ func TestTheReferenceChangesOnlyAtCodeZero(t *testing.T) {
 	r.connect(t, nil)
 	Check(t, r.Write(t.Context(), 2, 4))
 	r.frames.expect(t, "once it is set", "16 FF FF, 10 00 04, 16 FF FF")
+}
+
+func TestAnAnswerThatADeadLineWouldGiveProvesNothing(t *testing.T) {
+	layout := preset(t, "mcp48fvb08")
+	layout.Read.Zero, layout.Read.Settings = 0, nil // as for a layout of the user's own
+	for fault, code := range map[dacemu.Fault]dac.Code{dacemu.ReadsLow: 0, dacemu.ReadsHigh: 255} {
+		r := newRig(t, "mcp48fvb08", "serprog", dac.Config{Layout: layout, Wired: []int{0, 1, 2}})
+		r.bridge.Inject(fault, 0)
+		r.connect(t, map[int]dac.Code{0: 127, 1: code})
+		for channel, want := range []bool{false, true, false} {
+			if _, known := r.Code(channel); known != want || r.Proven() {
+				t.Errorf("%s: channel %d known %v, proven %v", fault, channel, known, r.Proven())
+			}
+		}
+		_, err := r.Read(t.Context(), 0)
+		Fails(t, err, "as a dead line would")
+	}
+
+	// A channel that is not wired shows that the line lives, so that a code of 0 is believed.
+	r := newRig(t, "mcp48fvb08", "serprog", dac.Config{Layout: layout, Wired: []int{0}})
+	r.earlier("\x00\x00\x00")
+	r.connect(t, map[int]dac.Code{0: 99})
+	if code, known := r.Code(0); !known || code != 0 {
+		t.Errorf("code %d, known %v", code, known)
+	}
+}
+
+func TestThePowerOnBitShowsAResetThatLeftTheCodesAlone(t *testing.T) {
+	r := newRig(t, "mcp48fvb08", "serprog", dac.Config{Wired: []int{0}})
+	Mentions(t, r.connect(t, nil).EarlierRestart, "power-on bit")
+	Check(t, r.Verify(t.Context()))
+	r.part.PowerCycle()
+	Fails(t, r.Verify(t.Context()), "power-on bit")
+}
+
+func TestSignedWideAndOddWordsOnTheWire(t *testing.T) {
+	// An AD5791 takes 20 bits of two's complement, and an MB88347 has a word of 12 bits.
+	wide := dac.Layout{
+		Name: "wide", Bits: 24, Addresses: []uint64{0}, Data: dac.Field{Width: 20}, Constant: 1 << 20, Signed: true,
+		Modes: []int{0},
+	}
+	odd := dac.Layout{
+		Name: "odd", Bits: 12, Address: dac.Field{Shift: 8, Width: 4}, Addresses: []uint64{1, 2},
+		Data: dac.Field{Width: 8}, Modes: []int{0}, Pad: new(uint64),
+	}
+	first := odd
+	first.TakesFirstBits = true
+	for _, c := range []struct {
+		config  dac.Config
+		channel int
+		code    dac.Code
+		frame   string
+	}{
+		{dac.Config{Layout: wide}, 0, 0, "18 00 00"},
+		{dac.Config{Layout: wide}, 0, wide.Zero() - 1, "1F FF FF"},
+		{dac.Config{Layout: wide}, 0, wide.Zero(), "10 00 00"},
+		{dac.Config{Layout: wide}, 0, 1<<20 - 1, "17 FF FF"},
+		{dac.Config{Layout: odd}, 1, 0xA5, "02 A5"},
+		{dac.Config{Layout: first}, 1, 0xA5, "2A 50"},
+		{dac.Config{Layout: odd, Chain: 2}, 3, 0xA5, "2A 50 00"},
+		{dac.Config{Layout: odd, Chain: 3}, 2, 0xA5, "00 00 1A 50 00"},
+	} {
+		r := newRig(t, "mcp4802", "serprog", c.config)
+		r.connect(t, nil)
+		Check(t, r.Write(t.Context(), c.channel, c.code))
+		r.frames.expect(t, c.config.Layout.Name, c.frame)
+	}
 }

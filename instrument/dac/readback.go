@@ -61,9 +61,8 @@ func (d *Device) readRegister(ctx context.Context, address uint64) (value uint64
 		return 0, err
 	}
 	value = bigEndian(answer)
-	_, inWords := d.bus.(*text)
 	allOnes := Field{0, 8 * l.Read.Bytes}.mask()
-	d.proven = d.proven || inWords || d.config.Format1 || value != 0 && value != allOnes
+	d.proven = d.proven || value != 0 && value != allOnes
 	return value, nil
 }
 

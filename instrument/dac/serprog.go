@@ -91,7 +91,14 @@ func (s *serprog) synchronise(ctx context.Context, greeting *Greeting) (err erro
 func (s *serprog) unasked(ctx context.Context) error { return s.expectSilence(ctx, "serprog") }
 
 func (s *serprog) ping(ctx context.Context) error {
-	_, err := s.command(ctx, serprogACK, 0, serprogNoOp)
+	err := s.send(ctx, serprogNoOp)
+	var answer []byte
+	if err == nil {
+		answer, err = s.receive(ctx, 1)
+	}
+	if err == nil && answer[0] != serprogACK {
+		err = fmt.Errorf("%w, as it sent %02X unasked", ErrRestarted, answer)
+	}
 	return lostBridge("serprog", err)
 }
 

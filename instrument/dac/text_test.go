@@ -1,6 +1,7 @@
 package dac_test
 
 import (
+	"errors"
 	"fmt"
 	"testing"
 
@@ -41,9 +42,6 @@ func TestTemplatesGiveLiteralLinesAndCheckTheReply(t *testing.T) {
 		device, err := textDevice(dac.Protocol{Write: c.write, Reply: c.reply, LineEnd: "\r\n", FirstChannel: c.first},
 			func(p []byte) ([]byte, error) {
 				sent.add("%s", p)
-				if len(p) == 2 {
-					return nil, nil
-				}
 				return []byte(c.answer), nil
 			})
 		Check(t, err)
@@ -55,21 +53,24 @@ func TestTemplatesGiveLiteralLinesAndCheckTheReply(t *testing.T) {
 		} else {
 			Fails(t, err, c.failure, c.line)
 		}
-		sent.expect(t, c.write, "\r\n, "+c.line+"\r\n")
+		sent.expect(t, c.write, c.line+"\r\n")
 	}
 }
 
 func TestUnsafeProtocolsAreRefused(t *testing.T) {
 	for want, change := range map[string]func(*dac.Protocol){
 		"must hold {channel} and {code}": func(p *dac.Protocol) { p.Write = "SET {code}" },
-		"{volts} has no meaning":         func(p *dac.Protocol) { p.Write = "SET {channel} {volts}" },
+		"{amps} has no meaning":          func(p *dac.Protocol) { p.Write = "SET {channel} {amps}" },
+		"needs the full scale":           func(p *dac.Protocol) { p.Write = "SET {channel} {volts}" },
+		"would round the steps":          func(p *dac.Protocol) { p.Write, p.FullScale = "{channel} {volts:3}", 0.175 },
+		"would match a banner too":       func(p *dac.Protocol) { p.Ignore = []string{"{any}"} },
 		"has a brace":                    func(p *dac.Protocol) { p.Write = "SET {channel} {code" },
 		"one line":                       func(p *dac.Protocol) { p.Write = "SET {channel}\nRESET {code}" },
 		"where {channel} ends":           func(p *dac.Protocol) { p.Write = "{channel}{code}" },
 		"where {code:x} ends":            func(p *dac.Protocol) { p.Write = "{code:x}c{channel}" },
 		"needs a width of 3":             func(p *dac.Protocol) { p.Write = "{channel:1}{code:2}" },
 		"needs a width of 2":             func(p *dac.Protocol) { p.Write, p.FirstChannel = "{channel:1}{code:3}", 2 },
-		"would go unnoticed":             func(p *dac.Protocol) { p.Reply = "" },
+		"would go unnoticed":             func(p *dac.Protocol) { p.Reply = "{any}" },
 		"read_reply with {code}":         func(p *dac.Protocol) { p.Read = "GET {channel}" },
 		"both hello and hello_reply":     func(p *dac.Protocol) { p.Hello = "ID" },
 		"must differ from reply":         func(p *dac.Protocol) { p.Hello, p.HelloReply = "ID", "{any}" },
@@ -83,36 +84,138 @@ func TestUnsafeProtocolsAreRefused(t *testing.T) {
 	}
 }
 
-func TestAHalfSentLineThatConnectingCompletesIsNoticed(t *testing.T) {
-	for begun, want := range map[string]string{"": "", "SET 3": "", "SET 3 1": "3=01"} {
-		var pins log
-		p := dac.DefaultProtocol()
-		board := dacemu.NewTextDAC(dacemu.Script{Write: p.Write, Reply: p.Reply}, 9, 8, 0,
-			func(channel int, level float64) { pins.add("%d=%02X", channel, int(level*256)) })
-		_, err := board.Feed([]byte(begun))
+// lineBoard is an emulated microcontroller with 9 channels of 8 bits, and the driver of the same protocol.
+func lineBoard(t *testing.T, p dac.Protocol, faults ...dacemu.Fault) (*dac.Device, *dacemu.Bridge, *log) {
+	t.Helper()
+	pins := new(log)
+	board := dacemu.NewTextDAC(dacemu.Script{
+		Write: p.Write, Reply: p.Reply, Read: p.Read, ReadReply: p.ReadReply, Hello: p.Hello, HelloReply: p.HelloReply,
+		FullScale: p.FullScale, Prompt: p.Prompt,
+	}, 9, 8, 0, func(channel int, level float64) { pins.add("%d=%02X", channel, int(level*256)) })
+	for _, fault := range faults {
+		board.Inject(fault, 0)
+	}
+	device, err := textDevice(p, board.Feed)
+	Check(t, err)
+	return device, board, pins
+}
+
+func withHello(p dac.Protocol) dac.Protocol {
+	p.Hello, p.HelloReply = "ID", "GATEBOX"
+	return p
+}
+
+func TestConnectingSendsNothingThatLenientFirmwareTakesForAWrite(t *testing.T) {
+	readable := dac.DefaultProtocol()
+	readable.Read, readable.ReadReply = "GET {channel}", "{code}"
+	for _, p := range []dac.Protocol{dac.DefaultProtocol(), withHello(dac.DefaultProtocol()), readable} {
+		device, board, pins := lineBoard(t, p, dacemu.Lenient)
+		_, err := board.Feed([]byte("SET 0 200\n"))
 		Check(t, err)
-		device, err := textDevice(p, board.Feed)
+		_, err = device.Connect(t.Context(), nil)
+		Check(t, errors.Join(err, device.Verify(t.Context()), device.Close()))
+		pins.expect(t, "after a look", "0=C8")
+		_, err = board.Feed([]byte("\n"))
 		Check(t, err)
-		greeting, err := device.Connect(t.Context(), nil)
-		pins.expect(t, begun, want)
-		if err != nil || greeting.Stray != (want != "") {
-			t.Errorf("after %q: stray %v, %v", begun, greeting.Stray, err)
-		}
-		Check(t, device.Write(t.Context(), 8, 2))
-		pins.expect(t, begun, "8=02")
+		pins.expect(t, "after a blank line", "0=00")
 	}
 }
 
-func TestACodeOutOfRangeIsNoReadBack(t *testing.T) {
-	for _, code := range []int{256, 65536, 1 << 30} {
+func TestAHalfSentLineThatHelloCompletesIsNoticed(t *testing.T) {
+	device, board, pins := lineBoard(t, withHello(dac.DefaultProtocol()), dacemu.Lenient)
+	_, err := board.Feed([]byte("SET 3 1"))
+	Check(t, err)
+	greeting, err := device.Connect(t.Context(), nil)
+	pins.expect(t, "pins", "3=01")
+	if err != nil || !greeting.Stray {
+		t.Errorf("%+v, %v", greeting, err)
+	}
+}
+
+func TestPromptsEchoesAndDebugLinesArePassedOver(t *testing.T) {
+	plain := dac.DefaultProtocol()
+	volts := dac.Protocol{
+		Write: "V{channel}={volts}", Reply: "{millivolts} mV", Read: "V{channel}?", ReadReply: "{volts}",
+		FullScale: 2.5,
+		LineEnd:   "\n",
+	}
+	mute := dac.Protocol{Write: "{channel},{code}", LineEnd: "\n"}
+	for _, p := range []dac.Protocol{plain, withHello(plain), volts, mute, withHello(mute)} {
+		for _, faults := range [][]dacemu.Fault{
+			nil, {dacemu.Prompt}, {dacemu.Echo}, {dacemu.Prompt, dacemu.Echo, dacemu.Chatter},
+		} {
+			if p.Reply == "" {
+				p.Ignore = []string{"fan at {any}"} // with no reply to wait for, it could be a banner
+			}
+			device, _, pins := lineBoard(t, p, faults...)
+			greeting, err := device.Connect(t.Context(), nil)
+			for code := range dac.Code(3) {
+				err = errors.Join(err, device.Write(t.Context(), 8, 165+code), device.Verify(t.Context()))
+			}
+			if err != nil || greeting.Stray || greeting.Restart != "" {
+				t.Errorf("%+v with %v: %+v, %v", p, faults, greeting, err)
+			}
+			pins.expect(t, p.Write, "8=A5, 8=A6, 8=A7")
+		}
+	}
+}
+
+// Each line comes between one write's reply and the next write.
+func TestABannerStopsTheNextWriteAndADebugLineDoesNot(t *testing.T) {
+	for _, c := range []struct {
+		line, banner, ignore string
+		restarted            bool
+	}{
+		{line: "gatebox 1.2 starting\r\n", restarted: true},
+		{line: "# booting\n", restarted: true},
+		{line: "LabDAC 8ch\r\n> ", restarted: true},
+		{line: "ets Jun  8 2016 00:22:57\r\n", restarted: true},
+		{line: "GATEBOX\r\n", restarted: true},
+		{line: "Ready", restarted: true},
+		{line: "\xF0", restarted: true},
+		{line: "# board temperature 24.1 C\r\n"},
+		{line: "\x1b[32m[debug]\x1b[0m loop took 3 ms\r\n"},
+		{line: "t=24.1\r\n"},
+		{line: "\r\n> \r\n"},
+		{line: "ready> "},
+		{line: "cmd: "},
+		{line: "uart:~$ "},
+		{line: "READY\r\n", ignore: "READY"},
+		{line: "power is good\r\n", banner: "box {any}"},
+		{line: "box 7\r\n", banner: "box {any}", restarted: true},
+	} {
+		p, writes := withHello(dac.DefaultProtocol()), 0
+		p.Banner, p.Ignore = c.banner, []string{c.ignore}
+		device, err := textDevice(p, func(line []byte) ([]byte, error) {
+			if line[0] == 'I' {
+				return []byte("GATEBOX\r\n"), nil
+			}
+			writes++
+			return []byte("OK\r\n" + c.line), nil
+		})
+		Check(t, err)
+		_, err = device.Connect(t.Context(), nil)
+		Check(t, errors.Join(err, device.Write(t.Context(), 0, 1)))
+		err = device.Write(t.Context(), 0, 2)
+		if errors.Is(err, dac.ErrRestarted) != c.restarted || (err == nil) == c.restarted ||
+			(writes == 1) != c.restarted {
+			t.Errorf("after %q: %d writes, %v", c.line, writes, err)
+		}
+	}
+}
+
+func TestFirmwareWithNoReplyIsStillHeardComplaining(t *testing.T) {
+	device, _, _ := lineBoard(t, dac.Protocol{Write: "{channel},{code}", LineEnd: "\n"}, dacemu.NAK)
+	_, err := device.Connect(t.Context(), nil)
+	Check(t, err)
+	Fails(t, device.Write(t.Context(), 0, 1), `answered "ERR"`)
+}
+
+func TestOnlyACodeInRangeIsAReadBack(t *testing.T) {
+	for _, answer := range []string{"256", "65536", "1073741824", "-1", "temperature: 24"} {
 		p := dac.DefaultProtocol()
 		p.Read, p.ReadReply = "GET {channel}", "{code}"
-		device, err := textDevice(p, func(line []byte) ([]byte, error) {
-			if len(line) == 1 {
-				return nil, nil
-			}
-			return fmt.Appendln(nil, code), nil
-		})
+		device, err := textDevice(p, func([]byte) ([]byte, error) { return fmt.Appendln(nil, answer), nil })
 		Check(t, err)
 		_, err = device.Connect(t.Context(), nil)
 		Check(t, err)
@@ -127,12 +230,14 @@ func FuzzTemplates(f *testing.F) {
 	f.Add("W{channel:1}{code:2X}", "{channel}={code:03}{any}", uint8(8), uint8(10))
 	f.Add("{code:x}f{channel}", "{any}!", uint8(1), uint8(15))
 	f.Add("{code}0{channel}", "{code}1", uint8(0), uint8(100))
+	f.Add("{channel}={volts:2}V", "{millivolts}", uint8(3), uint8(255))
+	f.Add("{millivolts:0},{channel}", "", uint8(3), uint8(7))
 	f.Fuzz(func(t *testing.T, write, reply string, channel, code uint8) {
 		var pins log
 		channel, code = channel%9, max(code, 1)
-		board := dacemu.NewTextDAC(dacemu.Script{Write: write, Reply: reply}, 9, 8, 0,
+		board := dacemu.NewTextDAC(dacemu.Script{Write: write, Reply: reply, FullScale: 2.56}, 9, 8, 0,
 			func(channel int, level float64) { pins.add("%d=%v", channel, level*256) })
-		device, err := textDevice(dac.Protocol{Write: write, Reply: reply, LineEnd: "\n"}, board.Feed)
+		device, err := textDevice(dac.Protocol{Write: write, Reply: reply, LineEnd: "\n", FullScale: 2.56}, board.Feed)
 		if err != nil {
 			return
 		}

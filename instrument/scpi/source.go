@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"strconv"
-	"strings"
 	"time"
 
 	"acqd/instrument"
@@ -27,27 +25,8 @@ type SourceConfig struct {
 
 // Check refuses text that is more than one command and one query.
 func (c SourceConfig) Check() error {
-	for _, text := range []string{c.Set, c.Query} {
-		// A semicolon or a line end starts another command. An open quote or a block would swallow the next one.
-		forbidden := func(r rune) bool { return r < ' ' || r > '~' || strings.ContainsRune(`;#"'`, r) }
-		if len(text) > 200 || strings.ContainsFunc(text, forbidden) {
-			return fmt.Errorf("%.60q is not one plain command: use up to 200 ASCII characters, without line ends, quotes, ; or #", text)
-		}
-	}
-	before, after, found := strings.Cut(c.Set, voltsField)
-	if !found || strings.TrimSpace(before) == "" || strings.ContainsAny(before+after, "{}?") {
-		return fmt.Errorf("%.60q does not set a voltage: write a command that holds %s once, such as \"SOUR:VOLT %[2]s\"",
-			c.Set, voltsField)
-	}
-	// Text that touches the number would change its value, as a digit or a unit does.
-	if !strings.ContainsAny(before[len(before)-1:], " ,=(") ||
-		!strings.ContainsAny((after + ",")[:1], ",)") && !strings.HasPrefix(after, " (") {
-		return fmt.Errorf("%.60q could change the number: put a space or comma before %s, and no unit after it",
-			c.Set, voltsField)
-	}
-	if header, _, _ := strings.Cut(strings.TrimSpace(c.Query), " "); c.Query != "" &&
-		(!strings.HasSuffix(header, "?") || strings.ContainsAny(c.Query, "{}")) {
-		return fmt.Errorf("%.60q is not a query: write one such as \"SOUR:VOLT?\"", c.Query)
+	if err := cmp.Or(checkSet(c.Set), OutputConfig{Query: c.Query}.Check()); err != nil {
+		return err
 	}
 	if !(c.Tolerance >= 0) {
 		return fmt.Errorf("a tolerance of %g V cannot be met: give a positive one", c.Tolerance)
@@ -57,6 +36,7 @@ func (c SourceConfig) Check() error {
 
 // Source is one output of a voltage source. It is for one goroutine at a time.
 // Opening and closing it leave the output as it is. After a failure, the next call connects afresh.
+// It takes the instrument to be in voltage mode, switched on and out of compliance: [Supply] checks those.
 type Source struct {
 	config  SourceConfig
 	session session
@@ -99,13 +79,13 @@ func (s *Source) Set(ctx context.Context, volts float64) error {
 	if !(math.Abs(volts) < scpiInfinity) {
 		return fmt.Errorf("%g V cannot be set", volts)
 	}
-	command := strings.Replace(s.config.Set, voltsField, strconv.FormatFloat(volts, 'f', 9, 64), 1)
+	command := setCommand(s.config.Set, volts)
 	err := s.use(ctx, func(c *conn) error {
 		if err := c.send(ctx, command); err != nil {
 			return err
 		}
 		status, err := c.number(ctx, "*ESR?")
-		if err == nil && int(status)&eventErrors != 0 {
+		if err == nil && (!(status >= 0 && status <= math.MaxUint16) || int(status)&eventErrors != 0) {
 			return fmt.Errorf("it refuses %q (event status %.0f): check the command and the source's range",
 				command, status)
 		}

@@ -26,6 +26,8 @@ type Config struct {
 	Signals        []Signal
 	DACs           []DACConfig
 	VoltageSources []SourceConfig
+	Meters         []MeterConfig
+	Readings       []ReadingConfig
 	Rules          guard.Rules
 	Wiring         map[string]Wire // by control, for all that are not manual
 	// Simulation is the chip behind instruments that are emulated in this process; nil for outside instruments.
@@ -42,6 +44,7 @@ type Config struct {
 	AutoResume bool
 	// Meta labels every run on this bench, such as with the sample's name.
 	Meta map[string]string
+	Uncertainty
 
 	overrides Overrides
 }

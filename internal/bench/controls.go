@@ -18,7 +18,7 @@ const (
 )
 
 // maxLevels bounds the levels of all controls together.
-const maxLevels = 1 << 23
+const maxLevels = 1 << 25
 
 func (c *Config) parseControl(value *tomlfile.Value) {
 	name := checkName(value)
@@ -80,6 +80,9 @@ func findDevice(table *tomlfile.Table, kind string, names []string) int {
 	i := slices.Index(names, name)
 	if i < 0 {
 		advice := "add it, or write manual = true for a control that is set by hand"
+		if kind == "meter" {
+			advice = "add it, with its resource"
+		}
 		if len(names) > 0 {
 			advice = suggest.Hint(name, names)
 		}

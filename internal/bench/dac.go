@@ -32,10 +32,14 @@ type DACConfig struct {
 	Protocol           dac.Protocol
 	Preset             string // "" unless the bus carries that part's frames
 	Reference          int    // an index into dac.References
+	KeepsOutputs       bool
 }
 
+// Device describes the DAC to what handles DACs and sources alike.
 func (d DACConfig) Device() Device {
-	result := Device{Name: "dac." + d.Name, Address: d.Bus, ID: d.portID(), Part: d.Layout.Name}
+	result := Device{
+		Name: "dac." + d.Name, Address: d.Bus, ID: d.portID(), Part: d.Layout.Name, KeepsOutputs: d.KeepsOutputs,
+	}
 	if code := d.Layout.PowerOn; code != nil {
 		result.PowerOn = new(int(*code))
 	}
@@ -59,6 +63,7 @@ func (c *Config) parseDAC(value *tomlfile.Value) {
 	if c.Simulation != nil {
 		d.Bridge = d.emulatedBridge(c.Simulation, table.Get("text").Present())
 	}
+	d.KeepsOutputs = table.Get("keeps_outputs").Bool(false)
 	d.parseProtocol(table)
 	d.checkKeys(table)
 	if err := d.check(); err != nil {
@@ -95,6 +100,12 @@ func (d *DACConfig) parsePart(table *tomlfile.Table) {
 		d.Reference = slices.Index(dac.References(), choice)
 	} else if reference.Present() {
 		reference.Failf("only the mcp48fvb08 has a choice of reference: remove it")
+	}
+	if readBack := table.Get("read_back"); !readBack.Bool(true) {
+		d.Layout.Read = nil
+		if d.Reference != 0 {
+			readBack.Failf("without it the reference cannot be changed safely: wire the data output, or use the supply")
+		}
 	}
 	if wanted := int(mode.Int(0, 0, 3)); mode.Present() && slices.Contains(d.Layout.Modes, wanted) {
 		d.Layout.Modes = []int{wanted}
@@ -141,15 +152,17 @@ func (c *Config) parseDACControl(name string, table *tomlfile.Table) guard.Contr
 				converter.Name, other)
 		}
 	}
-	scale := parseCalibration(table, float64(codes), converter.FullScale, func(code *tomlfile.Value) float64 {
-		return float64(code.Int(0, 0, int64(codes-1)))
+	zero := int(converter.Layout.Zero())
+	scale := parseCalibration(table, float64(codes-zero), converter.FullScale, func(code *tomlfile.Value) float64 {
+		return float64(code.Int(0, int64(-zero), int64(codes-zero-1)))
 	})
 	return parseRules(c.wireDAC(name, converter, channel, scale), table)
 }
 
 func (c *Config) wireDAC(name string, converter DACConfig, channel int, scale calibration) guard.Control {
 	wire := Wire{Device: "dac." + converter.Name, Channel: channel, Calibration: scale, Steps: converter.Layout.Codes()}
-	return c.wire(name, wire, func(code int) float64 { return scale.At(float64(code)) })
+	zero := int(converter.Layout.Zero())
+	return c.wire(name, wire, func(code int) float64 { return scale.At(float64(code - zero)) })
 }
 
 // emulatedDAC returns the DAC that a simulated bench uses for the controls that its file leaves out.
@@ -162,7 +175,7 @@ func (c *Config) emulatedDAC() (DACConfig, error) {
 	d.Layout, _ = dac.Preset(d.Preset)
 	d.Bridge = d.emulatedBridge(c.Simulation, false)
 	if d.Bridge == TextBridge {
-		d.sendCodes(d.Channels(), d.Layout.Data.Width)
+		d.sendCodes(d.Channels(), d.Layout.Data.Width, false)
 	}
 	return d, d.check()
 }

@@ -11,6 +11,8 @@ import (
 	"acqd/instrument/dac"
 	"acqd/internal/bench/claim"
 	"acqd/internal/config/tomlfile"
+	"acqd/internal/config/units"
+	"acqd/internal/system/clock"
 )
 
 // The kinds of bus.
@@ -54,13 +56,17 @@ func (d *DACConfig) setBus(bus string) error {
 	return nil
 }
 
+// Serial reports whether the bus is a bridge on a serial port.
+func (d DACConfig) Serial() bool { return d.Bridge != SPIBus && d.Bridge != FT232HBus }
+
 func (d DACConfig) portID() string {
-	if d.Bridge == SPIBus || d.Bridge == FT232HBus {
+	if !d.Serial() {
 		return d.Port
 	}
 	return claim.PortID(d.Port)
 }
 
+// NewDevice returns the driver of the part on its bus. It connects to nothing yet.
 func (d DACConfig) NewDevice(dial instrument.Dialer) (device *dac.Device, err error) {
 	var bus dac.Bus
 	switch d.Bridge {
@@ -89,61 +95,79 @@ func (d DACConfig) check() error {
 // emulatedBridge returns the simulated bench's bridge, or else the first that can drive the part.
 func (d DACConfig) emulatedBridge(s *Simulation, hasProtocol bool) string {
 	d.Bridge = SerprogBridge
-	if hasProtocol {
-		d.Bridge = TextBridge
-	} else if s.Bridge != "" {
-		d.Bridge = s.Bridge
-	} else if d.check() != nil {
-		d.Bridge = PirateBridge
+	switch {
+	case hasProtocol:
+		return TextBridge
+	case s.Bridge != "":
+		return s.Bridge
+	case d.check() != nil:
+		return PirateBridge
 	}
-	return d.Bridge
+	return SerprogBridge
 }
 
 // parseProtocol reads [dac.NAME.text].
 func (d *DACConfig) parseProtocol(parent *tomlfile.Table) {
 	table := parent.Get("text").Table()
-	usual := dac.DefaultProtocol()
-	text := func(key, fallback string) string { return strings.TrimSpace(table.Get(key).Text(fallback)) }
-	d.Protocol = dac.Protocol{
-		Write: text("write", usual.Write), Reply: text("reply", usual.Reply),
-		Read: text("read", ""), ReadReply: text("read_reply", ""),
-		Hello: text("hello", ""), HelloReply: text("hello_reply", ""),
-		LineEnd:      table.Get("line_end").Text(usual.LineEnd),
-		FirstChannel: int(table.Get("first_channel").Int(0, 0, 1<<16)),
-	}
+	d.Protocol = parseDialogue(table, d.FullScale)
 	channels := table.Get("channels")
 	bits := table.Get("bits")
+	signed := table.Get("signed")
 	powerOn := table.Get("power_on")
 	hasPart := d.Layout.Name != ""
 	switch {
 	case d.Bridge != TextBridge:
 		return
-	case hasPart && (channels.Present() || bits.Present() || powerOn.Present()):
-		table.Failf("the part gives channels, bits and power_on already: remove those, or the preset or layout")
+	case hasPart && (channels.Present() || bits.Present() || signed.Present() || powerOn.Present()):
+		table.Failf("the part gives channels, bits, signed and power_on already: remove those, or the preset or layout")
 	case !hasPart && d.Protocol.SendsFrames():
 		table.Failf("{frame} needs a preset or a layout to make frames from: add one, or write {channel} and {code}")
 	case !hasPart:
-		d.sendCodes(int(table.Need("channels").Int(1, 1, dac.MaxChannels))*d.Chain,
-			int(bits.Int(8, 1, dac.MaxDataBits)))
-		if powerOn.Present() {
-			d.Layout.PowerOn = new(dac.Code(powerOn.Int(0, 0, int64(d.Layout.Codes()-1))))
-		}
+		count := int(table.Need("channels").Int(1, 1, dac.MaxChannels)) * d.Chain
+		d.sendCodes(count, int(bits.Int(8, 1, dac.MaxDataBits)), signed.Bool(false))
+		d.Layout.PowerOn = parsePowerOn(powerOn, d.Layout)
 	case !d.Protocol.SendsFrames():
-		d.sendCodes(d.Channels(), d.Layout.Data.Width)
+		d.sendCodes(d.Channels(), d.Layout.Data.Width, d.Layout.Signed)
 	}
 	if d.Reference != 0 && d.Preset == "" {
 		parent.Get("reference").Failf("the firmware sets the reference: remove it")
 	}
 }
 
+// parseDialogue reads what the firmware is sent, and what it says.
+func parseDialogue(table *tomlfile.Table, fullScale float64) dac.Protocol {
+	usual := dac.DefaultProtocol()
+	protocol := dac.Protocol{
+		Write: strings.TrimSpace(table.Get("write").Text(usual.Write)),
+		Reply: strings.TrimSpace(table.Get("reply").Text(usual.Reply)),
+		Read:  trimmed(table.Get("read")), ReadReply: trimmed(table.Get("read_reply")),
+		Hello: trimmed(table.Get("hello")), HelloReply: trimmed(table.Get("hello_reply")),
+		Prompt: trimmed(table.Get("prompt")), Banner: trimmed(table.Get("banner")),
+		LineEnd:      table.Get("line_end").Text(usual.LineEnd),
+		FirstChannel: int(table.Get("first_channel").Int(0, 0, 1<<16)),
+		FullScale:    table.Get("full_scale").Between(units.Volt, fullScale, 1e-3, maxVolts),
+		BootTime:     clock.Seconds(table.Get("boot_time").Between(units.Second, usual.BootTime.Seconds(), 0, 60)),
+	}
+	for _, line := range shortList(table.Get("ignore"), maxWords) {
+		protocol.Ignore = append(protocol.Ignore, trimmed(line))
+	}
+	return protocol
+}
+
 // sendCodes leaves the frames to the firmware, and keeps of the part only its name and its power-on code.
-func (d *DACConfig) sendCodes(channels, bits int) {
+func (d *DACConfig) sendCodes(channels, bits int, signed bool) {
 	layout := d.Protocol.Layout(channels, bits)
 	layout.Name = cmp.Or(d.Layout.Name, layout.Name)
-	layout.PowerOn = d.Layout.PowerOn
+	layout.PowerOn, layout.Signed = d.Layout.PowerOn, signed
+	// The name keys what is remembered, so it changes with whatever gives a channel's code another meaning.
 	if first := d.Protocol.FirstChannel; first != 0 {
-		// The name keys what is remembered, and another numbering means other outputs.
 		layout.Name += fmt.Sprint(" from channel ", first)
+	}
+	if signed {
+		layout.Name += ", signed"
+	}
+	if strings.Contains(d.Protocol.Write, "{volts") || strings.Contains(d.Protocol.Write, "{millivolts") {
+		layout.Name += " over " + units.FormatDigits(d.Protocol.FullScale, units.Volt, 9)
 	}
 	d.Layout, d.Chain, d.Preset = layout, 1, ""
 }

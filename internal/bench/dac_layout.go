@@ -29,9 +29,8 @@ func parseLayout(value *tomlfile.Value) dac.Layout {
 		Data:     parseField(table.Need("data")),
 		MaxClock: table.Get("max_clock").Between(units.Hertz, 0, 1e3, 1e9),
 	}
-	if l.Bits%8 != 0 {
-		table.Get("bits").Failf("a word of %d bits cannot be sent: give a multiple of 8, up to 64", l.Bits)
-	}
+	l.Signed = table.Get("signed").Bool(false)
+	l.TakesFirstBits = table.Get("takes").Choice("last", "last", "first") == "first"
 	word := func(value *tomlfile.Value) uint64 { return parseWord(value, l.Bits) }
 	words := func(key string) (list []uint64) {
 		for _, item := range shortList(table.Get(key), maxWords) {
@@ -49,9 +48,7 @@ func parseLayout(value *tomlfile.Value) dac.Layout {
 	if pad := table.Get("pad"); pad.Present() {
 		l.Pad = new(word(pad))
 	}
-	if code := table.Get("power_on"); code.Present() {
-		l.PowerOn = new(dac.Code(code.Int(0, 0, 1<<dac.MaxDataBits)))
-	}
+	l.PowerOn = parsePowerOn(table.Get("power_on"), l)
 	if value := table.Get("read"); value.Present() {
 		read := value.Table()
 		l.Read = &dac.ReadBack{Constant: word(read.Need("constant")), Data: l.Data}
@@ -63,7 +60,23 @@ func parseLayout(value *tomlfile.Value) dac.Layout {
 	// The name keys what is remembered, so it changes with whatever gives a channel's code its meaning.
 	l.Name = fmt.Sprintf("layout %08x",
 		crc32.ChecksumIEEE(fmt.Append(nil, l.Bits, l.Address, l.Addresses, l.Data, l.Constant, l.Init)))
+	if l.Signed {
+		l.Name += ", signed"
+	}
+	if l.TakesFirstBits {
+		l.Name += ", first bits"
+	}
 	return l
+}
+
+// parsePowerOn reads a code as the part's data sheet counts it. It returns nil if none is given.
+func parsePowerOn(value *tomlfile.Value, l dac.Layout) *dac.Code {
+	if !value.Present() {
+		return nil
+	}
+	l.Data.Width = min(max(l.Data.Width, 1), dac.MaxDataBits) // the layout is validated later
+	zero := int64(l.Zero())
+	return new(dac.Code(zero + value.Int(0, -zero, int64(l.Codes())-zero-1)))
 }
 
 func shortList(value *tomlfile.Value, limit int) []*tomlfile.Value {

@@ -20,8 +20,11 @@ type Device struct {
 	ID      string // the same in every bench file that leads to it
 	Part    string // what its codes mean
 	PowerOn *int   // nil if it has no one code at power-on
+	// KeepsOutputs is whether the user vouches that a restart of its bridge leaves the outputs alone.
+	KeepsOutputs bool
 }
 
+// Devices lists the instruments that drive controls.
 func (c *Config) Devices() (devices []Device) {
 	for _, converter := range c.DACs {
 		devices = append(devices, converter.Device())
@@ -40,7 +43,11 @@ func (c *Config) ControlsOn(device string) []string {
 }
 
 func (c *Config) checkUnshared(value *tomlfile.Value, d Device) {
-	for _, other := range c.Devices() {
+	others := c.Devices()
+	for _, meter := range c.Meters {
+		others = append(others, meter.Device())
+	}
+	for _, other := range others {
 		if other.ID == d.ID && c.Simulation == nil {
 			value.Failf("[%s] is at %s already: give each its own address, or describe both in one table", other.Name,
 				other.Address)
@@ -61,4 +68,5 @@ func ResourceID(resource string) string {
 	return resourceFiller.ReplaceAllString(strings.ToLower(resource), "$1$2")
 }
 
+// Explain says which instrument an error came from.
 func (d Device) Explain(err error) error { return fmt.Errorf("%s (%s): %w", d.Name, d.Address, err) }

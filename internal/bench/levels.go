@@ -28,12 +28,19 @@ func (c *Config) StatedLevels(stated chip.Controls) (guard.Levels, error) {
 			}
 		} else if !(math.Abs(control.Volts(levels[name])-stated[name]) <= min(control.MaxStep,
 			0.05*(slices.Max(control.Levels)-control.Levels[0]))+1e-12) {
-			return nil, invalid.Errorf("--assume: %s cannot be at %s, as its output gives %s to %s: a bare number is in volts",
+			return nil, invalid.Errorf("--assume: %s cannot be at %s, as its output gives %s to %s: %s",
 				name, units.Volts(stated[name]), units.Volts(control.Levels[0]),
-				units.Volts(slices.Max(control.Levels)))
+				units.Volts(slices.Max(control.Levels)), assumeAdvice(control, stated[name]))
 		}
 	}
 	return levels, nil
+}
+
+func assumeAdvice(control guard.Control, volts float64) string {
+	if volts/1000 >= control.Levels[0] && volts/1000 <= slices.Max(control.Levels) && math.Abs(volts) >= 1 {
+		return units.MeantMillivolts(volts)
+	}
+	return "measure it again, or correct its calibration"
 }
 
 // Spell writes levels as --assume takes them.

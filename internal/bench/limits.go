@@ -80,8 +80,24 @@ func (c *Config) checkRelation(relation guard.Relation) error {
 	}
 	// A limit that can never bind protects nothing, and is most likely millivolts without their unit.
 	if relation.Margin >= 5 && relation.Margin > 2*(low.Max-high.Min) {
-		return fmt.Errorf("%v could never be reached: a bare number is in volts, so write millivolts with their unit",
-			relation)
+		return fmt.Errorf("%v could never be reached: %s", relation, units.MeantMillivolts(relation.Margin))
 	}
 	return nil
+}
+
+// parsePowerUp reads the order in which controls power up. A list within the list moves together.
+func (c *Config) parsePowerUp(list *tomlfile.Value) {
+	for _, stage := range shortList(list, maxControls) {
+		var group []string
+		for _, name := range shortList(stage, maxControls) {
+			group = append(group, strings.ToLower(trimmed(name)))
+		}
+		c.Rules.PowerUp = append(c.Rules.PowerUp, group)
+	}
+	if !list.Present() {
+		return
+	}
+	if err := c.Rules.Validate(); err != nil {
+		list.Failf("%w", err)
+	}
 }

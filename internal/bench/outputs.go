@@ -11,6 +11,7 @@ type Outputs struct {
 	Manual   []string      `json:"manual,omitempty"`
 }
 
+// Outputs sorts the controls by what is known of them. It adds the manual controls' values to known.
 func (c *Config) Outputs(known chip.Controls) Outputs {
 	outputs := Outputs{Controls: known, Unknown: []string{}}
 	for _, control := range c.Rules.Controls {

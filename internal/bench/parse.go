@@ -40,6 +40,7 @@ func (c *Config) parse(root *tomlfile.Table, find func(string) (configfile.File,
 	c.Simulated = root.Get("simulated").Bool(false) || c.Simulation != nil
 	c.AutoResume = root.Get("auto_resume").Bool(c.Simulated)
 	c.Meta = meta.Read(root.Get("meta"))
+	c.Uncertainty = parseUncertainty(root.Get("uncertainty").Table())
 	c.StateDir = c.beside(root.Get("state").Text(""))
 	c.Retries = int(root.Get("retries").Int(defaultRetries, 0, 20))
 	if scope := root.Get("scope"); scope.Present() || c.Simulation != nil {
@@ -54,8 +55,12 @@ func (c *Config) parse(root *tomlfile.Table, find func(string) (configfile.File,
 	for _, value := range entries(root.Get("source"), maxDevices) {
 		c.parseSource(value)
 	}
+	for _, value := range entries(root.Get("meter"), maxDevices) {
+		c.parseMeter(value)
+	}
 	// TOML puts a key that is added at the end of the file into the last table.
 	limits := []*tomlfile.Value{root.Get("limits"), root.Get("controls").Table().Get("limits")}
+	orders := []*tomlfile.Value{root.Get("power_up"), root.Get("controls").Table().Get("power_up")}
 	for _, value := range entries(root.Get("controls"), maxControls) {
 		c.parseControl(value)
 	}
@@ -68,6 +73,12 @@ func (c *Config) parse(root *tomlfile.Table, find func(string) (configfile.File,
 		if err := c.Rules.Validate(); err != nil && list.Present() {
 			list.Failf("%w", err)
 		}
+	}
+	for _, list := range orders {
+		c.parsePowerUp(list)
+	}
+	for _, value := range entries(root.Get("readings"), maxReadings) {
+		c.parseReading(value)
 	}
 	if c.Rules.AnyManual && c.Scope == nil && len(c.Signals) == 0 {
 		root.Failf("it describes no bench: add a [scope], a [dac.NAME] or [simulate], or start from the file that `acqd init` writes")

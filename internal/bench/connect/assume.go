@@ -1,6 +1,7 @@
 package connect
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -25,19 +26,29 @@ func (b *Bench) assumePowerOn(known guard.Levels) {
 }
 
 // reportState tells why outputs are unknown, and of any that are found outside their limits.
-func (b *Bench) reportState(known guard.Levels) {
-	isKnown := func(control string) bool { _, ok := known[control]; return ok }
-	for _, name := range slices.Sorted(maps.Keys(b.memory.books)) {
-		book, advice := b.memory.books[name], ""
-		before := levelsOf(b.Config, name, book.Unless)
-		maps.DeleteFunc(before, func(control string, _ int) bool { return isKnown(control) })
-		if len(before) > 0 {
-			advice = "; if it kept its power, pass --assume " + b.Config.Spell(before)
+// before holds the levels that were believed until the devices were connected.
+func (b *Bench) reportState(known, before guard.Levels) {
+	isKnown := func(control string) bool {
+		_, ok := known[control]
+		return ok
+	}
+	for _, d := range b.devices {
+		unknown := slices.DeleteFunc(slices.Clone(d.controls), isKnown)
+		if len(unknown) == 0 {
+			continue
 		}
-		if unknown := slices.DeleteFunc(b.Config.ControlsOn(name), isKnown); len(unknown) > 0 {
-			b.options.notice("%s does not have %s on record: %s%s", name, strings.Join(unknown, ", "),
-				book.Doubt, advice)
+		reason, likely := b.doubts[d.Name], maps.Clone(before)
+		if book := b.memory.books[d.Name]; book != nil {
+			reason = cmp.Or(reason, book.Doubt)
+			maps.Copy(likely, levelsOf(b.Config, d.Name, book.Unless))
 		}
+		maps.DeleteFunc(likely, func(control string, _ int) bool { return !slices.Contains(unknown, control) })
+		if len(likely) > 0 && b.doubts[d.Name] != "" {
+			reason += "; the last that was known is " + b.Config.Spell(likely)
+		} else if len(likely) > 0 {
+			reason += "; if it kept its power, pass --assume " + b.Config.Spell(likely)
+		}
+		b.options.notice("%s does not have %s on record: %s", d.Name, strings.Join(unknown, ", "), reason)
 	}
 	for _, breach := range b.Guard.Breaches() {
 		b.options.notice("as found, %s", breach)

@@ -14,60 +14,85 @@ import (
 	"acqd/internal/bench/claim"
 )
 
-// Claim keeps other processes off a bench's instruments.
+// Claim keeps other processes off a bench's instruments, and keeps what must outlive one Bench: the open ports of
+// the DACs and sources, and where a chip that is simulated in this process was left.
 type Claim struct {
-	mu   sync.Mutex
-	held map[string]io.Closer // by the instrument's ID
-	lent bool                 // to a Bench that is open
-	from *Claim               // the claim that this one extends
-	// pins is where the last use left a chip that is simulated in this process.
-	pins chip.Controls
+	mu    sync.Mutex
+	held  map[string]io.Closer // by the instrument's ID
+	lent  bool                 // to a Bench that is open
+	ports ports
+	pins  chip.Controls
 }
 
 // Hold claims a bench's instruments until Close, and connects to none. Meanwhile only an Open that is
 // given the Claim in its Options can have them, and only one at a time.
 func Hold(ctx context.Context, config *bench.Config) (*Claim, error) {
-	return new(Claim).extend(ctx, config, config.Scope != nil)
-}
-
-// extend claims the instruments that c lacks, such as a bridge that has been plugged in since. c may be nil.
-func (c *Claim) extend(ctx context.Context, config *bench.Config, withScope bool) (*Claim, error) {
-	more := &Claim{held: map[string]io.Closer{}}
+	c := new(Claim)
 	if !config.External() {
-		return more, nil
+		return c, nil
 	}
-	ids := instrumentIDs(config, withScope)
-	if c != nil {
-		missing, ok := c.lend(ids)
-		if !ok {
-			return nil, fmt.Errorf("bench %s is %w job: wait for it, or stop it", config.Name, claim.ErrHeld)
-		}
-		ids, more.from = missing, c
+	if err := c.cover(ctx, config, true); err != nil {
+		return nil, errors.Join(err, c.Close())
 	}
-	for _, id := range ids {
-		held, err := claim.Take(ctx, id)
-		if err != nil {
-			return nil, errors.Join(fmt.Errorf("bench %s: %w", config.Name, err), more.Close())
-		}
-		more.held[id] = held
-	}
-	return more, nil
+	return c, nil
 }
 
-// lend marks the claim as in use, unless it is already, and returns the IDs that it does not cover.
-func (c *Claim) lend(ids []string) (missing []string, ok bool) {
+// lend marks the claim as in use by one Bench, until the result is closed.
+func (c *Claim) lend(ctx context.Context, config *bench.Config, withScope bool) (io.Closer, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	ok, c.lent = !c.lent, true
-	return slices.DeleteFunc(ids, func(id string) bool { return c.held[id] != nil }), ok
+	if c.lent {
+		return nil, fmt.Errorf("bench %s is %w job: wait for it, or stop it", config.Name, claim.ErrHeld)
+	}
+	if err := c.cover(ctx, config, withScope); err != nil {
+		return nil, err
+	}
+	c.lent = true
+	return closerFunc(func() error {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.lent = false
+		return nil
+	}), nil
 }
 
-// instrumentIDs are sorted, so that of two who claim them at once, one wins.
+type closerFunc func() error
+
+func (f closerFunc) Close() error { return f() }
+
+// cover brings the claim into line with a bench file, which may have changed, as may the name of a port.
+func (c *Claim) cover(ctx context.Context, config *bench.Config, withScope bool) error {
+	all := instrumentIDs(config, true)
+	// Nothing was written to what is given up, so a failure to close it loses nothing.
+	_ = c.ports.closeUnless(func(id string) bool { return slices.Contains(all, claim.Instance(id)) })
+	for id, held := range c.held {
+		if !slices.Contains(all, id) {
+			_ = held.Close()
+			delete(c.held, id)
+		}
+	}
+	if c.held == nil {
+		c.held = map[string]io.Closer{}
+	}
+	for _, id := range instrumentIDs(config, withScope) {
+		if c.held[id] != nil {
+			continue
+		}
+		held, err := claim.Take(ctx, id)
+		if err != nil {
+			return fmt.Errorf("bench %s: %w", config.Name, err)
+		}
+		c.held[id] = held
+	}
+	return nil
+}
+
+// instrumentIDs are sorted, so that of two who claim them at once, one wins. A meter can be shared, and is left out.
 func instrumentIDs(c *bench.Config, withScope bool) (ids []string) {
 	for _, d := range c.Devices() {
 		ids = append(ids, claim.Instance(d.ID))
 	}
-	if withScope {
+	if withScope && c.Scope != nil {
 		ids = append(ids, bench.ResourceID(c.Scope.Resource))
 	}
 	slices.Sort(ids)
@@ -98,18 +123,14 @@ func (c *Claim) keepSimulated(pins chip.Controls) {
 	}
 }
 
-// Close gives the instruments up.
-func (c *Claim) Close() (err error) {
+// Close closes the ports, and then gives the instruments up.
+func (c *Claim) Close() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	err := c.ports.Close()
 	for _, held := range c.held {
 		err = errors.Join(err, held.Close())
 	}
-	if from := c.from; from != nil {
-		from.mu.Lock()
-		defer from.mu.Unlock()
-		from.lent = false
-	}
-	c.held, c.from = nil, nil
+	c.held = nil
 	return err
 }

@@ -49,10 +49,20 @@ type Options struct {
 	// WatchPins, if not nil, is told of each voltage that reaches a chip simulated in this process, with the time on
 	// its Clock.
 	WatchPins func(control string, volts float64, at time.Time) `json:"-"`
-	// BeforeCapture, if not nil, may meddle with the instruments that are emulated in this process, as Measure is
-	// about to capture.
-	BeforeCapture func(*emulate.Emulators) `json:"-"`
+	// BeforeWrite and BeforeCapture, if not nil, may meddle with the instruments that are emulated in this process.
+	BeforeWrite, BeforeCapture func(*emulate.Emulators) `json:"-"`
+
+	purpose purpose
 }
+
+// purpose decides which troubles keep a bench from opening.
+type purpose int
+
+const (
+	working purpose = iota // all of them
+	looking                // only an instrument that cannot be reached
+	parking                // none
+)
 
 func (o Options) assumes() bool { return o.AssumePowerOn || len(o.Assume) > 0 }
 
@@ -66,6 +76,8 @@ func (o Options) notice(format string, args ...any) { o.notify("notice", fmt.Spr
 
 func (o Options) fault(err error) { o.notify("fault", err.Error()) }
 
+func (o Options) faultf(format string, args ...any) { o.fault(fmt.Errorf(format, args...)) }
+
 // Bench is a connected bench. It is for one goroutine at a time, but any other may call Outputs meanwhile.
 type Bench struct {
 	Config *bench.Config
@@ -74,6 +86,12 @@ type Bench struct {
 
 	options     Options
 	memory      *memory
+	ports       *ports
+	devices     []*device
+	readers     map[string]reader // by table, such as "meter.fridge"
+	doubts      map[string]string // by device: why connecting made its outputs unknown
+	troubles    error             // why outputs were last found unfit or out of reach
+	inspected   time.Time         // when the outputs were last found in order, unless one has been written since
 	scope       *scpi.Scope
 	instruments []record.Instrument
 	simulated   bool
@@ -89,20 +107,24 @@ type Bench struct {
 	told       map[string]bool // see FirstTime
 }
 
-// ConnectError is returned by Open when instruments do not answer. Its message has a line for each.
-type ConnectError struct {
+// Unreachable is returned by Open when instruments do not answer, or are not fit for use. Its message has a line for
+// each.
+type Unreachable struct {
 	Reached []record.Instrument // those that did
 	Err     error
 }
 
-func (e *ConnectError) Error() string { return e.Err.Error() }
-func (e *ConnectError) Unwrap() error { return e.Err }
+func (e *Unreachable) Error() string { return e.Err.Error() }
+func (e *Unreachable) Unwrap() error { return e.Err }
+
+// ConnectError is the same as Unreachable.
+type ConnectError = Unreachable
 
 // Open claims and connects to every instrument, and moves no output.
 func Open(ctx context.Context, config *bench.Config, options Options) (*Bench, error) {
 	b := &Bench{
 		Config: config, Clock: clock.Precise{}, options: options, memory: &memory{config: config},
-		simulated: config.Simulated, told: map[string]bool{},
+		simulated: config.Simulated, told: map[string]bool{}, readers: map[string]reader{}, doubts: map[string]string{},
 	}
 	b.releaseCore, b.unregister = func() {}, func() {}
 	if config.External() {
@@ -127,19 +149,68 @@ func (b *Bench) parkAfterPanic(ctx context.Context) {
 }
 
 func (b *Bench) open(ctx context.Context) error {
-	assumed, err := b.Config.StatedLevels(b.options.Assume)
+	stated, err := b.Config.StatedLevels(b.options.Assume)
 	if err != nil {
 		return err
 	}
 	// The claim comes before any port is opened, as that alone can reset a bridge.
-	claimed, err := b.options.Claim.extend(ctx, b.Config, b.usesScope())
+	if err := b.claim(ctx); err != nil {
+		return err
+	}
+	known, err := b.recall(ctx)
 	if err != nil {
 		return err
 	}
-	b.closers = append(b.closers, claimed, b.memory)
+	maps.Copy(known, stated)
+	if b.options.AssumePowerOn {
+		maps.Copy(stated, b.Config.PowerOnLevels())
+	}
+	if err := b.prepareLinks(known); err != nil {
+		return err
+	}
+	if err := b.makeDevices(); err != nil {
+		return err
+	}
+	before := maps.Clone(known)
+	settings := guard.Config{
+		Rules: b.Config.Rules, Outputs: map[string]guard.Output{}, Known: known, Clock: b.Clock, Memory: b.memory,
+	}
+	if !b.format1() {
+		settings.Inspect = b.inspect
+	}
+	if err := b.connect(ctx, &settings, stated); err != nil {
+		return &Unreachable{b.instruments, err}
+	}
+	if b.Guard, err = guard.New(settings); err != nil {
+		return err
+	}
+	b.reportState(known, before)
+	return b.remember(known)
+}
+
+// claim keeps other processes off the instruments, by the caller's claim or by one that ends with the Bench.
+func (b *Bench) claim(ctx context.Context) error {
+	held := b.options.Claim
+	if held == nil || !b.Config.External() {
+		held = new(Claim)
+		b.closers = append(b.closers, held)
+	}
+	b.ports = &held.ports
+	if !b.Config.External() {
+		return nil
+	}
+	lent, err := held.lend(ctx, b.Config, b.usesScope())
+	if err == nil {
+		b.closers = append(b.closers, lent, b.memory)
+	}
+	return err
+}
+
+// recall returns where the outputs are thought to be before anything is connected, and starts any emulators there.
+func (b *Bench) recall(ctx context.Context) (guard.Levels, error) {
 	known, err := startingLevels(b.Config, b.memory, true)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if b.options.AssumePowerOn {
 		b.assumePowerOn(known)
@@ -147,33 +218,24 @@ func (b *Bench) open(ctx context.Context) error {
 		maps.Copy(known, b.options.Claim.simulatedLevels(b.Config))
 	}
 	if b.Config.Simulation != nil {
-		if err := b.powerOn(ctx, known); err != nil {
-			return invalid.Mark(err)
-		}
+		err = invalid.Mark(b.powerOn(ctx, known))
 	}
-	maps.Copy(known, assumed)
-	if err := b.prepareLinks(known); err != nil {
-		return err
+	return known, err
+}
+
+// remember writes down what connecting has found of outside instruments.
+func (b *Bench) remember(known guard.Levels) error {
+	if !b.Config.External() {
+		return nil
 	}
-	settings := guard.Config{
-		Rules: b.Config.Rules, Outputs: map[string]guard.Output{}, Known: known, Clock: b.Clock, Memory: b.memory,
+	if err := keepLastGood(b.Config.Source); err != nil {
+		b.options.notice("no copy of the bench file is kept to park with: %v", err)
 	}
-	if err := b.connect(ctx, &settings); err != nil {
-		return &ConnectError{b.instruments, err}
+	if b.memory.holds(known) {
+		return nil
 	}
-	if b.Guard, err = guard.New(settings); err != nil {
-		return err
-	}
-	b.reportState(known)
-	if b.Config.External() {
-		if err := keepLastGood(b.Config.Source); err != nil {
-			b.options.notice("no copy of the bench file is kept to park with: %v", err)
-		}
-	}
-	if b.Config.External() && !b.memory.holds(known) {
-		if err := b.memory.Save(known); err != nil {
-			return fmt.Errorf("remembering the outputs: %w", err)
-		}
+	if err := b.memory.Save(known); err != nil && b.options.purpose != parking {
+		return fmt.Errorf("remembering the outputs: %w", err)
 	}
 	return nil
 }
@@ -211,53 +273,45 @@ func (b *Bench) prepareLinks(known guard.Levels) (err error) {
 	return nil
 }
 
-// dialer is the one place that knows where an instrument's link leads.
-func (b *Bench) dialer(name string, outside func() (instrument.Dialer, error)) (dial instrument.Dialer, err error) {
+// dialer returns the way to an instrument, through the recorder if there is one.
+func (b *Bench) dialer(name string, outside func() (instrument.Dialer, error)) (instrument.Dialer, error) {
+	dial, err := b.untappedDialer(name, outside)
+	if err != nil {
+		return nil, err
+	}
+	return b.tap(name, dial), nil
+}
+
+// untappedDialer is the one place that knows where an instrument's link leads.
+func (b *Bench) untappedDialer(name string, outside func() (instrument.Dialer, error)) (instrument.Dialer, error) {
 	switch {
 	case b.player != nil:
-		dial = b.player.Dialer(name)
+		return b.player.Dialer(name), nil
 	case b.emulators != nil && b.emulators.Dialers[name] != nil:
-		dial = b.emulators.Dialers[name]
+		return b.emulators.Dialers[name], nil
 	case b.emulators != nil:
-		dial = pipeTo(&b.servers, b.emulators.Servers[name])
-	default:
-		dial, err = outside()
+		return pipeTo(&b.servers, b.emulators.Servers[name]), nil
 	}
-	if err == nil && b.recorder != nil {
-		dial = b.recorder.Tap(name, dial)
+	return outside()
+}
+
+func (b *Bench) tap(name string, dial instrument.Dialer) instrument.Dialer {
+	if b.recorder == nil {
+		return dial
 	}
-	return dial, err
+	return b.recorder.Tap(name, dial)
 }
 
 // connect tries every instrument, so that one error tells of all that are missing.
-func (b *Bench) connect(ctx context.Context, settings *guard.Config) (failures error) {
-	if b.usesScope() {
-		failures = b.scopeError(b.connectScope(ctx))
+func (b *Bench) connect(ctx context.Context, settings *guard.Config, stated guard.Levels) error {
+	if !b.usesScope() {
+		return b.connectDevices(ctx, settings, stated)
 	}
-	attach := func(d bench.Device, open func() (driver, error)) {
-		connected, err := open()
-		if err == nil {
-			err = b.adopt(ctx, d, connected, settings)
-		}
-		if err != nil {
-			failures = errors.Join(failures, d.Explain(err))
-		}
+	err := errors.Join(b.scopeError(b.connectScope(ctx)), b.connectDevices(ctx, settings, stated), b.connectMeters(ctx))
+	if err != nil {
+		return err
 	}
-	for _, converter := range b.Config.DACs {
-		attach(converter.Device(), func() (driver, error) { return b.openDAC(ctx, converter, settings.Known) })
-	}
-	for _, supply := range b.Config.VoltageSources {
-		attach(supply.Device(), func() (driver, error) {
-			dial, err := b.dialer(supply.Device().Name, func() (instrument.Dialer, error) {
-				return scpi.Dial(supply.Resource, supply.Timeout)
-			})
-			if err != nil {
-				return nil, err
-			}
-			return openSource(ctx, supply, dial)
-		})
-	}
-	return failures
+	return b.tryReadings(ctx)
 }
 
 // FirstTime reports whether a subject is new to this Bench, so that a notice about it can be given only once.
@@ -278,7 +332,7 @@ func (b *Bench) Close() error {
 	defer b.releaseCore()
 	b.unregister()
 	if b.emulators != nil && len(b.closers) > 0 {
-		b.options.Claim.keepSimulated(b.emulators.Board.Pins())
+		b.options.Claim.keepSimulated(b.emulators.Pins())
 	}
 	var err error
 	for _, closer := range slices.Backward(b.closers) {

@@ -18,7 +18,7 @@ import (
 )
 
 // simulated has two DACs of 1 mV a code, a source, a manual control and each kind of calibration.
-const simulated = `limits = ["vp1 <= vdd1 + 50 mV"]
+var simulated = strings.ReplaceAll(`limits = ["vp1 <= vdd1 + 50 mV"]
 [simulate]
 engine = "linear"
 [dac.a]
@@ -29,13 +29,13 @@ preset = "ltc1665"
 full_scale = "256 mV"
 [source.smu]
 [controls]
-vp1 = { dac = "a", channel = 0, max_step = "10 mV", slew = "100 V/s", park = "40 mV" }
-vn1 = { dac = "a", channel = 1, max_step = "10 mV", slew = "100 V/s", gain = 0.5, offset = "10 mV" }
-vn2 = { dac = "b", channel = 0, max_step = "10 mV", slew = "100 V/s", table = [[0, "0 mV"], [100, "100 mV"], [255, "177.5 mV"]] }
-vp2 = { dac = "b", channel = 7, max_step = "10 mV", slew = "100 V/s", gain = -1, offset = "200 mV", park = "200 mV" }
-vdd1 = { source = "smu", max_step = "10 mV", slew = "100 V/s", set = "SOUR2:VOLT {volts}", query = "SOUR2:VOLT?", max = "150 mV" }
+vp1 = { dac = "a", channel = 0, FAST, park = "40 mV" }
+vn1 = { dac = "a", channel = 1, FAST, gain = 0.5, offset = "10 mV" }
+vn2 = { dac = "b", channel = 0, FAST, table = [[0, "0 mV"], [100, "100 mV"], [255, "177.5 mV"]] }
+vp2 = { dac = "b", channel = 7, FAST, gain = -1, offset = "200 mV", park = "200 mV" }
+vdd1 = { source = "smu", FAST, set = "SOUR2:VOLT {volts}", query = "SOUR2:VOLT?", max = "150 mV" }
 vdd2 = { manual = true, value = "142 mV" }
-`
+`, "FAST", `max_step = "10 mV", slew = "100 V/s"`)
 
 var (
 	powerOn = chip.Controls{"vp1": 0, "vn1": 0.01, "vn2": 0, "vp2": 0.2, "vdd1": 0, "vdd2": 0.142}

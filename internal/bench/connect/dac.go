@@ -4,84 +4,88 @@ import (
 	"context"
 	"errors"
 
-	"acqd/chip/guard"
 	"acqd/instrument"
 	"acqd/instrument/dac"
 	"acqd/internal/bench"
 )
 
-const strayFrame = "its bridge may have been holding a half-sent frame, which connecting would have completed"
-
-// openDAC connects to a DAC. If that may have moved its outputs, they are removed from known, and forgotten.
-func (b *Bench) openDAC(ctx context.Context, converter bench.DACConfig, known guard.Levels) (driver, error) {
-	name, codes := converter.Device().Name, map[int]dac.Code{}
-	dial, err := b.dialer(name, func() (instrument.Dialer, error) { return dialOutside(converter) })
-	if err != nil {
-		return nil, err
-	}
-	controls := b.Config.ControlsOn(name)
-	for _, control := range controls {
-		wire := b.Config.Wiring[control]
-		converter.Wired = append(converter.Wired, wire.Channel)
-		if level, ok := known[control]; ok {
-			codes[wire.Channel] = dac.Code(wire.Flip(level))
-		}
-	}
-	device, err := converter.NewDevice(dial)
-	if err != nil {
-		return nil, err
-	}
-	greeting, err := device.Connect(ctx, codes)
-	if greeting.Stray {
-		for _, control := range controls {
-			delete(known, control)
-		}
-		b.memory.forget(name)
-		if book := b.memory.books[name]; book != nil {
-			book.Doubt = strayFrame
-		}
-		b.options.notice("the outputs of %s may have moved: %s", name, strayFrame)
-	}
-	return dacDriver{device, greeting.Identity}, err
-}
+const deadLine = "it reads as all zeros or all ones, as it would with its data output not wired: " +
+	"check that wire, or set read_back = false"
 
 type dacDriver struct {
 	*dac.Device
-	name string
+	owner  *device
+	config bench.DACConfig
+	up     bool
 }
 
-// unmovedError is a write that was refused with the output still at a known code.
-type unmovedError struct {
-	error
-	code int
+func dialDAC(d bench.DACConfig) instrument.Dialer {
+	switch {
+	case !d.Serial():
+		return dac.Periph(d.Port, d.LatchPinName)
+	case d.Bridge == bench.TextBridge:
+		return instrument.SerialWithBacklog(d.Port, d.Baud)
+	}
+	return instrument.Serial(d.Port, d.Baud)
 }
 
-func (d dacDriver) write(ctx context.Context, channel, code int) error {
+func newDACDriver(owner *device, config bench.DACConfig, dial instrument.Dialer) (driver, error) {
+	b := owner.bench
+	for _, control := range owner.controls {
+		config.Wired = append(config.Wired, owner.wire(control).Channel)
+	}
+	config.Format1 = b.format1()
+	// A playback cannot know what was remembered, so a recording must not depend on it.
+	config.BridgeVetted = b.recorder == nil && b.memory.vetted(owner.Name)
+	if b.ports.holds(owner.route) {
+		config.Protocol.BootTime = 0
+	}
+	converter, err := config.NewDevice(dial)
+	return &dacDriver{Device: converter, owner: owner, config: config}, err
+}
+
+func (d *dacDriver) connect(ctx context.Context, expected codes) (report, error) {
+	known := map[int]dac.Code{}
+	for channel, code := range expected {
+		known[channel] = dac.Code(code)
+	}
+	greeting, err := d.Connect(ctx, known)
+	found := report{
+		identity: greeting.Identity, stray: greeting.Stray, restart: greeting.Restart,
+		earlierRestart: greeting.EarlierRestart, read: codes{}, doubt: deadLine,
+	}
+	for _, channel := range d.config.Wired {
+		if err == nil && d.Readable() && d.config.Format1 {
+			_, err = d.Read(ctx, channel) // such a transcript has each channel read twice
+		}
+		if code, ok := d.Code(channel); ok && d.Proven() {
+			found.read[channel] = int(code)
+		} else if !ok && d.Readable() {
+			found.refuted = append(found.refuted, channel)
+		}
+	}
+	d.up = err == nil
+	return found, err
+}
+
+func (d *dacDriver) inspect(ctx context.Context) (report, error) {
+	err := d.Verify(ctx)
+	d.up = err == nil
+	return report{}, err
+}
+
+func (d *dacDriver) write(ctx context.Context, channel, code int) error {
 	err := d.Write(ctx, channel, dac.Code(code))
 	if present, known := d.Code(channel); known && errors.Is(err, dac.ErrNotSent) {
 		return unmovedError{err, int(present)}
 	}
-	return err
-}
-
-func (d dacDriver) read(ctx context.Context, channel int) (int, error) {
-	code, err := d.Read(ctx, channel)
-	return int(code), err
-}
-
-// reconnect is for parts that are read back afterwards, which shows what a stray frame did.
-func (d dacDriver) reconnect(ctx context.Context) error {
-	_, err := d.Connect(ctx, nil)
-	return err
-}
-
-func (d dacDriver) identity() string  { return d.name }
-func (d dacDriver) readable(int) bool { return d.Readable() }
-func (d dacDriver) spills() bool      { return true }
-
-func dialOutside(d bench.DACConfig) (instrument.Dialer, error) {
-	if d.Bridge == bench.SPIBus || d.Bridge == bench.FT232HBus {
-		return dac.Periph(d.Port, d.LatchPinName), nil
+	d.up = err == nil
+	if d.BridgeVetted() {
+		d.owner.bench.memory.noteVetted(d.owner.Name)
 	}
-	return instrument.Serial(d.Port, d.Baud), nil
+	return err
 }
+
+func (d *dacDriver) forget(channel int) { d.Forget(channel) }
+func (d *dacDriver) connected() bool    { return d.up }
+func (d *dacDriver) readable() bool     { return d.Readable() }

@@ -71,7 +71,7 @@ func TestASerialPortThatGoesSilentOrAwayGivesOneError(t *testing.T) {
 
 func TestAStrayFrameOnConnectingMakesTheOutputsUnknown(t *testing.T) {
 	for bridge, begun := range map[string]string{
-		"serprog": "\x13\x02\x00\x00\x00\x00\x00\x13", "buspirate": "\x04\x00\x02\x00\x00\x13", "text": "SET 0 49",
+		"serprog": "\x13\x02\x00\x00\x00\x00\x00\x13", "buspirate": "\x04\x00\x02\x00\x00\x13",
 	} {
 		t.Run(bridge, func(t *testing.T) {
 			s := serveDAC(t, bridge, "preset = 'ltc1665'")
@@ -84,7 +84,7 @@ func TestAStrayFrameOnConnectingMakesTheOutputsUnknown(t *testing.T) {
 				t.Errorf("set: %v", err)
 			}
 			events.expect(t, "half-sent frame")
-			s.expect(t, map[string]float64{"serprog": 0.049, "buspirate": 0.048, "text": 0.049}[bridge], "vn1", "vp1")
+			s.expect(t, map[string]float64{"serprog": 0.049, "buspirate": 0.048}[bridge], "vn1", "vp1")
 		})
 	}
 }

@@ -19,9 +19,11 @@ type memory struct {
 	books  map[string]*book // by device
 }
 
+// book is what is remembered of one device.
 type book struct {
 	ledger.Entry // with the codes of channels that this bench does not use
 	file         *ledger.Ledger
+	left         bool // this bench has not reached the device, and writes nothing down about it
 }
 
 func place(c *bench.Config, d bench.Device) (ledger.Place, error) {
@@ -48,6 +50,7 @@ func (m *memory) recall(write bool) error {
 			if b.file, err = place.Open(); err != nil {
 				return fmt.Errorf("remembering the outputs: %w", err)
 			}
+			b.file.Vetted = b.Vetted
 		}
 		m.books[d.Name] = b
 	}
@@ -83,7 +86,7 @@ func (m *memory) holds(levels guard.Levels) bool {
 func (m *memory) Save(levels guard.Levels) (err error) {
 	for name, wire := range m.config.Wiring {
 		b := m.books[wire.Device]
-		if b == nil {
+		if b == nil || b.left {
 			continue
 		}
 		delete(b.Codes, wire.Channel)
@@ -92,7 +95,9 @@ func (m *memory) Save(levels guard.Levels) (err error) {
 		}
 	}
 	for _, b := range m.books {
-		err = errors.Join(err, b.file.Save(b.Codes))
+		if !b.left {
+			err = errors.Join(err, b.file.Save(b.Codes))
+		}
 	}
 	return err
 }
@@ -102,6 +107,31 @@ func (m *memory) forget(device string) {
 	if b := m.books[device]; b != nil {
 		clear(b.Codes)
 		_ = b.file.Save(b.Codes) // the guard's next Save reports it
+	}
+}
+
+// forgetRaised drops the codes that a restart would have changed, those of other benches' channels too.
+func (m *memory) forgetRaised(d bench.Device) {
+	if b := m.books[d.Name]; b != nil {
+		count := len(b.Codes)
+		maps.DeleteFunc(b.Codes, func(_, code int) bool { return d.PowerOn == nil || code != *d.PowerOn })
+		if len(b.Codes) < count {
+			_ = b.file.Save(b.Codes) // the guard's next Save reports it
+		}
+	}
+}
+
+func (m *memory) leave(device string) {
+	if b := m.books[device]; b != nil {
+		b.left = true
+	}
+}
+
+func (m *memory) vetted(device string) bool { return m.books[device] != nil && m.books[device].Vetted }
+
+func (m *memory) noteVetted(device string) {
+	if b := m.books[device]; b != nil {
+		b.file.Vetted = true
 	}
 }
 

@@ -183,7 +183,7 @@ func TestEveryMissingInstrumentIsNamed(t *testing.T) {
 	}
 	_, err := connect.Open(t.Context(), mustParse(t, o.Source.Text), connect.Options{})
 	Fails(t, err, "dac.a", "dac.b", "plug it in")
-	if failed, ok := errors.AsType[*connect.ConnectError](err); !ok || len(failed.Reached) != 2 {
+	if failed, ok := errors.AsType[*connect.Unreachable](err); !ok || len(failed.Reached) != 2 {
 		t.Errorf("%#v", err)
 	}
 }

@@ -16,3 +16,5 @@ func mustParse(t testing.TB, text string, replacements ...string) *bench.Config 
 	Check(t, err)
 	return config
 }
+
+func TestMain(m *testing.M) { WithOwnState(m) }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"acqd/chip"
 	"acqd/internal/bench"
@@ -43,6 +44,11 @@ func Set(
 	}
 	setting := &Setting{Bench: config.Name, Simulated: config.Simulated}
 	options.NoScope = true
+	if park {
+		options.purpose = parking
+	} else if len(target) == 0 {
+		options.purpose = looking
+	}
 	b, err := Open(ctx, config, options)
 	if onlyLooks := !park && len(target) == 0 && !options.assumes(); onlyLooks && errors.Is(err, claim.ErrHeld) {
 		options.notice("another acqd holds the bench, so these are the voltages that it last wrote down")
@@ -58,13 +64,25 @@ func Set(
 	if park {
 		err = b.Park(ctx)
 	} else if len(target) > 0 {
-		err = b.ParkOnFailure(ctx, func() error { return b.Guard.Ramp(ctx, target) })
+		err = b.ParkOnFailure(ctx, func() error { return b.moveAndConfirm(ctx, target) })
 	}
 	if config.Simulation != nil && options.Claim == nil && (park || len(target) > 0) {
 		options.notice("this simulated bench ends with the command: `acqd emulate` serves one that lasts")
 	}
 	setting.Outputs = b.Outputs()
 	return setting, errors.Join(err, b.Close())
+}
+
+// moveAndConfirm also notices a source that the move has taken into compliance.
+func (b *Bench) moveAndConfirm(ctx context.Context, target chip.Controls) error {
+	if err := b.Move(ctx, target); err != nil {
+		return err
+	}
+	changed, err := b.verify(ctx)
+	if err == nil && len(changed) > 0 {
+		err = fmt.Errorf("%s did not stay where it was set", strings.Join(changed, ", "))
+	}
+	return err
 }
 
 // ParkOnFailure parks the controls if work fails or panics.
@@ -83,6 +101,9 @@ func (b *Bench) ParkOnFailure(ctx context.Context, work func() error) (err error
 // Park ramps every control to its park voltage, even if ctx has ended.
 func (b *Bench) Park(ctx context.Context) error {
 	if err := b.Guard.Park(ctx); err != nil {
+		if b.options.purpose == parking {
+			err = errors.Join(b.troubles, err) // no earlier error has told of them
+		}
 		return fmt.Errorf("not every control is parked: %w", err)
 	}
 	return nil

@@ -1,10 +1,14 @@
 package connect
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
+	"sync"
 
 	"acqd/instrument"
 	"acqd/instrument/scpi"
@@ -12,82 +16,143 @@ import (
 	"acqd/internal/config/units"
 )
 
-// sourceDriver drives all outputs of a source over one link, since many instruments accept no second one.
+// sourceDriver shows a source's outputs to the guard as channels with codes.
 type sourceDriver struct {
-	config  bench.SourceConfig
-	outputs []*scpi.Source
-	dial    instrument.Dialer
-	link    instrument.Link
+	mu       sync.Mutex // a reading does not pass through the guard, which may be parking after a panic
+	supply   *scpi.Supply
+	config   bench.SourceConfig
+	controls []string // by channel
+	codes    codes
 }
 
-// borrowed is a link that only the sourceDriver closes.
-type borrowed struct{ instrument.Link }
-
-func (borrowed) Close() error { return nil }
-
-func openSource(ctx context.Context, config bench.SourceConfig, dial instrument.Dialer) (driver, error) {
-	d := &sourceDriver{config: config, dial: dial}
-	for _, output := range config.Outputs {
-		opened, err := scpi.OpenSource(ctx, d.share, output)
-		if err != nil {
-			return nil, errors.Join(err, d.Close())
+func newSourceDriver(owner *device, config bench.SourceConfig, dial instrument.Dialer) (driver, error) {
+	if owner.bench.format1() {
+		old := &format1Source{config: config, dial: dial}
+		for _, control := range owner.controls {
+			old.readOrder = append(old.readOrder, owner.wire(control).Channel)
 		}
-		d.outputs = append(d.outputs, opened)
+		return old, nil
 	}
-	return d, nil
+	d := &sourceDriver{config: config, controls: make([]string, len(config.Outputs))}
+	for _, control := range owner.controls {
+		d.controls[owner.wire(control).Channel] = control
+	}
+	owner.bench.readers[owner.Name] = d
+	var err error
+	d.supply, err = scpi.NewSupply(dial, config.SupplyConfig)
+	return d, err
 }
 
-func (d *sourceDriver) share(ctx context.Context) (instrument.Link, error) {
-	if d.link == nil {
-		link, err := d.dial(ctx)
-		if err != nil {
-			return nil, err
+func (d *sourceDriver) connect(ctx context.Context, expected codes) (report, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.codes = codes{}
+	maps.Copy(d.codes, expected)
+	greeting, err := d.supply.Connect(ctx)
+	var found report
+	if err == nil {
+		found, err = d.survey(ctx)
+	}
+	found.identity = greeting.Identity
+	found.settings = map[string]string{"preset": cmp.Or(greeting.Preset, scpi.NoPreset)}
+	if greeting.PoweredOn {
+		found.earlierRestart = "its power-on bit is set"
+	}
+	for _, query := range greeting.Unanswered {
+		found.notices = append(found.notices, fmt.Sprintf("it does not answer %s, so that is not checked", query))
+	}
+	unchecked := slices.ContainsFunc(d.config.Outputs, func(o scpi.OutputConfig) bool { return len(o.Checks) == 0 })
+	if unchecked && greeting.Preset == "" && d.config.Preset == "" {
+		found.notices = append(found.notices, "there is no preset for it, so its mode, output switch and compliance "+
+			`are not checked: give checks, or preset = "none"`)
+	}
+	return found, err
+}
+
+func (d *sourceDriver) inspect(ctx context.Context) (report, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.survey(ctx)
+}
+
+func (d *sourceDriver) survey(ctx context.Context) (report, error) {
+	states, err := d.supply.Inspect(ctx)
+	found := report{read: codes{}, doubt: "it is not set up to give that voltage"}
+	for channel, state := range states {
+		var trouble error
+		refuted := false
+		if state.Failed != nil {
+			trouble, refuted = state.Failed, state.Failed.Check.Concern == scpi.Mode
 		}
-		d.link = link
+		if state.Read && !(math.Abs(state.Volts) <= d.config.Range) {
+			trouble, refuted = outOfRange(d.config, state.Volts), true
+		}
+		if trouble != nil {
+			found.unfit = errors.Join(found.unfit, fmt.Errorf("%s: %w", d.controls[channel], trouble))
+		}
+		if refuted {
+			found.refuted = append(found.refuted, channel)
+			delete(d.codes, channel)
+		} else if state.Read {
+			d.codes[channel] = d.codeAt(channel, state.Volts)
+			found.read[channel] = d.codes[channel]
+		}
 	}
-	return borrowed{d.link}, nil
+	return found, err
 }
 
-func (d *sourceDriver) identity() string {
-	if len(d.outputs) == 0 {
-		return "not connected, as it drives no control"
+func outOfRange(config bench.SourceConfig, volts float64) error {
+	return fmt.Errorf("it is set to %s: bring it within ±%s by hand, or raise range",
+		units.Volts(volts), units.Volts(config.Range))
+}
+
+// codeAt keeps the expected code if the voltage is within tolerance of it, since a query may give a measured voltage.
+func (d *sourceDriver) codeAt(channel int, volts float64) int {
+	if code, known := d.codes[channel]; known && math.Abs(volts-d.config.Volts(code)) < 0.99*d.config.Tolerance {
+		return code
 	}
-	return d.outputs[0].Identity()
+	return nearestCode(d.config, volts)
+}
+
+func nearestCode(config bench.SourceConfig, volts float64) int {
+	return config.ZeroCode() + int(math.Round(volts/config.Resolution))
 }
 
 func (d *sourceDriver) write(ctx context.Context, channel, code int) error {
-	return d.outputs[channel].Set(ctx, d.config.Volts(code))
-}
-
-func (d *sourceDriver) readable(channel int) bool { return d.config.Outputs[channel].Query != "" }
-
-func (d *sourceDriver) read(ctx context.Context, channel int) (int, error) {
-	volts, err := d.outputs[channel].Read(ctx)
-	if err != nil {
-		return 0, err
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	from := d.config.Volts(d.codes[channel])
+	delete(d.codes, channel)
+	if err := d.supply.Step(ctx, channel, from, d.config.Volts(code)); err != nil {
+		return err
 	}
-	if math.Abs(volts) > d.config.Range {
-		return 0, fmt.Errorf("%s gives %s: bring it within ±%s by hand, or raise range",
-			d.config.Outputs[channel].Query, units.Volts(volts), units.Volts(d.config.Range))
-	}
-	return d.config.ZeroCode() + int(math.Round(volts/d.config.Resolution)), nil
-}
-
-// A command that is cut off lacks its line end, so it cannot reach another output.
-func (d *sourceDriver) spills() bool { return false }
-
-// reconnect only hangs up: each output connects afresh at its next call.
-func (d *sourceDriver) reconnect(context.Context) error {
-	_ = d.Close() // the link has failed already
+	d.codes[channel] = code
 	return nil
 }
 
-func (d *sourceDriver) Close() (err error) {
-	for _, output := range d.outputs {
-		err = errors.Join(err, output.Close())
-	}
-	if d.link != nil {
-		err, d.link = errors.Join(err, d.link.Close()), nil
-	}
-	return err
+func (d *sourceDriver) Read(ctx context.Context, query scpi.Query) (float64, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	// A query that is cut off would put the outputs in doubt. The link has its own timeout.
+	return d.supply.Read(context.WithoutCancel(ctx), query)
 }
+
+func (d *sourceDriver) forget(channel int) { delete(d.codes, channel) }
+
+func (d *sourceDriver) connected() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.supply.Connected()
+}
+
+// readable is true too of a source that drives nothing, so that its readings go on.
+func (d *sourceDriver) readable() bool {
+	for channel := range d.config.Outputs {
+		if d.supply.Readable(channel) {
+			return true
+		}
+	}
+	return len(d.config.Outputs) == 0
+}
+
+func (d *sourceDriver) Close() error { return d.supply.Close() }

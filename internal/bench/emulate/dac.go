@@ -1,35 +1,81 @@
 package emulate
 
 import (
+	"context"
 	"slices"
 
+	"acqd/chip/guard"
+	"acqd/instrument"
 	"acqd/instrument/dac"
 	"acqd/internal/bench"
 	"acqd/sim/dacemu"
 )
 
-// newDAC powers on a DAC and its bridge. drive is told of each change of an output, in codes.
-// The first fault strikes once framesBeforeFault have passed, and each further one as many later.
-func newDAC(
-	d bench.DACConfig, faults []string, framesBeforeFault int, drive func(channel int, code float64),
-) (*dacemu.Bridge, error) {
-	bridge, err := newBridge(d, func(channel int, fraction float64) {
-		drive(channel, fraction*float64(d.Layout.Codes()))
+// addDAC powers on a DAC and its bridge, with its outputs at the given levels.
+// The first fault strikes once FaultAfter frames have passed, and each further one as many later.
+func (e *Emulators) addDAC(ctx context.Context, config bench.DACConfig, at guard.Levels) error {
+	name, layout := config.Device().Name, config.Layout
+	drive := e.pins(name, func(wire bench.Wire) int { return wire.Channel })
+	bridge, err := newBridge(config, func(channel int, fraction float64) {
+		drive(channel, fraction*float64(layout.Codes())-float64(layout.Zero()))
 	})
 	if err != nil {
-		return nil, err
+		return err
 	}
-	for i, fault := range faults {
-		bridge.Inject(dacemu.Fault(fault), (i+1)*framesBeforeFault)
+	direct := feeder(bridge.Feed).dial
+	e.Bridges[config.Name], e.Servers[name] = bridge, bridge.Serve
+	e.Dialers[name] = func(ctx context.Context) (instrument.Link, error) {
+		bridge.Opened()
+		return direct(ctx)
 	}
-	return bridge, nil
+	if err := e.leaveDAC(ctx, config, direct, at); err != nil {
+		return err
+	}
+	for i, fault := range e.config.Simulation.DACFaults {
+		bridge.Inject(dacemu.Fault(fault), (i+1)*e.config.Simulation.FaultAfter)
+	}
+	return nil
+}
+
+// leaveDAC puts a DAC's outputs at the given levels at once, as an earlier user would have left them.
+func (e *Emulators) leaveDAC(
+	ctx context.Context, config bench.DACConfig, dial instrument.Dialer, at guard.Levels,
+) error {
+	powerOn, codes := e.config.PowerOnLevels(), map[int]dac.Code{}
+	var moved []string
+	for _, name := range e.config.ControlsOn(config.Device().Name) {
+		wire := e.config.Wiring[name]
+		config.Wired = append(config.Wired, wire.Channel)
+		codes[wire.Channel] = dac.Code(wire.Flip(powerOn[name]))
+		if at[name] != powerOn[name] {
+			moved = append(moved, name)
+		}
+	}
+	if len(moved) == 0 {
+		return nil
+	}
+	device, err := config.NewDevice(dial)
+	if err != nil {
+		return err
+	}
+	defer device.Close()
+	if _, err := device.Connect(ctx, codes); err != nil {
+		return err
+	}
+	for _, name := range moved {
+		wire := e.config.Wiring[name]
+		if err := device.Write(ctx, wire.Channel, dac.Code(wire.Flip(at[name]))); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func newBridge(d bench.DACConfig, pins dacemu.Pins) (*dacemu.Bridge, error) {
 	p := d.Protocol
 	script := dacemu.Script{
 		Write: p.Write, Reply: p.Reply, Read: p.Read, ReadReply: p.ReadReply, Hello: p.Hello, HelloReply: p.HelloReply,
-		FirstChannel: p.FirstChannel,
+		FirstChannel: p.FirstChannel, FullScale: p.FullScale, Signed: d.Layout.Signed, Prompt: p.Prompt,
 	}
 	if d.Bridge == bench.TextBridge && !p.SendsFrames() {
 		return dacemu.NewTextDAC(script, d.Channels(), d.Layout.Data.Width, emulatedPowerOn(d), pins), nil
@@ -51,7 +97,7 @@ func newBridge(d bench.DACConfig, pins dacemu.Pins) (*dacemu.Bridge, error) {
 	return dacemu.NewSerprog(chain), nil
 }
 
-// emulatedPowerOn agrees with powerOnLevels, which takes mid-scale where no code is given.
+// emulatedPowerOn agrees with Config.PowerOnLevels, which takes mid-scale where no code is given.
 func emulatedPowerOn(d bench.DACConfig) int {
 	if code := d.Layout.PowerOn; code != nil {
 		return int(*code)
@@ -69,10 +115,12 @@ func newPart(d bench.DACConfig, pins dacemu.Pins) (dacemu.Part, error) {
 	l := d.Layout
 	bits := func(f dac.Field) dacemu.Bits { return dacemu.Bits{High: f.Shift + f.Width - 1, Low: f.Shift} }
 	registers := dacemu.RegisterMap{
-		WordBytes: l.Bits / 8, Address: bits(l.Address), Data: bits(l.Data), Addresses: l.Addresses,
+		WordBytes: (l.Bits + 7) / 8, SpareBits: -l.Bits & 7, TakesFirstBits: l.TakesFirstBits, Signed: l.Signed,
+		Address: bits(l.Address), Data: bits(l.Data), Addresses: l.Addresses,
 		WriteMark:     l.Constant,
-		OnFallingEdge: slices.Contains([]int{1, 2}, l.Modes[0]), PowerOn: uint64(emulatedPowerOn(d)), Unlock: l.Init,
-		Latch: l.Latch,
+		OnFallingEdge: slices.Contains([]int{1, 2}, l.Modes[0]), PowerOn: uint64(emulatedPowerOn(d) ^ int(l.Zero())),
+		Unlock: l.Init,
+		Latch:  l.Latch,
 	}
 	if l.Read != nil {
 		registers.ReadMark = &l.Read.Constant

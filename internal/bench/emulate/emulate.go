@@ -3,13 +3,16 @@ package emulate
 
 import (
 	"context"
+	"errors"
 	"io"
 	"maps"
+	"sync"
 
 	"acqd/chip"
 	"acqd/chip/guard"
 	"acqd/instrument"
 	"acqd/internal/bench"
+	"acqd/internal/bench/sourceemu"
 	"acqd/sim"
 	"acqd/sim/dacemu"
 	"acqd/sim/scopeemu"
@@ -22,14 +25,17 @@ type Server func(io.ReadWriteCloser) error
 type Emulators struct {
 	Board   *sim.Board
 	Scope   *scopeemu.Scope
-	Sources map[string]*scopeemu.Source // by the source's name
-	Bridges map[string]*dacemu.Bridge   // by the DAC's name
-	Servers map[string]Server           // by table: "scope", "dac.NAME" and "source.NAME"
+	Sources map[string]*sourceemu.Instrument // by the source's name
+	Meters  map[string]*sourceemu.Instrument // by the meter's name
+	Bridges map[string]*dacemu.Bridge        // by the DAC's name
+	Servers map[string]Server                // by table: "scope", "dac.NAME", "source.NAME" and "meter.NAME"
 	// Dialers lead straight to those of the Servers that need no goroutine in this process.
 	Dialers map[string]instrument.Dialer
 
-	config *bench.Config
-	watch  func(control string, volts float64)
+	config  *bench.Config
+	watch   func(control string, volts float64)
+	mu      sync.Mutex
+	outputs chip.Controls
 }
 
 // Start says how a simulated bench begins.
@@ -43,49 +49,33 @@ type Start struct {
 
 // PowerOn powers on the instruments of a bench that has a bench.Simulation.
 func (start Start) PowerOn(ctx context.Context, c *bench.Config) (*Emulators, error) {
-	s := c.Simulation
 	e := &Emulators{
-		Board: s.NewBoard(start.Stream), Sources: map[string]*scopeemu.Source{}, Bridges: map[string]*dacemu.Bridge{},
-		Servers: map[string]Server{}, Dialers: map[string]instrument.Dialer{}, config: c,
+		Board: c.Simulation.NewBoard(start.Stream), Bridges: map[string]*dacemu.Bridge{},
+		Sources: map[string]*sourceemu.Instrument{}, Meters: map[string]*sourceemu.Instrument{},
+		Servers: map[string]Server{}, Dialers: map[string]instrument.Dialer{}, config: c, outputs: chip.Controls{},
 	}
 	levels := c.PowerOnLevels()
 	maps.Copy(levels, start.Levels)
-	for _, converter := range c.DACs {
-		name := converter.Device().Name
-		drive := e.pins(name, func(wire bench.Wire) int { return wire.Channel })
-		bridge, err := newDAC(converter, nil, s.FaultAfter, drive)
-		if err != nil {
-			return nil, err
-		}
-		e.Bridges[converter.Name], e.Servers[name], e.Dialers[name] = bridge, bridge.Serve, feeder(bridge.Feed).dial
-		if err := presetDAC(ctx, c, converter, e.Dialers[name], levels); err != nil {
-			return nil, err
-		}
-		for i, fault := range s.DACFaults {
-			bridge.Inject(dacemu.Fault(fault), (i+1)*s.FaultAfter)
-		}
-	}
-	for _, supply := range c.VoltageSources {
-		name := supply.Device().Name
-		drive := e.pins(name, func(wire bench.Wire) int { return outputNumber(supply.Outputs[wire.Channel].Set) })
-		faulty := &faultySource{Simulation: s}
-		source := scopeemu.NewSource(func(output int, volts float64) {
-			drive(output, volts)
-			faulty.moved()
-		})
-		e.Sources[supply.Name] = source
-		e.Servers[name] = func(conn io.ReadWriteCloser) error {
-			return source.ServeSocket(context.Background(), faultyLink{conn, faulty})
-		}
-		if !maps.Equal(levels, c.PowerOnLevels()) {
-			presetSource(c, supply, e.Servers[name], levels)
-		}
-	}
-	e.watch = start.Watch
 	for name, volts := range c.Outputs(c.Rules.Volts(levels)).Controls {
 		e.setPin(name, volts)
 	}
 	var err error
+	for _, config := range c.DACs {
+		err = errors.Join(err, e.addDAC(ctx, config, levels))
+	}
+	for _, config := range c.VoltageSources {
+		err = errors.Join(err, e.addSource(config, levels))
+	}
+	for _, config := range c.Meters {
+		err = errors.Join(err, e.addMeter(config))
+	}
+	if err != nil {
+		return nil, err
+	}
+	e.watch = start.Watch
+	for name, volts := range e.Pins() {
+		e.setPin(name, volts)
+	}
 	e.Scope, err = newScope(c, e.Board)
 	e.Servers[bench.ScopeName] = func(conn io.ReadWriteCloser) error {
 		return e.Scope.ServeSocket(context.Background(), conn)
@@ -95,23 +85,38 @@ func (start Start) PowerOn(ctx context.Context, c *bench.Config) (*Emulators, er
 
 // pins returns what carries a device's outputs to the chip. The simulated wiring is just as the calibration says.
 func (e *Emulators) pins(device string, number func(bench.Wire) int) func(output int, setting float64) {
-	controls, last := map[int]string{}, map[int]float64{} // an output is driven by one caller at a time
+	controls := map[int]string{}
 	for _, name := range e.config.ControlsOn(device) {
 		controls[number(e.config.Wiring[name])] = name
 	}
 	return func(output int, setting float64) {
-		name, wired := controls[output]
-		if !wired {
-			return
-		}
-		if volts := e.config.Wiring[name].Calibration.At(setting); volts != last[output] {
-			last[output] = volts
-			e.setPin(name, volts)
+		if name, wired := controls[output]; wired {
+			e.movePin(name, e.config.Wiring[name].Calibration.At(setting))
 		}
 	}
 }
 
+// movePin is setPin if the voltage changes, which it does not where a calibration is flat.
+func (e *Emulators) movePin(control string, volts float64) {
+	e.mu.Lock()
+	before := e.outputs[control]
+	e.mu.Unlock()
+	if volts != before {
+		e.setPin(control, volts)
+	}
+}
+
+// Pins returns the voltage that the instruments put on each control.
+func (e *Emulators) Pins() chip.Controls {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return maps.Clone(e.outputs)
+}
+
 func (e *Emulators) setPin(control string, volts float64) {
+	e.mu.Lock()
+	e.outputs[control] = volts
+	e.mu.Unlock()
 	e.Board.SetPin(control, volts)
 	if e.watch != nil {
 		e.watch(control, volts)

@@ -6,12 +6,16 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
+	"acqd/internal/bench"
 	"acqd/internal/config/textfile"
 	"acqd/internal/config/tomlfile"
 	"acqd/internal/invalid"
 )
 
 const heading = "# Written by `acqd emulate`, and valid while that runs.\n"
+
+// emulatedBootTime is in seconds. An emulated board starts at once, so the usual wait for it would be wasted.
+const emulatedBootTime = 0.2
 
 // replaceable reports whether nothing of the user's would be lost by writing to a path.
 func replaceable(path string) bool {
@@ -76,9 +80,15 @@ func (s *Server) benchText() (string, error) {
 			entry["preset"], entry["full_scale"] = c.Simulation.Part, d.FullScale
 		}
 		entry["bus"] = s.Buses[d.Name]
+		if d.Bridge == bench.TextBridge && within(entry, "text")["boot_time"] == nil {
+			within(entry, "text")["boot_time"] = emulatedBootTime
+		}
 	}
 	for name, resource := range s.Sources {
 		within(root, "source", name)["resource"] = resource
+	}
+	for name, resource := range s.Meters {
+		within(root, "meter", name)["resource"] = resource
 	}
 	controls := within(root, "controls")
 	for _, control := range c.Rules.Controls {

@@ -1,5 +1,5 @@
-// Package loopback serves a simulated bench to other processes: the oscilloscope and sources on loopback, and each
-// DAC's bridge on a pty.
+// Package loopback serves a simulated bench to other processes: the oscilloscope, sources and meters on loopback, and
+// each DAC's bridge on a pty.
 package loopback
 
 import (
@@ -20,6 +20,7 @@ import (
 	"acqd/internal/config/suggest"
 	"acqd/internal/invalid"
 	"acqd/internal/system/durable"
+	"acqd/sim/dacemu"
 	"acqd/sim/scopeemu"
 )
 
@@ -42,6 +43,7 @@ type Server struct {
 	Resource  string             `json:"resource"`          // of the oscilloscope
 	Buses     map[string]string  `json:"buses"`             // by DAC
 	Sources   map[string]string  `json:"sources,omitempty"` // resources, by source
+	Meters    map[string]string  `json:"meters,omitempty"`  // resources, by meter
 	Emulators *emulate.Emulators `json:"-"`
 	Ports     map[string]*Pty    `json:"-"` // by DAC
 
@@ -68,7 +70,8 @@ func (o Options) Start(ctx context.Context, config *bench.Config) (s *Server, er
 			return nil, invalid.Errorf("%s is set by hand, which no client can do to an emulator: give it a value in %s", control.Name, config.Source.Name)
 		}
 	}
-	s = &Server{config: config, Buses: map[string]string{}, Sources: map[string]string{}, Ports: map[string]*Pty{}}
+	s = &Server{config: config, Buses: map[string]string{}, Sources: map[string]string{}, Meters: map[string]string{},
+		Ports: map[string]*Pty{}}
 	if s.Emulators, err = (emulate.Start{Watch: o.WatchPins}).PowerOn(ctx, config); err != nil {
 		return nil, invalid.Mark(err)
 	}
@@ -105,17 +108,35 @@ func (s *Server) serveOutputs(ctx context.Context) error {
 			return err
 		}
 		s.Ports[converter.Name], s.Buses[converter.Name] = port, converter.Bridge+":"+port.Device
+		if slices.Contains(s.config.Simulation.DACFaults, string(dacemu.RestartOnOpen)) {
+			if err := s.watchOpening(port, s.Emulators.Bridges[converter.Name].Opened); err != nil {
+				return err
+			}
+		}
 	}
-	for _, supply := range s.config.VoltageSources {
-		listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
-		if err != nil {
+	var err error
+	for _, source := range s.config.VoltageSources {
+		if s.Sources[source.Name], err = s.serveSocket(ctx, source.Device().Name); err != nil {
 			return err
 		}
-		s.closers = append(s.closers, listener)
-		s.Sources[supply.Name] = fmt.Sprintf("TCPIP::127.0.0.1::%d::SOCKET", listener.Addr().(*net.TCPAddr).Port)
-		s.workers.Go(func() { s.accept(ctx, listener, s.Emulators.Servers["source."+supply.Name]) })
+	}
+	for _, meter := range s.config.Meters {
+		if s.Meters[meter.Name], err = s.serveSocket(ctx, meter.Device().Name); err != nil {
+			return err
+		}
 	}
 	return nil
+}
+
+// serveSocket serves one instrument on a free port of loopback.
+func (s *Server) serveSocket(ctx context.Context, name string) (resource string, err error) {
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	s.closers = append(s.closers, listener)
+	s.workers.Go(func() { s.accept(ctx, listener, s.Emulators.Servers[name]) })
+	return fmt.Sprintf("TCPIP::127.0.0.1::%d::SOCKET", listener.Addr().(*net.TCPAddr).Port), nil
 }
 
 func (s *Server) accept(ctx context.Context, listener net.Listener, serve emulate.Server) {
