@@ -206,5 +206,5 @@ func (d *Daemon) endJob(job queue.Job, err, cause error) {
 func stopsEveryJob(err error) bool {
 	return durable.IsFull(err) || errors.Is(err, runner.ErrNoRoom) || errors.Is(err, guard.ErrUnknown) ||
 		errors.Is(err, connect.ErrInterlock) ||
-		errors.As(err, new(*connect.ConnectError)) || errors.As(err, new(benchError))
+		errors.As(err, new(*connect.Unreachable)) || errors.As(err, new(benchError))
 }
