@@ -12,6 +12,7 @@ import (
 	"acqd/internal/bench"
 	"acqd/internal/invalid"
 	"acqd/internal/plan"
+	"acqd/internal/plan/characterize"
 	"acqd/internal/plan/explore"
 	"acqd/internal/store/record"
 )
@@ -57,6 +58,11 @@ func startCourse(p *plan.Plan, config *bench.Config, found chip.Controls) (plan.
 
 func conditions(config *bench.Config, found chip.Controls) plan.Conditions {
 	c := plan.Conditions{Rules: config.Rules, Readout: config.Readout(), Found: found}
+	for _, reading := range config.Readings {
+		if reading.Limited() {
+			c.Limits = append(c.Limits, characterize.Limit{Reading: reading.Name, Min: reading.Min, Max: reading.Max})
+		}
+	}
 	c.Examine = func(ctx context.Context, point record.Point, spectrum *fit.Bands) (fitting.Capture, error) {
 		return fitting.FromBands(ctx, c.Readout, point, spectrum)
 	}

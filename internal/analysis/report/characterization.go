@@ -51,7 +51,7 @@ func (s *study) characterizationHeadlines(o *characterize.Outcome) []headline {
 	if s.fit != nil {
 		const mostCapacitances = 6
 		for _, c := range s.fit.Capacitances[:min(len(s.fit.Capacitances), mostCapacitances)] {
-			lines = append(lines, headline{"Capacitance " + strings.Join(c.Nodes, "–"), parameterValue(c.Parameter)})
+			lines = append(lines, headline{"Capacitance " + strings.Join(c.Nodes, "–"), markedValue(c.Parameter)})
 		}
 	}
 	return lines

@@ -102,7 +102,7 @@ func (s *study) convergence(o *program.Outcome) *figure {
 		}
 		return &p.Series[i]
 	}
-	for _, p := range evenly(s.Points, maxStations) {
+	for _, p := range evenly(s.Points, maxPlotPoints) {
 		a := known(p.Aspect, p.AspectError)
 		turn := known(p.Angle, p.AngleError)
 		turn.Value = centre + estimate.Wrap(turn.Value-centre)
@@ -131,7 +131,7 @@ func (s *study) steering() *figure {
 			Name: name, Color: chart.Color(i), Mark: chart.Shape(i + i/chart.Styles),
 			Line: []chart.Line{chart.Solid, chart.Dashed}[i/chart.Styles],
 		}
-		for _, point := range evenly(s.Points, maxStations) {
+		for _, point := range evenly(s.Points, maxPlotPoints) {
 			series.Add(float64(point.Index), point.Controls[name]-s.Points[0].Controls[name])
 		}
 		p.Series = append(p.Series, series)

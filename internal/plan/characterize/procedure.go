@@ -71,8 +71,15 @@ func (p *pass) calibrate(ctx context.Context, twin *chip.Chip, most int) error {
 	request := calibration.Request{
 		Rules: p.bench.Rules, Held: p.bench.Held, Drives: calibration.DrivesFor(twin, p.Rate/2),
 	}
-	for _, node := range twin.Nodes {
+	for i, node := range twin.Nodes {
 		request.Nodes = append(request.Nodes, node.Name)
+		// A node reaches its rail only if the PMOS outpulls the NMOS by far, even if it is then too fast for the band.
+		const lead, least = 0.075, 0.045
+		low, high := p.supplies(i)
+		balance := driveOf(p.room.place(twin, i, (low+high)/2, 0.5, usualMaxTau/p.Rate))
+		drives := request.Drives[node.Name]
+		drives.PMOS = max(drives.PMOS, lead-balance.tilt, least)
+		request.Drives[node.Name] = drives
 	}
 	points, warnings, err := request.Points()
 	if err != nil {

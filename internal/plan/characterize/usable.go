@@ -180,8 +180,8 @@ func (p *pass) step(twin *chip.Chip, controls chip.Controls, role string) Step {
 	const highestCorner = 1.0 / 15
 	rates, _ := linear.Modes()
 	times := func() float64 { return float64(step.Samples) / step.Rate / linear.CorrelationTime() }
-	// From 1 GS/s these give 250 MS/s, 100 MS/s and so on, which most oscilloscopes offer.
-	divisors := [2]float64{4, 2.5}
+	// From 1 GS/s these give 200 MS/s, 100 MS/s and so on, which most oscilloscopes offer.
+	divisors := [2]float64{5, 2}
 	for i := 0; times() < fewest; i++ {
 		lower := step.Rate / divisors[i%2]
 		if lower < lowestRate || rates[0]/(2*math.Pi) > highestCorner*lower {
