@@ -37,7 +37,8 @@ func newRoot(a *app) *cobra.Command {
 			root.AddCommand(command)
 		}
 	}
-	group("On a bench", runCommand(a), resumeCommand(a), checkCommand(a), setCommand(a), sampleCommand(a))
+	group("On a bench", runCommand(a), characterizeCommand(a), resumeCommand(a), checkCommand(a), setCommand(a),
+		sampleCommand(a))
 	group("With runs", runsCommand(a), showCommand(a), replayCommand(a), verifyCommand(a), fitCommand(a),
 		reportCommand(a), noteCommand(a), thinCommand(a), repairCommand(a))
 	group("With other programs' files", inspectCommand(a), importCommand(a), exportCommand(a))
