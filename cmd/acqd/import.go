@@ -4,48 +4,58 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"acqd/internal/bench"
 	"acqd/internal/cli/view"
+	"acqd/internal/config/meta"
 	"acqd/internal/config/units"
 	"acqd/internal/formats/importer"
+	"acqd/internal/store"
+	"acqd/internal/store/record"
 )
 
-func importCommand(a *app) *cobra.Command {
-	var (
-		options   importer.Options
-		benchFile string
-		settings  []string
-		rate      = quantity{unit: units.SampleRate}
-	)
-	command := &cobra.Command{
-		Use:   "import MANIFEST.csv | FILE...",
-		Short: "Make a run from waveform files",
-		Long: `Make a run from waveform files, in any format that inspect reads.
+const importHelp = `Make a run from waveform files, in any format that inspect reads.
 
-Each FILE becomes a point, or with --join all become one. A manifest has a row for each point: its controls,
-sample_rate where the files lack one, and either a column "file" or a column of files for each signal.
+Each FILE becomes a point, or with --join all become one. The controls come from --set, from the files' names by a
+pattern, or from a manifest: a CSV or .xlsx table with a row for each point.
 
   file,sample_rate,vdd1 (mV),vp1 (mV)
-  0.npy,1e9,137,70`,
-		Example: "  acqd import sweep/manifest.csv --bench bench.toml\n  acqd import --join F0000CH1.CSV F0000CH2.CSV\n  acqd import noise.npy --rate 1GS/s",
-		Args:    cobra.MinimumNArgs(1),
-		RunE: a.action(func(ctx context.Context, args []string) (err error) {
-			options.DataDir, options.Rate = a.data, rate.value
-			if options.Controls, err = parseSettings(settings); err != nil {
+  0.npy,1e9,137,70
+
+A .nc or .zarr export becomes a run again. A RUN with --bench becomes a new run with that bench's readout, and shares
+its captures with the old one where the file system allows.`
+
+// importFlags holds the flags that must be read before they become options.
+type importFlags struct {
+	options   importer.Options
+	benchFile string
+	settings  []string
+	labels    metaFlag
+	rate      quantity
+}
+
+func importCommand(a *app) *cobra.Command {
+	f := importFlags{rate: quantity{unit: units.SampleRate}}
+	command := &cobra.Command{
+		Use:   "import MANIFEST | FILE... | PATTERN | EXPORT | RUN",
+		Short: "Make a run from waveform files, or from a run with a corrected readout",
+		Long:  importHelp,
+		Example: `  acqd import sweep/manifest.csv --bench bench.toml
+  acqd import --join F0000CH1.CSV F0000CH2.CSV
+  acqd import 'vp1_{vp1}mV.npy' --rate 1GS/s --set vdd1=137mV
+  acqd import last --bench corrected.toml`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: a.action(func(ctx context.Context, args []string) error {
+			options, err := f.read(a.data)
+			if err != nil {
 				return err
 			}
-			if benchFile != "" {
-				if options.Bench, err = bench.Load(benchFile); err != nil {
-					return err
-				}
-			}
-			done := a.reportImport(&options)
-			document, err := importer.Import(ctx, args, options)
-			done()
+			document, err := a.importAny(ctx, args, options)
 			if err != nil {
 				return err
 			}
@@ -55,19 +65,66 @@ sample_rate where the files lack one, and either a column "file" or a column of 
 			})
 		}),
 	}
-	flags := command.Flags()
-	flags.StringVar(&benchFile, "bench", "",
-		"a bench `file` whose [signals] describe the readout (default: the files hold node volts)")
-	flags.BoolVar(&options.Join, "join", false, "make one point of all the files' channels")
-	flags.StringSliceVar(&options.Channels, "channels", nil,
-		"the `channels` to take as signals, by name or by place from 1 (default: all that hold volts)")
-	flags.Var(&rate, "rate", "the sample rate of files that state none, such as 1GS/s")
-	flags.Lookup("rate").DefValue = ""
-	flags.StringArrayVar(&settings, "set", nil, "`controls` of every point, such as vdd1=137mV,vn1=76mV")
-	flags.StringVar(&options.ControlUnit, "control-unit", "",
-		"the `unit` of a manifest's controls that state none, such as mV")
-	captureFlags(command, &options.Files)
+	f.add(command)
 	return command
+}
+
+func (f *importFlags) add(command *cobra.Command) {
+	flags := command.Flags()
+	flags.StringVar(&f.benchFile, "bench", "",
+		"a bench `file` whose [signals] describe the readout (default: the files hold node volts)")
+	flags.BoolVar(&f.options.Join, "join", false, "make one point of all the files' channels")
+	flags.StringSliceVar(&f.options.Channels, "channels", nil,
+		"the `channels` to take as signals, by name or by place from 1 (default: all that hold volts)")
+	flags.Var(&f.rate, "rate", "the sample rate of files that state none, such as 1GS/s")
+	flags.Lookup("rate").DefValue = ""
+	flags.StringArrayVar(&f.settings, "set", nil, "`controls` of every point, such as vdd1=137mV,vn1=76mV")
+	flags.StringVar(&f.options.Pattern, "pattern", "",
+		"read controls from the files' names by this `pattern`, such as 'vp1_{vp1}mV.npy'")
+	flags.StringVar(&f.options.ControlUnit, "control-unit", "",
+		"the `unit` of controls that state none in a manifest or a name, such as mV")
+	f.labels.add(command)
+	captureFlags(command, &f.options.Files)
+}
+
+func (f *importFlags) read(dataDir string) (options importer.Options, err error) {
+	options = f.options
+	options.DataDir, options.Rate = dataDir, f.rate.value
+	if options.Controls, err = parseSettings(f.settings); err != nil {
+		return options, err
+	}
+	if options.Meta, err = meta.Parse(f.labels); err != nil {
+		return options, err
+	}
+	if f.benchFile != "" {
+		options.Bench, err = bench.Load(f.benchFile)
+	}
+	return options, err
+}
+
+// importAny imports a stored run if the one argument names one, and files otherwise.
+func (a *app) importAny(ctx context.Context, args []string, options importer.Options) (d record.Document, err error) {
+	done := a.reportImport(&options)
+	defer done()
+	if !a.namesRun(args) {
+		return importer.Import(ctx, args, options)
+	}
+	err = a.place().ReadRun(args[0], func(run *store.Run) (err error) {
+		d, err = importer.Reimport(ctx, run, options)
+		return err
+	})
+	return d, err
+}
+
+// namesRun prefers a file to a run of the same name. What is neither counts as a run if it has no extension, so that
+// the error fits what was meant.
+func (a *app) namesRun(args []string) bool {
+	info, err := os.Stat(args[0])
+	if len(args) > 1 || err == nil && !info.IsDir() {
+		return false
+	}
+	_, notRun := store.Find(a.data, args[0])
+	return notRun == nil || err != nil && !strings.ContainsAny(args[0], "./{")
 }
 
 // reportImport sends notices and progress to standard error, until done is called.

@@ -20,12 +20,15 @@ func inspectCommand(a *app) *cobra.Command {
 		Short: "Describe a waveform file",
 		Long: `Describe a waveform file. Its format is told from its content.
 
-Binary: LeCroy .trc, Tektronix .isf and .wfm, Keysight and Rigol .bin, NumPy .npy and .npz.
-Text: the exports of Tektronix, Keysight, Rigol, Siglent, LeCroy, Rohde & Schwarz and PicoScope, and plain columns.`,
+Binary: LeCroy .trc, Tektronix .isf and .wfm, Keysight, Rigol and Siglent .bin, Rohde & Schwarz .Wfm.bin,
+  HDF5 .h5, MATLAB .mat, NumPy .npy and .npz.
+Text: the exports of Tektronix, Keysight, Rigol, Siglent, LeCroy, Rohde & Schwarz, PicoScope, GW Instek, OWON and
+  LabVIEW, and plain columns.
+Any of them may lie inside .gz or .zip.`,
 		Example: "  acqd inspect C1Trace00001.trc\n  acqd inspect columns.txt --decimal comma --unit mV",
 		Args:    cobra.ExactArgs(1),
 		RunE: a.action(func(ctx context.Context, args []string) error {
-			file, err := capturefile.Open(args[0], options)
+			file, err := capturefile.Open(ctx, args[0], options)
 			if err != nil {
 				return err
 			}
@@ -46,6 +49,11 @@ func captureFlags(command *cobra.Command, options *capturefile.Options) {
 	flags := command.Flags()
 	flags.StringVar(&options.Unit, "unit", "", "the `unit` of values that state none, such as mV (default V)")
 	flags.StringVar(&options.TimeUnit, "time-unit", "", "the `unit` of times that state none, such as ms (default s)")
+	flags.Func("scale", "the `volts` per code of whole numbers that state no scale, such as 2mV",
+		func(text string) (err error) {
+			options.Scale, err = units.Parse(text, units.Volt)
+			return err
+		})
 	flags.Var(&options.TimeColumn, "time-column",
 		"first, none, or ignore for times that are wrong (default: told from the content)")
 	flags.Var(&options.Decimal, "decimal", "the decimal mark of text: point or comma (default: told from the content)")

@@ -94,7 +94,8 @@ func (r *extentReader) refill() error {
 		return io.EOF
 	}
 	size, within := r.t.Size(), r.done%r.each
-	count := int(min(r.each-within, piece))
+	const maxSpan = 1 << 18 // samples, with those of other channels
+	count := int(min(r.each-within, piece, int64(maxSpan/r.stride+1)))
 	length := ((count-1)*r.stride + 1) * size
 	if cap(r.buffer) < length {
 		r.buffer = make([]byte, length)

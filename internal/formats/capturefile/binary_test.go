@@ -1,7 +1,6 @@
 package capturefile
 
 import (
-	"archive/zip"
 	"bytes"
 	"encoding/binary"
 	"fmt"
@@ -243,14 +242,11 @@ func doubles(values []float64, shape ...int64) string {
 }
 
 func zipped(namesAndContents ...string) string {
-	var archive bytes.Buffer
-	w := zip.NewWriter(&archive)
-	for pair := range slices.Chunk(namesAndContents, 2) {
-		entry, _ := w.Create(pair[0] + ".npy") // a buffer takes every write
-		_, _ = entry.Write([]byte(pair[1]))
+	members := slices.Clone(namesAndContents)
+	for i := 0; i < len(members); i += 2 {
+		members[i] += ".npy"
 	}
-	_ = w.Close()
-	return archive.String()
+	return archived(members...)
 }
 
 func numpyFixtures() []fixture {
@@ -317,7 +313,7 @@ func TestLyingHeadersAreRefusedAtOnce(t *testing.T) {
 		path := saved(t, c.content)
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
-		_, err := Open(path, Options{})
+		_, err := Open(t.Context(), path, Options{})
 		runtime.ReadMemStats(&after)
 		Fails(t, err, c.phrase)
 		if taken := after.TotalAlloc - before.TotalAlloc; taken > 4<<20 || !invalid.Is(err) {

@@ -1,8 +1,12 @@
-// Package capturefile reads the waveform files that oscilloscopes and other programs save. It goes by content, not by
-// name.
+// Package capturefile reads the waveform files that oscilloscopes and other programs save.
+//
+// [Open] tells the format from the content, unpacks what is compressed into temporary files, and returns the channels.
+// [File.Scan] or [File.Load] then reads the samples, once. Only that completes the channels' [Timing], since a text
+// has no length until it has been read. A channel that is not a plain record of volts is listed with the reason.
 package capturefile
 
 import (
+	"archive/zip"
 	"bytes"
 	"context"
 	"errors"
@@ -12,6 +16,8 @@ import (
 	"slices"
 
 	"acqd/internal/config/textfile"
+	"acqd/internal/formats/hdf5"
+	"acqd/internal/formats/matfile"
 	"acqd/internal/formats/npy"
 	"acqd/internal/invalid"
 	"acqd/internal/store/dtype"
@@ -23,12 +29,15 @@ const maxChannels = 256
 
 // Options gives what a file lacks or leaves ambiguous. The zero value assumes nothing.
 type Options struct {
-	Unit       string // of values that state none; "" for volts
-	TimeUnit   string // of times that state none; "" for seconds
+	Unit       string  // of values that state none; "" for volts
+	TimeUnit   string  // of times that state none; "" for seconds
+	Scale      float64 // volts per code, of whole numbers that state no scale; 0 takes them as they are
 	TimeColumn TimeColumn
 	Decimal    textfile.Decimal
 	Encoding   textfile.Encoding
 	SpoolDir   string // for temporary files; "" for the system's
+	// Glance makes Open fail with ErrPacked where it would otherwise unpack much.
+	Glance bool
 }
 
 // File is an open capture.
@@ -41,13 +50,18 @@ type File struct {
 	// Progress, if set, hears what share of a text has been read.
 	Progress func(share float64)
 
-	path    string
-	options Options
-	closer  io.Closer
-	spools  []*spool.Buffer
-	// Files whose samples cannot be read in place have one of these. Both complete the channels' Timing.
-	stream func(ctx context.Context, use sink) error
-	unpack func(ctx context.Context) error
+	path     string
+	name     string      // of the content: without .gz, or inside its archive
+	member   string      // the file that is wanted from a zip archive, if the path names one
+	archive  *zip.Reader // that the content came from, if any
+	wrapping int         // how many archives deep the content lies
+	scratch  *scratch
+	options  Options
+	closer   io.Closer
+	spools   []*spool.Buffer
+	// A text has stream, and arrays with times have readTimes. Both complete the channels' Timing.
+	stream    func(ctx context.Context, use sink) error
+	readTimes func(ctx context.Context) error
 }
 
 // sink takes the next values of a channel. It may change them, and must not keep them.
@@ -76,10 +90,11 @@ type Channel struct {
 
 // The reasons for Unusable that several formats share.
 const (
-	isEnvelope = "it holds the extremes of an envelope or peak-detect record"
-	isSpectrum = "its horizontal axis is not time, as in an FFT"
-	isLogic    = "it holds logic levels"
-	isIQ       = "it holds I/Q pairs"
+	isEnvelope  = "it holds the extremes of an envelope or peak-detect record"
+	isSpectrum  = "its horizontal axis is not time, as in an FFT"
+	isLogic     = "it holds logic levels"
+	isHistogram = "it is a histogram"
+	isIQ        = "it holds I/Q pairs"
 )
 
 const isAveraged = "it is an average of several acquisitions, which lowers the noise"
@@ -94,44 +109,36 @@ func (c *Channel) exclude(applies bool, reason string) {
 // headLength is how much of a file its format is told from.
 const headLength = 4096
 
-// Open reads a file's header, and checks that the file holds what that claims.
-func Open(path string, options Options) (*File, error) {
+// Open reads a file's header, and checks that the file holds what that claims. A path such as night.zip/0.csv names a
+// file inside an archive.
+func Open(ctx context.Context, path string, options Options) (*File, error) {
 	if err := options.check(); err != nil {
 		return nil, err
 	}
-	handle, size, err := textfile.Open(path)
+	onDisk, member := splitMember(path)
+	handle, size, err := textfile.Open(onDisk)
 	if err != nil {
 		return nil, err
 	}
-	file := &File{path: path, options: options, closer: handle}
-	if err := file.read(io.NewSectionReader(handle, 0, size)); err != nil {
-		return nil, errors.Join(invalid.Errorf("%s: %w", path, err), handle.Close())
+	file := &File{path: path, name: onDisk, member: member, options: options, closer: handle}
+	if err := file.read(ctx, io.NewSectionReader(handle, 0, size)); err != nil {
+		return nil, errors.Join(err, file.Close())
 	}
 	return file, nil
 }
 
-func (f *File) read(content *io.SectionReader) error {
-	head, err := readAt(content, 0, min(headLength, content.Size()))
-	if err != nil {
-		return err
-	}
-	if len(head) == 0 {
-		return errors.New("it is empty: copy or save it again")
-	}
-	if sidecarMark.Match(head) {
-		return errors.New("it holds only the settings of a Rohde & Schwarz export: name the .Wfm.csv file beside it, or export as CSV if there is none")
-	}
-	reader := binaryReader(head)
-	if reader == nil {
-		reader = (*File).readText
-	}
-	if err := reader(f, content); err != nil {
-		return err
+func (f *File) read(ctx context.Context, content *io.SectionReader) error {
+	f.scratch = &scratch{Buffer: f.newSpool(), ctx: ctx, packed: content.Size(), glance: f.options.Glance}
+	switch err := f.readContent(content); {
+	case f.scratch.failure != nil:
+		return fmt.Errorf("unpacking %s: %w", f.path, f.scratch.failure)
+	case err != nil:
+		return f.badf("%w", err)
 	}
 	for i := range f.Channels {
 		c := &f.Channels[i]
 		if !finite(c.Scale) || c.Scale == 0 || !finite(c.Offset) || c.Interval != 0 && !plausibleInterval(c.Interval) {
-			return damaged("scale or sample interval")
+			return f.badf("%w", damaged("scale or sample interval"))
 		}
 		if c.Unusable == isSpectrum {
 			c.Interval = 0
@@ -144,13 +151,53 @@ func (f *File) read(content *io.SectionReader) error {
 	return nil
 }
 
-// binaryReader returns the reader for a file that begins with head, or nil if it may be text.
-func binaryReader(head []byte) func(*File, *io.SectionReader) error {
+// readContent reads a file, or what was unpacked from one.
+func (f *File) readContent(content *io.SectionReader) error {
+	head, err := readAt(content, 0, min(headLength, content.Size()))
+	f.wrapping++
+	switch {
+	case err != nil:
+		return err
+	case len(head) == 0:
+		return errors.New("it is empty: copy or save it again")
+	case f.wrapping > maxWrapping:
+		return errors.New("it is archives within archives: unpack it first")
+	case f.member != "" && !zipMark.Match(head):
+		return errors.New("it is not a zip archive: check the path")
+	}
+	if reader := markedReader(head); reader != nil {
+		return reader(f, content)
+	}
+	text, isText := textHead(head, f.options.Encoding)
+	_, isRohdeData := cutSuffixFold(f.name, rohdeData)
+	switch err := unreadMark(head, text, isText); {
+	case isRohdeData:
+		return f.readRohdeData(content)
+	case hdf5.Find(content, content.Size()) >= 0:
+		return f.readHDF5(content)
+	case err != nil:
+		return err
+	case sidecarMark.Match(head):
+		return errors.New("it holds only the settings of a Rohde & Schwarz export: name the .Wfm.bin or .Wfm.csv file beside it")
+	case isText:
+		return f.readText(content)
+	case findSiglentLayout(head) != nil:
+		return f.readSiglent(content)
+	}
+	return f.unreadBinary(head, content.Size())
+}
+
+// markedReader returns the reader for a binary file that is known by how it begins, or nil.
+func markedReader(head []byte) func(*File, *io.SectionReader) error {
 	switch {
 	case bytes.HasPrefix(head, []byte(npy.Magic)):
 		return (*File).readNumPy
-	case bytes.HasPrefix(head, []byte("PK\x03\x04")), bytes.HasPrefix(head, []byte("PK\x05\x06")):
-		return (*File).readNumPyZip
+	case bytes.HasPrefix(head, []byte(gzipMark)):
+		return (*File).readGzip
+	case zipMark.Match(head):
+		return (*File).readZip
+	case matfile.Is(head):
+		return (*File).readMATLAB
 	case lecroyStart(head) >= 0:
 		return (*File).readLeCroy
 	case wfmMark.Match(head[min(2, len(head)):]):
@@ -201,6 +248,24 @@ func truncated(claimed, held int64) error {
 		claimed, held)
 }
 
+// checkSize refuses a file that is shorter or longer than its header claims. A line end may follow the samples.
+func checkSize(claimed, held int64) error {
+	const lineEnd = 2
+	switch {
+	case held < claimed:
+		return truncated(claimed, held)
+	case held > claimed+lineEnd:
+		return fmt.Errorf("its size contradicts its header, which claims %d bytes where it holds %d: copy or save it again, or save it as CSV",
+			claimed, held)
+	}
+	return nil
+}
+
+func wrongLength(claimed float64, held int64) error {
+	return fmt.Errorf("its size contradicts its header, which claims %.0f samples where it holds %d: copy or save it again, or correct the header",
+		claimed, held)
+}
+
 func tooFewSamples(claimed int64) error {
 	return fmt.Errorf("it is truncated: its header claims %d samples and it holds fewer: copy or save it again, or correct the header if it was cut on purpose", claimed)
 }
@@ -209,7 +274,12 @@ func damaged(what string) error {
 	return fmt.Errorf("its header gives an impossible %s, so the file is damaged: save it again", what)
 }
 
+var errOnlyTimes = errors.New("it has a column of times or sample numbers and none of values: if that column is a channel, pass --time-column none")
+
 var errTooManyChannels = fmt.Errorf("it has more than %d channels or columns: save fewer, and in text one row for each instant", maxChannels)
 
-// IsBinary reports whether a file that begins with head is in one of the binary formats.
-func IsBinary(head []byte) bool { return binaryReader(head) != nil }
+// IsText reports whether a file that begins with head could be text.
+func IsText(head []byte, encoding textfile.Encoding) bool {
+	_, isText := textHead(head, encoding)
+	return isText && markedReader(head) == nil
+}

@@ -15,7 +15,7 @@ import (
 // scan returns a file and the values of its channels.
 func scan(t testing.TB, path string, options Options) (*File, [][]float64) {
 	t.Helper()
-	file, err := Open(path, options)
+	file, err := Open(t.Context(), path, options)
 	Check(t, err)
 	defer file.Close()
 	all := make([][]float64, len(file.Channels))
@@ -35,8 +35,9 @@ func saved(t testing.TB, content string) string {
 func describe(t testing.TB, content string, options Options) (Description, error) {
 	file := &File{path: "capture", options: options, closer: io.NopCloser(nil)}
 	defer file.Close()
-	if err := file.read(io.NewSectionReader(strings.NewReader(content), 0, int64(len(content)))); err != nil {
-		return Description{}, invalid.Mark(err)
+	if err := file.read(t.Context(),
+		io.NewSectionReader(strings.NewReader(content), 0, int64(len(content)))); err != nil {
+		return Description{}, err
 	}
 	return file.Describe(t.Context())
 }
@@ -96,17 +97,18 @@ func fuzzFormat(f *testing.F, fixtures []fixture) {
 	for _, seed := range fixtures {
 		f.Add([]byte(seed.content))
 	}
-	f.Fuzz(func(t *testing.T, content []byte) {
-		d, err := describe(t, string(content), Options{})
-		if err != nil {
-			if !invalid.Is(err) {
-				t.Fatalf("not marked as bad input: %v", err)
-			}
-			return
+	f.Fuzz(func(t *testing.T, content []byte) { checkConsistent(t, string(content)) })
+}
+
+func checkConsistent(t *testing.T, content string) {
+	d, err := describe(t, content, Options{})
+	if err != nil {
+		if !invalid.Is(err) {
+			t.Fatalf("not marked as bad input: %v", err)
 		}
-		if _, err := json.Marshal(d); err != nil || d.Samples < 1 || d.Segments < 1 ||
-			d.Samples%int64(d.Segments) != 0 {
-			t.Fatalf("%+v, %v", d, err)
-		}
-	})
+		return
+	}
+	if _, err := json.Marshal(d); err != nil || d.Samples < 1 || d.Segments < 1 || d.Samples%int64(d.Segments) != 0 {
+		t.Fatalf("%+v, %v", d, err)
+	}
 }

@@ -71,6 +71,7 @@ func (f *File) Describe(ctx context.Context) (Description, error) {
 		d.SampleInterval = &timing.Interval
 	}
 	for i, c := range f.Channels {
+		f.ExcludeRamp(&c, tallies[i])
 		report := ChannelReport{Name: c.Name, Unit: c.Unit, Samples: c.Samples, Tally: tallies[i], Unusable: c.Unusable}
 		m := sums[i]
 		shift := m.sum / m.count

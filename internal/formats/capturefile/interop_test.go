@@ -49,7 +49,7 @@ func TestInteropRealCaptures(t *testing.T) {
 }
 
 func (want expectation) check(t *testing.T, path string) {
-	file, err := Open(path, Options{})
+	file, err := Open(t.Context(), path, Options{})
 	Check(t, err)
 	defer file.Close()
 	got, err := file.Describe(t.Context())

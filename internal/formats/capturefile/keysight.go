@@ -2,7 +2,6 @@ package capturefile
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"regexp"
@@ -51,7 +50,7 @@ func (f *File) readKeysight(content *io.SectionReader) error {
 	}
 	f.Format = "keysight-bin"
 	if h.data[0] == 'R' {
-		f.Format, size = "rigol-bin", 0 // its size can be wrong
+		f.Format, size = "rigol-bin", 0
 	}
 	if least := max(size, count*keysightHeader); least > content.Size() {
 		return truncated(least, content.Size())
@@ -63,6 +62,10 @@ func (f *File) readKeysight(content *io.SectionReader) error {
 		if err := k.readWaveform(); err != nil {
 			return err
 		}
+	}
+	// Rigol's size field can be wrong, so it is the waveforms that must fill the file.
+	if err := checkSize(max(k.offset, size), content.Size()); err != nil {
+		return err
 	}
 	if k.averaged {
 		f.notef(isAveraged)
@@ -97,13 +100,13 @@ func (k *keysightFile) readWaveform() error {
 	}}
 	// Some plain records of volts leave both units at 0.
 	trace.Unit = cmp.Or(map[int64]string{0: volts, 1: volts, 2: seconds, 4: amperes, 5: "dB", 6: hertz}[h.i32(52)],
-		"another unit")
+		anotherUnit)
 	if len(h.data) == keysightSegments {
 		trace.tag, trace.index = h.f64(128), h.u32(136)
 	}
 	trace.exclude(horizontal != 0 && horizontal != 2, isSpectrum)
 	trace.exclude(kind == 2, isEnvelope)
-	trace.exclude(kind == 4 || kind == 5, "it is a histogram")
+	trace.exclude(kind == 4 || kind == 5, isHistogram)
 	k.averaged = k.averaged || kind == 3
 	if kind == 6 {
 		trace.Unit = logic
@@ -148,6 +151,8 @@ func (k *keysightFile) readBuffer(trace keysightTrace, buffer int64) error {
 		return truncated(start+length, k.content.Size())
 	case trace.Samples*int64(trace.Type.Size()) > length:
 		return tooFewSamples(trace.Samples)
+	case trace.Samples*int64(trace.Type.Size()) < length && trace.Unusable == "" && trace.Unit != logic:
+		return wrongLength(float64(trace.Samples), length/int64(trace.Type.Size()))
 	}
 	k.offset = start + length
 	return k.add(trace, fmt.Sprint(buffer, " ", trace.Name), start)
@@ -164,7 +169,7 @@ func (k *keysightFile) add(trace keysightTrace, key string, start int64) error {
 		trace.starts = []int64{start}
 		k.traces, k.latest[key] = append(k.traces, &trace), &trace
 	case earlier.Timing != trace.Timing || earlier.Type != trace.Type:
-		return errors.New("its segments differ in length or sample rate: save them as separate files")
+		return errUnequalSegments
 	default:
 		earlier.starts = append(earlier.starts, start)
 		earlier.index = trace.index

@@ -89,8 +89,8 @@ func (f *File) readLeCroy(content *io.SectionReader) error {
 	switch end := data + d.u32(t.array1) + d.u32(t.array2); {
 	case c.Type == "":
 		return damaged("sample type")
-	case end > content.Size():
-		return truncated(end, content.Size())
+	case checkSize(end, content.Size()) != nil:
+		return checkSize(end, content.Size())
 	case c.Samples*int64(c.Type.Size()) > d.u32(t.array1):
 		return tooFewSamples(c.Samples)
 	case d.i32(36) < t.length || c.Samples < 1 || c.Samples%int64(c.Segments) != 0:

@@ -1,13 +1,17 @@
 package capturefile
 
 import (
-	"cmp"
+	"archive/zip"
+	"errors"
 	"fmt"
 	"io"
+	"strings"
 
-	"acqd/fit"
+	"acqd/internal/config/textfile"
 	"acqd/internal/formats/npy"
 )
+
+const numPy = "numpy"
 
 // readNumPy reads an array of volts shaped (channels, samples), or (samples,) for one channel.
 func (f *File) readNumPy(content *io.SectionReader) error {
@@ -15,70 +19,85 @@ func (f *File) readNumPy(content *io.SectionReader) error {
 	if err != nil {
 		return err
 	}
-	if end := header.Length + header.DataLength(); end > content.Size() {
-		return truncated(end, content.Size())
+	if err := checkSize(header.Length+header.DataLength(), content.Size()); err != nil {
+		return err
 	}
-	a, ok := newArray(header)
-	if !ok {
-		return fmt.Errorf("its shape is %v: save it as (channels, samples) with 1 to %d channels", header.Shape,
-			fit.MaxSignals)
+	if len(header.Shape) == 0 {
+		return errShape(header.Shape)
 	}
-	f.Format = "numpy"
-	f.addArray(a, content, "", "")
-	return nil
+	f.Format = numPy
+	a := numPyArray(header, "", nil)
+	a.open = func() (lineReader, error) { return flatNumPy(header, content).read, nil }
+	return f.readArrays([]*array{a})
 }
 
-// array is a NumPy array seen as channels.
-type array struct {
-	npy.Header
-	channels, samples int64
-	transposed        bool
+func numPyArray(h npy.Header, name string, group *settings) *array {
+	return &array{name: name, shape: h.Shape, kind: h.Type, isFloat: h.Type.IsFloat(), settings: group.child("")}
 }
 
-func newArray(header npy.Header) (a array, ok bool) {
-	switch a.Header = header; len(header.Shape) {
-	case 1:
-		a.channels, a.samples = 1, header.Shape[0]
-	case 2:
-		a.channels, a.samples = header.Shape[0], header.Shape[1]
-	}
-	a.transposed = a.channels > fit.MaxSignals
-	if a.transposed {
-		a.channels, a.samples = a.samples, a.channels
-	}
-	return a, a.channels >= 1 && a.channels <= fit.MaxSignals && a.samples >= 1
+func flatNumPy(h npy.Header, content io.ReaderAt) flatArray {
+	return flatArray{content, h.Length, h.Shape, h.Type, h.FortranOrder, h.BigEndian}
 }
 
-// channel returns one row of the array, which content holds as a .npy file.
-func (a array) channel(content io.ReaderAt, i int64) Channel {
-	apart, stride := a.samples, 1
-	if a.FortranOrder != a.transposed {
-		apart, stride = 1, int(a.channels)
-	}
-	c := Channel{Type: a.Type, Scale: 1, Timing: Timing{Samples: a.samples, Segments: 1}}
-	c.locate(extent{
-		content: content, start: at(a.Length + i*apart*int64(a.Type.Size())), stride: stride, bigEndian: a.BigEndian,
-	}, 1)
-	return c
-}
-
-// addArray adds the array's channels. Without a name they are v1, v2 and so on.
-func (f *File) addArray(a array, content io.ReaderAt, name, unit string) {
-	if a.transposed {
-		f.notef("its shape %v is read as (samples, channels)", a.Shape)
-	}
-	for i := range a.channels {
-		c := a.channel(content, i)
-		c.Name, c.Unit = name, unit
-		switch {
-		case name == "":
-			c.Name = fmt.Sprint("v", len(f.Channels)+1)
-		case a.channels > 1:
-			c.Name = fmt.Sprintf("%s[%d]", name, i)
+// readNumPyZip reads a .npz file. Its arrays of one value are settings.
+func (f *File) readNumPyZip(archive *zip.Reader) error {
+	f.Format = "numpy-npz"
+	var arrays []*array
+	group := new(settings).child("")
+	for _, entry := range archive.File {
+		name, isArray := strings.CutSuffix(textfile.Line([]byte(entry.Name)), ".npy")
+		if !isArray {
+			continue
 		}
-		if a.Type.IsFloat() { // whole numbers are more likely codes, and deserve the note on units
-			c.Unit = cmp.Or(unit, f.options.Unit, volts)
+		a, err := f.readMember(entry, name, group)
+		if err != nil && !errors.Is(err, npy.ErrType) {
+			return fmt.Errorf("array %.40q: %w", name, err)
 		}
-		f.addChannel(c)
+		if a != nil {
+			arrays = append(arrays, a)
+		}
 	}
+	return f.readArrays(arrays)
+}
+
+// readMember returns an array of the archive, or puts a single value into the group and returns nil.
+func (f *File) readMember(entry *zip.File, name string, group *settings) (*array, error) {
+	source, err := entry.Open()
+	if err != nil {
+		return nil, brokenArchive(err)
+	}
+	defer source.Close()
+	header, err := npy.ReadHeader(source)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkSize(header.Length+header.DataLength(), int64(entry.UncompressedSize64)); err != nil {
+		return nil, err
+	}
+	unpack := func() (flatArray, error) {
+		content, err := f.extract(entry)
+		return flatNumPy(header, content), err
+	}
+	if header.DataLength() == int64(header.Type.Size()) {
+		return nil, group.setSingle(name, unpack)
+	}
+	if strings.HasPrefix(name, "arr_") { // saved without a name
+		name = ""
+	}
+	a := numPyArray(header, name, group)
+	a.open = func() (lineReader, error) {
+		flat, err := unpack()
+		return flat.read, err
+	}
+	return a, nil
+}
+
+func (s *settings) setSingle(name string, open func() (flatArray, error)) error {
+	flat, err := open()
+	if err != nil {
+		return err
+	}
+	value, err := flat.number()
+	s.setNumber(name, value)
+	return err
 }

@@ -62,8 +62,8 @@ func (f *File) Scan(ctx context.Context, use func(channel int, values []float64)
 
 // Load prepares the given channels for Copy, and completes their Timing. Text is parsed into temporary files.
 func (f *File) Load(ctx context.Context, channels []int) error {
-	if f.unpack != nil {
-		return f.unpack(ctx)
+	if f.readTimes != nil {
+		return f.readTimes(ctx)
 	}
 	if f.stream == nil {
 		return nil

@@ -19,6 +19,41 @@ type Tally struct {
 	AtLimit int64 `json:"at_limit,omitempty"`
 
 	top, bottom pile // bottom holds negated values
+	trend       trend
+}
+
+// trend follows a record until it has both risen and fallen, which noise does at once.
+type trend struct {
+	last         float64
+	rises, falls int
+	begun        bool
+}
+
+func (t *trend) add(samples []float64) {
+	for _, v := range samples {
+		switch {
+		case t.rises > 0 && t.falls > 0:
+			return
+		case math.IsNaN(v):
+			continue
+		case t.begun && v > t.last:
+			t.rises = min(t.rises+1, rampSteps)
+		case t.begun && v < t.last:
+			t.falls = min(t.falls+1, rampSteps)
+		}
+		t.last, t.begun = v, true
+	}
+}
+
+// rampSteps is how many steps in one direction, and none in the other, make a ramp.
+const rampSteps = 16
+
+// ExcludeRamp marks a channel that turned out, once it was read, never to turn back. That finds the times whose first
+// values do not give them away, since they are uneven or coarsely rounded.
+func (f *File) ExcludeRamp(c *Channel, tally Tally) {
+	t := tally.trend
+	c.exclude(f.options.TimeColumn != NoTimes && min(t.rises, t.falls) == 0 &&
+		max(t.rises, t.falls) == rampSteps, isRamp)
 }
 
 // pile follows the two highest values of a record, and how often each occurs.
@@ -66,6 +101,7 @@ func (c *Channel) sift(samples []float64, index int64, tally *Tally) (changed bo
 			samples[i], changed = math.NaN(), true
 		}
 	}
+	tally.trend.add(samples)
 	for i, v := range samples {
 		switch {
 		case v > low && v < high:

@@ -21,7 +21,7 @@ func (f *File) readText(content *io.SectionReader) error {
 	}
 	t := &table{
 		file: f, content: content, start: p.rows[0], grammar: grammar{
-			separator: p.separator, notation: p.notation(f.options.Decimal),
+			separator: p.separator, notation: p.notation(f.options.Decimal), repeated: p.repeated,
 		},
 	}
 	if p.sideHeader {
@@ -33,7 +33,7 @@ func (f *File) readText(content *io.SectionReader) error {
 	case err != nil:
 		return err
 	case len(f.Channels) == 0:
-		return errors.New("it has a column of times or sample numbers and none of values: if that column is a channel, pass --time-column none")
+		return errOnlyTimes
 	case len(f.Channels) > maxChannels:
 		return errTooManyChannels
 	case p.whole && len(f.Channels) > max(fit.MaxSignals, len(p.rows)):
@@ -66,7 +66,10 @@ func (p *preview) notation(stated textfile.Decimal) textfile.Notation {
 			}
 		}
 	}
-	// Semicolons are what the lands of the decimal comma part cells with.
+	if notation.Mark() == 0 && p.decimal != "" {
+		notation.Observe(textfile.Number{Digits: "0" + p.decimal + "5"})
+	}
+	// Semicolons between cells go with decimal commas.
 	if notation.Mark() == 0 && p.separator == ';' && slices.ContainsFunc(p.rows, func(l line) bool {
 		return strings.Contains(l.text, ",")
 	}) {

@@ -3,6 +3,7 @@ package capturefile
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -27,12 +28,12 @@ func (t *table) readTopHeader(p *preview) error {
 	if err := p.checkCommas(numeric); err != nil {
 		return err
 	}
-	t.file.Format = h.format()
+	t.file.Format = cmp.Or(p.format, h.format())
 	if p.lifted {
 		t.file.Format = siglentCSV
 	}
 	if t.file.Format == plainCSV {
-		t.readSidecar(&h)
+		t.addSidecar(&h)
 	}
 	t.claimed, t.segment = h.lengths(t.file.Format)
 	t.interval, t.frames = h.interval(), h.frames()
@@ -44,26 +45,41 @@ func (t *table) readTopHeader(p *preview) error {
 	if err != nil {
 		return err
 	}
+	return t.addTopChannels(p, h, axis, spectrum, heading)
+}
+
+// addTopChannels makes channels of the columns that are left beside the axis.
+func (t *table) addTopChannels(
+	p *preview, h header, axis int, spectrum bool, heading func(int) (name, unit string),
+) error {
 	var channels []int
-	frequencies := len(t.columns) // the column of a second axis, behind which spectra stand
+	reasons := map[int]string{} // for which a column cannot be analysed
+	reason := ""                // that holds from a second axis on
+	findTimes := t.file.options.TimeColumn != NoTimes
 	for i := range t.columns {
 		name, unit := heading(i)
 		switch key := textfile.Key(name); {
 		case i == axis || rigolStart.MatchString(h.names.cell(i)) || rigolInterval.MatchString(h.names.cell(i)):
 		case t.file.Format == rigolCSV && (key == "start" || key == "increment"):
 		case t.file.Format == tektronixMSO && key == "frequency":
-			t.columns[i].role, frequencies = ignored, min(frequencies, i)
+			t.columns[i].role, reason = ignored, isSpectrum
 		case logicBus.MatchString(name) && t.file.Format != keysightCSV:
 			t.columns[i].role, channels = hexValues, append(channels, i)
 		case t.columns[i].role == ignored || t.columns[i].role == nothing && name == "":
 		case strings.HasSuffix(key, "peakdetect") && key != "peakdetect":
 			t.columns[i].role = ignored
 			t.file.notef("its columns of peak-detect extremes are left out")
-		case t.file.options.TimeColumn != NoTimes &&
-			(namesTime(name, unit) || namesCounter(name) && isCounter(p.rows, i)):
+		case findTimes && (namesTime(name, unit) || namesCounter(name) && isCounter(p.rows, i) ||
+			t.repeatsAxis(i, axis) && !namesSignal(name, unit)):
 			t.columns[i].role = ignored
+			if reason != isSpectrum {
+				reason = t.compareTimes(i, axis, unit)
+			}
+			if t.file.Format == plainCSV && !namesTime(name, unit) {
+				t.file.notef(leftOutAsRun)
+			}
 		default:
-			channels = append(channels, i)
+			channels, reasons[i] = append(channels, i), reason
 		}
 	}
 	for n, i := range channels {
@@ -71,10 +87,34 @@ func (t *table) readTopHeader(p *preview) error {
 		if err := t.addTopChannel(h, i, name, unit, n, len(channels)); err != nil {
 			return err
 		}
-		t.file.Channels[n].exclude(spectrum || i > frequencies, isSpectrum)
+		c := &t.file.Channels[n]
+		c.exclude(spectrum, isSpectrum)
+		c.exclude(reasons[i] != "", reasons[i])
+		c.exclude(findTimes && c.Unit == volts && t.surveys[i].step() != 0, isRamp)
 	}
 	t.excludeByNames()
 	return nil
+}
+
+// repeatsAxis reports whether a column holds further times or sample numbers.
+func (t *table) repeatsAxis(i, axis int) bool {
+	return t.surveys[i].step() != 0 || axis >= 0 && slices.Equal(t.surveys[i], t.surveys[axis])
+}
+
+// compareTimes returns why the channels behind a further column of times cannot be analysed, if they cannot.
+func (t *table) compareTimes(i, axis int, unit string) string {
+	if axis < 0 || t.counts || t.columns[axis].role != times || t.surveys[i].isIndex() && unit == "" {
+		return ""
+	}
+	own := t.columns[axis].unit
+	if unit != "" {
+		own, _ = parseUnit(unit)
+	}
+	if stepsDiffer(t.surveys[i].step()*math.Pow10(own.power),
+		t.surveys[axis].step()*math.Pow10(t.columns[axis].unit.power)) {
+		return hasOwnInterval
+	}
+	return ""
 }
 
 // excludeByNames finds channels that are known for what they are only beside each other.
@@ -102,14 +142,18 @@ func (t *table) surveyColumns(p *preview) (numeric []int, units map[int]string) 
 			width = len(l.cells) // the first row is short
 		}
 	}
-	t.columns, units = make([]column, width), map[int]string{}
+	var remarks []int
+	if p.known != nil {
+		width, remarks = max(width, len(p.known.names.cells)), p.known.remarks
+	}
+	t.columns, t.surveys, units = make([]column, width), make([]survey, width), map[int]string{}
 	for i := range t.columns {
 		var cells []string
 		for _, row := range p.rows {
 			cells = append(cells, row.cell(i))
 		}
 		switch numbers, words := countCells(cells); {
-		case words > numbers || p.lifted && i < sideColumns:
+		case words > numbers || p.lifted && i < sideColumns || slices.Contains(remarks, i):
 			t.columns[i].role = ignored
 		case numbers > 0 || slices.ContainsFunc(cells, func(cell string) bool { return cell != "" }):
 			t.columns[i].role, numeric = values, append(numeric, i)
@@ -119,9 +163,23 @@ func (t *table) surveyColumns(p *preview) (numeric []int, units map[int]string) 
 				u, _ := parseUnit(number.Unit)
 				units[i] = u.symbol
 			}
+			t.surveys[i] = t.survey(cells, units[i])
 		}
 	}
 	return numeric, units
+}
+
+// survey reads a column's first cells, whose own units, if they have any, are of the given symbol.
+func (t *table) survey(cells []string, symbol string) survey {
+	first := make(survey, len(cells))
+	for i, cell := range cells {
+		value, err := t.parseCell(cell, column{role: values, unit: unit{symbol: symbol}})
+		if err != nil {
+			value = math.NaN() // the fault is reported with its line later
+		}
+		first[i] = value
+	}
+	return first
 }
 
 func hasUnit(cell string) bool {
@@ -140,49 +198,6 @@ func (p *preview) checkCommas(numeric []int) error {
 	if numbers, words := countCells(headings); words > 1 && numbers+words < len(numeric) {
 		return fmt.Errorf("line %d has more cells than there are headings, as if commas also marked the decimals: save it with semicolons between the cells",
 			p.rows[0].number)
-	}
-	return nil
-}
-
-// addTopChannel adds the n'th of count channels, from column i.
-func (t *table) addTopChannel(h header, i int, name, unit string, n, count int) error {
-	says := func(key string, prefixes ...string) bool {
-		value, _ := h.ofChannel(n, count, key)
-		return slices.ContainsFunc(prefixes, func(prefix string) bool {
-			return strings.HasPrefix(textfile.Key(value), prefix)
-		})
-	}
-	format, assumed := t.file.Format, t.file.options.Unit
-	stated, matched := h.ofChannel(n, count, "verticalunits", "verticalunit", "yunits")
-	if _, prefixes := h.perChannel("verticalscale", "verticalunits"); name == "" && len(prefixes) == count {
-		name = prefixes[n]
-	}
-	statedUnit, known := parseUnit(stated)
-	leftEmpty := unit == "" && stated == "" && h.units.cells != nil && textfile.Key(h.units.cell(i)) == "" &&
-		!signalName.MatchString(textfile.Key(name))
-	switch {
-	case logicBus.MatchString(name), logicName.MatchString(name) && (format != plainCSV || unit == "" && n > 0),
-		says("waveformtype", "digital"), leftEmpty && format == rigolCSV:
-		unit = logic
-	case leftEmpty && format == picoCSV, unit == "" && stated == "" && notVolts.MatchString(name):
-		unit = cmp.Or(assumed, unknownUnit)
-	case unit == "" && stated == "" && (format == lecroyCSV || format == rohdeCSV):
-		unit = cmp.Or(assumed, volts)
-	case known && statedUnit.symbol != volts: // Siglent's row of units can say Volt all the same
-		unit = stated
-	}
-	c, err := t.addChannel(i, cmp.Or(name, fmt.Sprint("v", n+1)), cmp.Or(unit, stated))
-	if err != nil {
-		return err
-	}
-	interval, _ := h.ofChannel(n, count, "sampleinterval")
-	c.exclude(unit == "" && !matched, "its header gives several units, and not one for each channel")
-	c.exclude(says("pointformat", "env") || says("acquisitionmode", "env", "peak"), isEnvelope)
-	c.exclude(says("waveformtype", "iq") || h.has("iqcenterfrequency"), isIQ)
-	c.exclude(says("waveformtype", "codes"), "it holds raw converter codes")
-	c.exclude(format == tektronixMSO && interval != "" && settingNumber(interval, "") != t.interval, hasOwnInterval)
-	if says("acquisitionmode", "average") || h.isInfiniium() && says("type", "average") {
-		t.file.notef(isAveraged)
 	}
 	return nil
 }

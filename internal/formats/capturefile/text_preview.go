@@ -56,6 +56,12 @@ type preview struct {
 	whole        bool // nothing follows the rows
 	sideHeader   bool // settings stand beside the first samples, as Tektronix puts them
 	lifted       bool // they did as Siglent does, and the header has been made from them
+
+	// Layouts that mark where their header ends are read by rule, and leave header empty.
+	format   string
+	known    *header
+	decimal  string            // the decimal mark, if the header names it
+	repeated map[string]string // see grammar
 }
 
 var segmentStamp = regexp.MustCompile(`^"?#\d+"?\s*[,;\t ]`)
@@ -64,6 +70,18 @@ func readPreview(source io.Reader, decimal textfile.Decimal) (*preview, error) {
 	lines, whole, err := firstLines(source)
 	if err != nil {
 		return nil, err
+	}
+	switch p, err := findMarkedLayout(lines); {
+	case err != nil:
+		return nil, err
+	case p == nil:
+	case len(p.rows) == 0:
+		return nil, errNoSamples
+	case len(p.rows[0].cells) > 6*maxChannels || len(p.known.names.cells) > 6*maxChannels:
+		return nil, errTooManyChannels
+	default:
+		p.whole = whole
+		return p, nil
 	}
 	p := &preview{whole: whole, separator: findSeparator(lines, decimal)}
 	if err := p.divide(lines); err != nil || p.separator != ',' {
@@ -77,6 +95,24 @@ func readPreview(source io.Reader, decimal textfile.Decimal) (*preview, error) {
 	return p, err
 }
 
+// findMarkedLayout returns nil for a layout whose samples must be searched for.
+func findMarkedLayout(lines []line) (*preview, error) {
+	if p := findGWInstek(lines); p != nil {
+		return p, nil
+	}
+	return findLabVIEW(lines)
+}
+
+// split cuts lines into cells, and drops those that are empty or comments.
+func (p *preview) split(all []line) (lines []line) {
+	for _, l := range all {
+		if l.cells = textfile.Split(l.text, p.separator); !isFiller(l.cells) {
+			lines = append(lines, l)
+		}
+	}
+	return lines
+}
+
 // firstLines leaves out empty lines, and LeCroy's time stamps.
 func firstLines(source io.Reader) (lines []line, whole bool, err error) {
 	var offset, next int64
@@ -86,10 +122,6 @@ func firstLines(source io.Reader) (lines []line, whole bool, err error) {
 		end := bytes.IndexAny(data, "\r\n")
 		advance := end + 1
 		switch {
-		// Whose model's name can end in stray bytes.
-		case bytes.IndexByte(data[:min(len(data), 64)], 0) >= 0 && next == 0 &&
-			!bytes.HasPrefix(data, []byte("LECROY")):
-			return 0, nil, errUnknown
 		case len(data) == 0, !atEOF && (end < 0 || advance == len(data)):
 			return 0, nil, nil
 		case end < 0:
@@ -199,6 +231,11 @@ func (p *preview) divide(all []line) error {
 func (p *preview) headerCells(text string) []string {
 	if bare := strings.TrimLeft(text, "#%"); !strings.HasPrefix(bare, string(p.separator)) || p.separator == ' ' {
 		text = bare
+	}
+	// Above a single column, which shows no separator, a setting can have one of its own.
+	if at := strings.IndexAny(text, ",;\t"); at > 0 && strings.IndexByte(text, p.separator) < 0 &&
+		isSetting(line{cells: textfile.Split(text, text[at])}) {
+		return textfile.Split(text, text[at])
 	}
 	if p.separator != ' ' {
 		return textfile.Split(text, p.separator)

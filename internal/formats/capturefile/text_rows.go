@@ -25,10 +25,11 @@ const (
 
 // column is one column of a text capture.
 type column struct {
-	role role
-	name string
-	unit unit
-	slot int // where its numbers go in a block: the channel's index, or one past the last for times
+	role  role
+	name  string
+	unit  unit
+	codes bool // its first values were taken as converter codes
+	slot  int  // where its numbers go in a block: the channel's index, or one past the last for times
 }
 
 // grammar says how to read the rows of samples.
@@ -39,15 +40,19 @@ type grammar struct {
 	needed    int // cells, up to the last that is read
 	slots     int
 	spellings map[string]unit // of the units that the first rows' cells carry
+	// repeated is set for LabVIEW, whose header may return among the samples. It holds the settings that must not
+	// change.
+	repeated map[string]string
 }
 
 // block is a stretch of whole lines, and the numbers in it.
 type block struct {
-	text    []byte
-	numbers [][]float64 // by slot
-	lines   int         // that ended before the end of the text, or before the fault
-	fault   error
-	parsed  chan struct{}
+	text     []byte
+	numbers  [][]float64 // by slot
+	lines    int         // that ended before the end of the text, or before the fault
+	restarts []int       // the rows before which the header returned
+	fault    error
+	parsed   chan struct{}
 }
 
 func (g *grammar) parse(b *block) {
@@ -57,16 +62,20 @@ func (g *grammar) parse(b *block) {
 	for i := range b.numbers {
 		b.numbers[i] = b.numbers[i][:0]
 	}
+	b.restarts = b.restarts[:0]
 	mark := byte(cmp.Or(g.notation.Mark(), '.'))
 	row, text, lines := make([]float64, g.slots), b.text, 0
 	for i := 0; i < len(text); lines++ {
-		end, isRow := g.parseQuickly(text, i, mark, row), true
+		end, isRow := -1, true
+		if g.repeated == nil || g.beginsSamples(text[i]) {
+			end = g.parseQuickly(text, i, mark, row)
+		}
 		if end < 0 {
 			end = i + bytes.IndexAny(text[i:], "\r\n")
 			if end < i {
 				end = len(text)
 			}
-			if isRow, b.fault = g.parseCarefully(text[i:end], row); b.fault != nil {
+			if isRow, b.fault = g.parseSlowly(text[i:end], row, b); b.fault != nil {
 				break
 			}
 		}
@@ -79,6 +88,15 @@ func (g *grammar) parse(b *block) {
 		}
 	}
 	b.lines = lines
+}
+
+func (g *grammar) parseSlowly(line []byte, row []float64, b *block) (isRow bool, err error) {
+	if g.repeated != nil {
+		if isHeader, err := g.skipBlockHeader(line, b); isHeader {
+			return false, err
+		}
+	}
+	return g.parseCarefully(line, row)
 }
 
 // parseCarefully reads any line, and reports whether it is a row of samples.

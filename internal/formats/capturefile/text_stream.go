@@ -34,8 +34,10 @@ type table struct {
 	// decimals is how many characters follow the decimal mark at the end of every row, if that never varies.
 	decimals int
 
+	surveys   []survey // by column
 	rows      int64
-	hasValues []bool // by channel
+	restarts  []int64 // the rows before which a LabVIEW header returned
+	hasValues []bool  // by channel
 }
 
 // stream parses blocks on all cores, and passes on their numbers in order.
@@ -130,6 +132,14 @@ func (t *table) take(b *block, use sink) error {
 			}
 		}
 	}
+	for _, c := range t.columns {
+		if c.codes && slices.ContainsFunc(b.numbers[c.slot], hasFraction) {
+			return t.file.badf("channel %.40q begins with whole numbers, which were taken as converter codes, and goes on with fractions: remove the scale from its header if they are volts", c.name)
+		}
+	}
+	for _, row := range b.restarts {
+		t.restarts = append(t.restarts, t.rows+int64(row))
+	}
 	t.rows += int64(len(b.numbers[0]))
 	if t.axis != nil {
 		t.axis.add(b.numbers[t.slots-1])
@@ -147,13 +157,15 @@ func (t *table) take(b *block, use sink) error {
 
 const isEmpty = "it has no values"
 
-func (t *table) finish() error {
+func (t *table) finish() (err error) {
 	timing := Timing{Samples: t.rows, Segments: 1, Interval: t.interval}
 	switch {
 	case t.rows == 0:
 		return t.file.badf("%w", errNoSamples)
 	case t.rows < t.claimed:
 		return t.file.badf("%w", tooFewSamples(t.claimed))
+	case t.segment > 0 && t.rows/t.segment > math.MaxInt32:
+		return t.file.badf("%w", damaged("number of segments"))
 	case t.segment > 0 && t.rows%t.segment != 0:
 		return t.file.badf("its %d samples are not whole segments of %d, so it is truncated or damaged: copy or save it again",
 			t.rows, t.segment)
@@ -165,6 +177,13 @@ func (t *table) finish() error {
 				t.rows, t.frames)
 		}
 		timing.Segments = int(t.frames)
+	case t.file.Format == labVIEW && t.axis == nil:
+		timing.Segments, err = t.labVIEWSegments()
+	case t.file.Format != labVIEW && t.claimed > 0 && t.rows > t.claimed+spareSamples:
+		err = t.judgeSurplus()
+	}
+	if err != nil {
+		return err
 	}
 	if t.counts && t.axis != nil {
 		t.axis.first = math.NaN() // sample numbers show gaps, but no interval
@@ -173,5 +192,17 @@ func (t *table) finish() error {
 	for i := range t.file.Channels {
 		t.file.Channels[i].exclude(!t.hasValues[i], isEmpty)
 	}
+	return nil
+}
+
+// spareSamples is how many samples an oscilloscope may save beyond the round figure that it states.
+const spareSamples = 2
+
+// judgeSurplus refuses more rows than the header claims, unless times show how they belong together.
+func (t *table) judgeSurplus() error {
+	if t.axis == nil || t.counts {
+		return t.file.badf("%w", wrongLength(float64(t.claimed), t.rows))
+	}
+	t.file.notef("it holds %d samples, though its header claims %d", t.rows, t.claimed)
 	return nil
 }

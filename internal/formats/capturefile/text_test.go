@@ -139,7 +139,7 @@ func TestTextLayoutsInEverySavedForm(t *testing.T) {
 		"quotes":              func(text string) string { return cell.ReplaceAllString(text, `"$0"`) },
 		"capitals":            func(text string) string { return strings.ReplaceAll(strings.ToUpper(text), "Μ", "µ") },
 	} {
-		for _, f := range layoutFixtures() {
+		for _, f := range append(layoutFixtures(), markedFixtures()...) {
 			f.content = form(f.content)
 			if name == "capitals" && !strings.HasPrefix(f.names, "v1") ||
 				name == "capitals" && f.name == "units in cells" {
@@ -186,7 +186,7 @@ func TestTextRefusals(t *testing.T) {
 	for content, phrase := range map[string]string{
 		"":                                             "empty",
 		"Time,CH1\n":                                   "no rows of numbers",
-		"\xa5\xa5\x00\x00\x00\x00\x01binary":           "no format",
+		"\xa7\xa5\x00\x00\x00\x00\x01binary":           "no format",
 		"1,5\n7,25\n1,75\n":                            "--decimal",
 		"v1\tv2\n1,234\t5\n2,345\t6\n":                 "--decimal",
 		"v1;v2\n0,5;1.234\n0,25;0,5\n":                 "--decimal",

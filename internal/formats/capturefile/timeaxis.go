@@ -39,7 +39,8 @@ func (t *TimeColumn) Set(name string) error {
 var (
 	timeKeys     = strings.Fields("t time times timestamp xaxis second seconds zeit temps tiempo tempo tijd tid czas время 时间 時間 시간")
 	rateKeys     = strings.Fields("samplerate samplingrate rate fs samplingfrequency")
-	intervalKeys = strings.Fields("sampleinterval samplinginterval interval dt xinc xincrement")
+	intervalKeys = strings.Fields("sampleinterval samplinginterval interval dt xinc xincrement xincr " +
+		"samplingperiod timeinterval tinterval spacing deltat wfincrement")
 )
 
 func namesTime(name, unit string) bool {
@@ -52,6 +53,7 @@ func namesTime(name, unit string) bool {
 type timeAxis struct {
 	step   float64 // the usual one above zero
 	coarse bool    // times repeat, so step is that of the rounding
+	falls  bool    // the times run backwards, and are followed with their sign changed
 	stated int64   // samples in a segment; 0 if the breaks must tell
 
 	count             int64
@@ -65,9 +67,10 @@ type timeAxis struct {
 // newTimeAxis takes the usual step from the first times, which must still be added.
 func newTimeAxis(early []float64, segment int64) *timeAxis {
 	a := &timeAxis{stated: segment}
+	a.falls = mostlyFalls(early)
 	var steps []float64
 	for i := 1; i < len(early); i++ {
-		step := early[i] - early[i-1]
+		step := a.forward(early[i] - early[i-1])
 		a.coarse = a.coarse || step == 0
 		if step > 0 {
 			steps = append(steps, step)
@@ -80,8 +83,32 @@ func newTimeAxis(early []float64, segment int64) *timeAxis {
 	return a
 }
 
+func mostlyFalls(values []float64) bool {
+	rises, falls := countSteps(values)
+	return falls > 4*rises
+}
+
+func countSteps(values []float64) (rises, falls int) {
+	for i := 1; i < len(values); i++ {
+		if values[i] > values[i-1] {
+			rises++
+		} else if values[i] < values[i-1] {
+			falls++
+		}
+	}
+	return rises, falls
+}
+
+func (a *timeAxis) forward(t float64) float64 {
+	if a.falls {
+		return -t
+	}
+	return t
+}
+
 func (a *timeAxis) add(times []float64) {
 	for _, t := range times {
+		t = a.forward(t)
 		step := t - a.last
 		switch {
 		case a.count == 0:
@@ -178,6 +205,8 @@ func (f *File) settleTiming(axis *timeAxis, timing Timing, mayBePairs bool) {
 	if axis != nil {
 		pairs := mayBePairs && axis.paired()
 		switch sample := axis.uneven(); {
+		case axis.breaks >= math.MaxInt32:
+			problem = "its times jump all along"
 		case sample > 0:
 			problem = fmt.Sprintf("its times jump at sample %d, and not between equal segments (--time-column ignore disregards them, and --time-column none takes them as a channel)", sample+1)
 		case pairs:
@@ -186,6 +215,9 @@ func (f *File) settleTiming(axis *timeAxis, timing Timing, mayBePairs bool) {
 			timing.Segments = int(axis.breaks + 1)
 		}
 		shown := axis.interval(pairs)
+		if axis.falls {
+			f.notef("its times fall, and its samples are taken in the order in which they stand: if that is backwards, the gyration has the wrong sign")
+		}
 		if timing.Interval > 0 && shown > 0 && axis.repeats == 0 && math.Abs(shown/timing.Interval-1) > 0.01 {
 			f.notef("its header's interval of %.6g s is used, though its times step by %.6g s (--time-column ignore with --rate sets another)",
 				timing.Interval, shown)

@@ -3,8 +3,10 @@ package capturefile
 import (
 	"cmp"
 	"math"
+	"regexp"
 	"strings"
 
+	"acqd/internal/config/textfile"
 	"acqd/internal/invalid"
 )
 
@@ -17,6 +19,7 @@ const (
 	logic   = "logic"
 
 	unknownUnit = "unknown"
+	anotherUnit = "another unit"
 )
 
 // unit is a symbol and the power of ten of its prefix.
@@ -64,6 +67,9 @@ func (o Options) check() error {
 	if u, _ := parseUnit(cmp.Or(o.TimeUnit, seconds)); u.symbol != seconds {
 		return invalid.Errorf("--time-unit %.20q is not a unit of time: give one such as s, ms, us or ns", o.TimeUnit)
 	}
+	if !finite(o.Scale) {
+		return invalid.Errorf("--scale is out of range: give the volts per code, such as 2mV")
+	}
 	return nil
 }
 
@@ -90,3 +96,15 @@ func notTime(stated string) bool {
 	u, _ := parseUnit(stated)
 	return stated != "" && u.symbol != seconds
 }
+
+var (
+	signalName = regexp.MustCompile(`^(v|ch|c|channel)\d+$|^v$|^volt|^ampl`)
+	codeUnit   = regexp.MustCompile(`(?i)^(codes?|counts?|lsb|adc|adu|raw|bits?)$`)
+)
+
+// namesSignal reports whether a heading claims that its column holds something measured.
+func namesSignal(name, unit string) bool {
+	return notTime(unit) || signalName.MatchString(textfile.Key(name))
+}
+
+func namesCodes(unit string) bool { return codeUnit.MatchString(unit) }

@@ -1,8 +1,10 @@
 package export
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -36,12 +38,37 @@ func truth(name string, value bool) array.Attribute {
 	return array.Number(name, array.Int32, 0)
 }
 
+// infoAttribute holds the run's whole description as JSON, from which an import restores it.
+const infoAttribute = "info"
+
+// document makes an attribute of JSON, which is empty for nothing. Its values were stored as JSON, so they have that
+// form.
+func document[T any](name string, value T) array.Attribute {
+	text, _ := json.Marshal(value)
+	if string(text) == "null" {
+		text = nil
+	}
+	return array.Note(name, string(text))
+}
+
+// labelNames returns the keys of the run's labels in order, and a name for each that suits an attribute or a column.
+func (s *source) labelNames() (keys, names []string) {
+	keys = slices.Sorted(maps.Keys(s.Meta))
+	for _, key := range keys {
+		name := "meta_" + unsafeInName.ReplaceAllString(key, "_")
+		for slices.Contains(names, name) {
+			name += "_"
+		}
+		names = append(names, name)
+	}
+	return keys, names
+}
+
 func (s *source) provenance() ([]array.Attribute, error) {
 	sources, sourcesErr := s.run.Sources()
 	events, eventsErr := s.run.Events()
-	eventsText, eventsTextErr := json.Marshal(events)
 	outcome, _, outcomeErr := store.Attachment[json.RawMessage](s.run, store.OutcomeName)
-	if err := errors.Join(sourcesErr, eventsErr, eventsTextErr, outcomeErr); err != nil {
+	if err := errors.Join(sourcesErr, eventsErr, outcomeErr); err != nil {
 		return nil, err
 	}
 	title := s.Name
@@ -58,17 +85,27 @@ func (s *source) provenance() ([]array.Attribute, error) {
 		array.Note("waveforms", string(s.Waveforms)),
 		array.Note("plan", sources.Plan.Text), array.Note("bench", sources.Bench.Text),
 		array.Note("simulated_chip", sources.Chip.Text),
-		array.Note("events", string(eventsText)), array.Note("outcome", string(outcome)),
+		array.Note("events", cmp.Or(document("events", events).Text, "null")), array.Note("outcome", string(outcome)),
+		document(infoAttribute, s.Info), document("axes", s.Axes), document("meta", s.Meta), document("notes", s.Notes),
 	}
+	keys, names := s.labelNames()
+	for i, key := range keys {
+		attributes = append(attributes, array.Note(names[i], s.Meta[key]))
+	}
+	return append(attributes, s.fitAttributes()...), nil
+}
+
+func (s *source) fitAttributes() []array.Attribute {
 	if s.Fit == nil {
-		return attributes, nil
+		return nil
 	}
-	twin, err := json.Marshal(s.Fit.Chip)
-	return append(attributes,
+	return []array.Attribute{
 		array.Note("fit_method", string(s.Fit.Method)),
 		array.Note("fit_created", s.Fit.Created.UTC().Format(time.RFC3339)),
 		array.Number("fit_reduced_chi_square", array.Float64, s.Fit.Goodness.ReducedChiSquare),
 		truth("fit_good", s.Fit.Goodness.Good),
-		array.Note("fit_chip", string(twin)), array.Note("fit_notes", strings.Join(s.Fit.Notes, "\n")),
-	), err
+		document("fit_chip", s.Fit.Chip), array.Note("fit_notes", strings.Join(s.Fit.Notes, "\n")),
+		document("fit_findings", s.Fit.Findings), document("fit_null_test", s.Fit.NullTest),
+		document("fit_channels", s.Fit.Channels),
+	}
 }

@@ -42,6 +42,7 @@ const (
 	bandName      = "band"
 	nodeName      = "node"
 	parameterName = "parameter"
+	findingName   = "finding"
 )
 
 func (s *source) point() axis   { return numbered(pointName, int64(s.Committed)) }
@@ -154,7 +155,7 @@ func collect[T, V any](items []T, get func(T) V) []V {
 
 var (
 	unsafeInName = regexp.MustCompile(`[^A-Za-z0-9_]`)
-	reservedName = regexp.MustCompile(`^(string\d+|sample|band|node|parameter|run|name|simulated|[^a-z].*|)$`)
+	reservedName = regexp.MustCompile(`^(string\d+|sample|band|node|parameter|finding|meta_.*|run|name|simulated|[^a-z].*|)$`)
 )
 
 // adopt renames columns that the user named, where a name is taken or would not do for a variable or a folder.

@@ -10,16 +10,23 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
+
+	"acqd/internal/store/record"
 )
 
 const (
-	pointsTable  = "points"
-	spectraTable = "spectra"
-	fitTable     = "fit"
+	pointsTable   = "points"
+	spectraTable  = "spectra"
+	fitTable      = "fit"
+	findingsTable = "findings"
+	notesTable    = "notes"
 )
 
 // Tables lists the tables that can be written as CSV. The first is the default.
-func Tables() []string { return []string{pointsTable, spectraTable, fitTable} }
+func Tables() []string {
+	return []string{pointsTable, spectraTable, fitTable, findingsTable, notesTable}
+}
 
 // formula finds where a spreadsheet would start one: at the head of a cell, or after a character that it may split
 // cells at.
@@ -67,8 +74,8 @@ func (s *source) headings(c *column) []string {
 		}
 		names = spread
 	}
-	if c.has(parameterName) {
-		names[0] = strings.TrimPrefix(c.Name, "fit_")
+	if c.has(parameterName) || c.has(findingName) {
+		names[0] = strings.TrimPrefix(strings.TrimPrefix(c.Name, "fit_"), "finding_")
 	}
 	return collect(names, defuse)
 }
@@ -77,56 +84,87 @@ func (s *source) inTable(c *column) bool {
 	switch s.Table {
 	case fitTable:
 		return c.has(parameterName)
+	case findingsTable:
+		return c.has(findingName)
 	case spectraTable:
-		return c.has(bandName) || c.Name == "index" || c.coordinate && c.has(pointName) && c.Name != pointName
+		return c.has(bandName) || c.Name == "index" || c.Name == calibrationName ||
+			c.coordinate && c.has(pointName) && c.Name != pointName
 	}
 	return c.has(pointName) && !c.has(bandName) && c.Name != pointName
 }
 
-func (s *source) writeCSV(ctx context.Context, file io.Writer) error {
-	columns := slices.DeleteFunc(s.columns(), func(c *column) bool { return !s.inTable(c) })
-	out := csv.NewWriter(file)
-	provenance := []string{strconv.FormatBool(s.Simulated), defuse(s.Name), defuse(s.ID)}
-	if err := out.Write(append(slices.Concat(collect(columns, s.headings)...), "simulated", "name",
-		"run")); err != nil {
-		return err
+const noteName = "note"
+
+func (s *source) tableColumns() []*column {
+	if s.Table != notesTable {
+		return slices.DeleteFunc(s.columns(), func(c *column) bool { return !s.inTable(c) })
 	}
-	// write gives a line for each of the first count positions along a dimension, which is the last of any column that
-	// has it.
-	write := func(r *row, dimension string, count int) error {
-		cells := collect(columns, func(c *column) []string { return c.cells(r) })
-		for position := range count {
-			var line []string
-			for i, c := range columns {
-				first, step := 0, 1
-				if c.has(dimension) {
-					first = position
-					step = int(c.Dimensions[len(c.Dimensions)-1].Length)
-				}
-				for at := first; at < len(cells[i]); at += step {
-					line = append(line, cells[i][at])
-				}
+	text := func(name string, get func(record.Note) string) *column {
+		return labels(name, "", numbered(noteName, int64(len(s.Notes))), collect(s.Notes, get))
+	}
+	return []*column{
+		text(timeName, func(n record.Note) string { return n.Time.UTC().Format(time.RFC3339) }),
+		text("author", func(n record.Note) string { return n.Author }),
+		text("text", func(n record.Note) string { return n.Text }),
+	}
+}
+
+// tableWriter writes one CSV table.
+type tableWriter struct {
+	out     *csv.Writer
+	columns []*column
+	ending  []string // the cells that end every line, and say which run it is of
+}
+
+// write gives a line for each of the first count positions along a dimension, which is the last of any column that has
+// it.
+func (w *tableWriter) write(r *row, dimension string, count int) error {
+	cells := collect(w.columns, func(c *column) []string { return c.cells(r) })
+	for position := range count {
+		var line []string
+		for i, c := range w.columns {
+			first, step := 0, 1
+			if c.has(dimension) {
+				first = position
+				step = int(c.Dimensions[len(c.Dimensions)-1].Length)
 			}
-			if err := out.Write(append(line, provenance...)); err != nil {
-				return err
+			for at := first; at < len(cells[i]); at += step {
+				line = append(line, cells[i][at])
 			}
 		}
-		return nil
+		if err := w.out.Write(append(line, w.ending...)); err != nil {
+			return err
+		}
 	}
-	var err error
-	if s.Table == fitTable {
-		err = write(nil, parameterName, len(s.Fit.Parameters))
-	} else {
+	return nil
+}
+
+func (s *source) writeCSV(ctx context.Context, file io.Writer) error {
+	w := &tableWriter{out: csv.NewWriter(file), columns: s.tableColumns()}
+	keys, names := s.labelNames()
+	w.ending = collect(keys, func(key string) string { return defuse(s.Meta[key]) })
+	w.ending = append(w.ending, strconv.FormatBool(s.Simulated), defuse(s.Name), defuse(s.ID))
+	headings := slices.Concat(collect(w.columns, s.headings)...)
+	err := w.out.Write(slices.Concat(headings, names, []string{"simulated", "name", "run"}))
+	switch {
+	case err != nil:
+	case s.Table == fitTable:
+		err = w.write(nil, parameterName, len(s.Fit.Parameters))
+	case s.Table == findingsTable:
+		err = w.write(nil, findingName, len(s.Fit.Findings))
+	case s.Table == notesTable:
+		err = w.write(nil, noteName, len(s.Notes))
+	default:
 		err = s.eachWritten(ctx, func(r *row) error {
 			switch {
 			case s.Table != spectraTable:
-				return write(r, "", 1)
+				return w.write(r, "", 1)
 			case r.spectrum == nil:
 				return nil
 			}
-			return write(r, bandName, len(r.spectrum.Frequency))
+			return w.write(r, bandName, len(r.spectrum.Frequency))
 		})
 	}
-	out.Flush()
-	return cmp.Or(err, out.Error())
+	w.out.Flush()
+	return cmp.Or(err, w.out.Error())
 }

@@ -1,4 +1,5 @@
-// Package export writes a run as netCDF, Zarr or CSV. docs/export.md describes what they hold.
+// Package export writes a run as netCDF, Zarr or CSV, and reads the first two back. docs/export.md describes what they
+// hold.
 package export
 
 import (
@@ -97,7 +98,7 @@ func (o *Options) normalize(path string) (Format, error) {
 		return "", invalid.Errorf("a .csv holds results and no waveforms: use --raw with .nc or .zarr")
 	case o.Table != "" && !slices.Contains(Tables(), o.Table):
 		return "", invalid.Errorf("there is no table %q: %s", o.Table, suggest.Hint(o.Table, Tables()))
-	case o.Table == fitTable && o.Fit == nil:
+	case (o.Table == fitTable || o.Table == findingsTable) && o.Fit == nil:
 		return "", invalid.Errorf("no fit is kept with this run: make one with `acqd fit`")
 	case format == CSV:
 		o.Waveforms = None

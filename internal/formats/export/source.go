@@ -28,6 +28,7 @@ type source struct {
 	bands       int   // the most in any spectrum
 	mostSamples int64 // in any point
 	widths      map[string]int
+	places      *placeFinder
 
 	// These describe the points whose samples were kept.
 	kept    int
@@ -52,6 +53,7 @@ func newSource(ctx context.Context, run *store.Run, options Options) (*source, e
 		return nil, invalid.Errorf("run %s has no points yet, so there is nothing to export: continue it with `acqd resume`", listing.Run)
 	}
 	s := &source{Options: options, Listing: listing, run: run, widths: map[string]int{}}
+	s.places = newPlaceFinder(s.Info)
 	controls, texts := map[string]bool{}, s.textColumns()
 	err = s.each(ctx, func(r *row) error {
 		for name := range r.Controls {
@@ -60,8 +62,10 @@ func newSource(ctx context.Context, run *store.Run, options Options) (*source, e
 		for _, c := range texts {
 			s.widths[c.Name] = max(s.widths[c.Name], len(c.texts(r)[0]))
 		}
+		s.places.add(s.Info, r.Point)
 		return s.measure(r)
 	})
+	s.places.finish(s.Info)
 	s.controls = slices.Sorted(maps.Keys(controls))
 	if s.kept == 0 {
 		s.Waveforms = None

@@ -1,6 +1,7 @@
 package export
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -12,6 +13,19 @@ const (
 	timeName    = "time"
 	densityUnit = "V^2/Hz"
 )
+
+// Open finds the variables that the user named by these parts of their long names, so they must not change.
+const (
+	asApplied     = " as applied"
+	asRead        = " as read"
+	atNode        = " at the node"
+	scaleMeaning  = "node volts per code of "
+	offsetMeaning = "node volts at code 0 of "
+)
+
+func storedMeaning(signal string) string {
+	return fmt.Sprintf("%[1]s as stored: node volts = %[1]s_offset + %[1]s_scale * %[1]s", signal)
+}
 
 // columns lists every variable of the export.
 func (s *source) columns() []*column {
@@ -26,16 +40,19 @@ func (s *source) columns() []*column {
 			return new(float64(r.Time.UnixMicro()) / 1e6)
 		}),
 	}
-	rest := slices.Concat(s.statistics(), s.captureFacts(), s.readout(), s.spectra(), s.fitColumns(), s.textColumns())
+	rest := slices.Concat(s.statistics(), s.captureFacts(), s.readout(), s.spectra(), s.fitColumns(), s.textColumns(),
+		s.gridColumns())
 	// A text that is empty throughout tells nothing, but scripts may count on the flags.
 	rest = slices.DeleteFunc(rest, func(c *column) bool {
-		return c.Type == array.Text && c.Width == 0 && c.Name != "flags"
+		return c.Type == array.Text && c.Width == 0 && c.Name != "flags" && !c.has(findingName)
 	})
 	waveforms := s.waveforms()
 	adopt(waveforms, "signal_", slices.Concat(first, rest))
 	controls := collect(s.controls, s.control)
 	adopt(controls, "control_", slices.Concat(first, rest, waveforms))
-	all := slices.Concat(first, controls, rest, waveforms)
+	readings := collect(s.Readings, s.reading)
+	adopt(readings, "reading_", slices.Concat(first, controls, rest, waveforms))
+	all := slices.Concat(first, controls, rest, readings, waveforms)
 	for _, c := range all {
 		if c.Type == array.Text {
 			c.Width = max(c.Width, 1)
@@ -45,7 +62,7 @@ func (s *source) columns() []*column {
 }
 
 func (s *source) control(name string) *column {
-	return s.scalar(name, "V", name+" as applied", func(r *row) *float64 {
+	return s.scalar(name, "V", name+asApplied, func(r *row) *float64 {
 		if volts, ok := r.Controls[name]; ok {
 			return &volts
 		}
@@ -53,12 +70,23 @@ func (s *source) control(name string) *column {
 	}).asCoordinate()
 }
 
+func (s *source) reading(reading record.Reading) *column {
+	return s.scalar(reading.Name, reading.Unit, reading.Name+asRead, func(r *row) *float64 {
+		if value, ok := r.Readings[reading.Name]; ok {
+			return &value
+		}
+		return nil
+	})
+}
+
+// matrix makes a column with a value in V² for each point and pair of signals.
+func (s *source) matrix(name, meaning string, get func(*row) [][]float64) *column {
+	return numbers(name, "V^2", meaning, func(r *row, out []float64) {
+		copy(out, slices.Concat(get(r)...))
+	}, s.point(), s.signals(), s.partner())
+}
+
 func (s *source) statistics() []*column {
-	matrix := func(name, meaning string, get func(*row) [][]float64) *column {
-		return numbers(name, "V^2", meaning, func(r *row, out []float64) {
-			copy(out, slices.Concat(get(r)...))
-		}, s.point(), s.signals(), s.partner())
-	}
 	return []*column{
 		s.count("samples", "samples of each signal", s.mostSamples, func(r *row) int64 { return r.Samples }),
 		s.scalar("sample_rate", "Hz", "sample rate", func(r *row) *float64 { return &r.SampleRate }),
@@ -66,10 +94,10 @@ func (s *source) statistics() []*column {
 		s.vector("mean_error", "V", "standard error of the mean", s.signals(), func(r *row) []float64 {
 			return r.MeanError
 		}),
-		matrix("covariance", "covariance, divided by the number of samples", func(r *row) [][]float64 {
+		s.matrix("covariance", "covariance, divided by the number of samples", func(r *row) [][]float64 {
 			return r.Covariance
 		}),
-		matrix("covariance_error", "standard error of the covariance", func(r *row) [][]float64 {
+		s.matrix("covariance_error", "standard error of the covariance", func(r *row) [][]float64 {
 			return r.CovarianceError
 		}),
 		s.scalar("aspect", "1", "aspect ratio", func(r *row) *float64 { return r.Aspect }),
@@ -106,7 +134,7 @@ func (s *source) captureFacts() []*column {
 func (s *source) textColumns() []*column {
 	return []*column{
 		s.text("flags", "flags, with spaces between", func(r *row) string { return strings.Join(r.Flags, " ") }),
-		s.text("role", "why an adaptive run took the point", func(r *row) string { return r.Role }),
+		s.text("role", "why the point was taken, if not as a step of a sweep", func(r *row) string { return r.Role }),
 		s.text("origin", "the files that the point was imported from", func(r *row) string {
 			return strings.Join(r.Capture.Origin, " | ")
 		}),

@@ -54,18 +54,18 @@ func (s *source) waveforms() []*column {
 	}
 	var columns []*column
 	for j, name := range s.Signals {
-		unit, meaning := "V", name+" at the node"
+		unit, meaning := "V", name+atNode
 		if s.Waveforms == Raw {
 			unit = "1"
-			meaning = fmt.Sprintf("%[1]s as stored: node volts = %[1]s_offset + %[1]s_scale * %[1]s", name)
+			meaning = storedMeaning(name)
 			columns = append(columns,
-				s.scalar(name+"_scale", "V", "node volts per code of "+name, func(r *row) *float64 {
+				s.scalar(name+"_scale", "V", scaleMeaning+name, func(r *row) *float64 {
 					if r.Capture.File == "" {
 						return nil
 					}
 					return &r.Capture.Traces[j].Scale
 				}),
-				s.scalar(name+"_offset", "V", "node volts at code 0 of "+name, func(r *row) *float64 {
+				s.scalar(name+"_offset", "V", offsetMeaning+name, func(r *row) *float64 {
 					if r.Capture.File == "" {
 						return nil
 					}

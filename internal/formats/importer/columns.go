@@ -24,6 +24,7 @@ const (
 	sampleRate
 	sampleInterval
 	control
+	reading
 )
 
 type column struct {
@@ -51,7 +52,8 @@ func (j *job) findColumns(t *table) (columns []column, err error) {
 			index: i, name: strings.Join(strings.Fields(strings.ToLower(name)), "_"), unit: cmp.Or(below[i], unit),
 		}
 		j.classify(&c, t)
-		if c.kind == remarks {
+		isTaken := slices.ContainsFunc(columns, func(other column) bool { return other.name == c.name })
+		if c.kind == remarks || c.kind == reading && (isTaken || !validName.MatchString(c.name)) {
 			if slices.ContainsFunc(t.rows, func(r tableRow) bool {
 				_, ok := textfile.CutNumber(r.cell(i))
 				return ok
@@ -60,9 +62,7 @@ func (j *job) findColumns(t *table) (columns []column, err error) {
 			}
 			continue
 		}
-		if !validName.MatchString(c.name) || slices.ContainsFunc(columns, func(other column) bool {
-			return other.name == c.name
-		}) {
+		if !validName.MatchString(c.name) || isTaken {
 			return nil, fmt.Errorf("the heading %.40q cannot name a column: name each once, with letters, digits and underscores", heading)
 		}
 		if c.kind == control {
@@ -102,6 +102,9 @@ func (j *job) classify(c *column, t *table) {
 		c.kind, c.name = sampleRate, "sample_rate"
 	case slices.Contains([]string{"sampleinterval", "samplinginterval", "dt"}, key):
 		c.kind, c.name = sampleInterval, "sample_interval"
+	case spiceNode.MatchString(c.name) && cells.files > 0:
+		c.kind, c.name = signalFile, "v"+spiceNode.FindStringSubmatch(c.name)[1]
+	case strings.Contains(c.name, "("): // V(n1) is not the gate vn1
 	case numberedSignal.MatchString(key):
 		c.kind, c.name = signalFile, key
 	case chipControl.MatchString(key):
@@ -110,6 +113,8 @@ func (j *job) classify(c *column, t *table) {
 		c.kind = signalFile
 	case wired, c.unit != "" && notVolts == nil, cells.volts > 0:
 		c.kind = control
+	case readingUnit(c.unit) != nil && cells.bare > 0:
+		c.kind = reading
 	case c.unit != "" || key == "" || cells.bare == 0:
 	case otherControl.MatchString(key),
 		cells.bare == len(t.rows) && cells.fractions > 0 && cells.large == 0 && !bookkeeping.MatchString(key):
@@ -120,8 +125,23 @@ func (j *job) classify(c *column, t *table) {
 var (
 	// otherControl fits vg, vb2 and vdda, and not words such as version or valid.
 	otherControl = regexp.MustCompile(`^v(dd|ss|n|p|bias|gate|ref)|^v[a-z]{1,2}\d*$`)
+	spiceNode    = regexp.MustCompile(`^v\(n?(\w+)\)$`)
+	celsius      = regexp.MustCompile(`(?i)^(°\s*|deg\.?\s*)C$|^℃$`)
 	bookkeeping  = regexp.MustCompile(`^(time|temp|ver|note|comment|remark|duration|gain|mean|std|aspect|angle|gyration)`)
 )
+
+// readingUnit returns the unit of a column that holds a temperature or a current, or nil.
+func readingUnit(symbol string) *units.Unit {
+	if celsius.MatchString(symbol) {
+		return &units.Kelvin
+	}
+	for _, unit := range []*units.Unit{&units.Kelvin, &units.Ampere} {
+		if _, err := unit.Power(strings.ToLower(symbol)); err == nil && symbol != "" {
+			return unit
+		}
+	}
+	return nil
+}
 
 // survey counts the kinds of cell in a column.
 type survey struct{ files, volts, prefixed, bare, fractions, large int }

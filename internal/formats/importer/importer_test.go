@@ -105,7 +105,7 @@ func TestRefusalsNameTheCure(t *testing.T) {
 	for text, phrases := range map[string][]string{
 		changed("0.137", "137"):                           {"line 2: vdd1", "--control-unit mV"},
 		changed("0.07", "70 mV", "0.0855", "2"):           {"line 3: vp1", "no unit"},
-		changed("0.137", "137 V"):                         {"correct its unit"},
+		changed("0.137", "137 V"):                         {"did you mean 137 mV?"},
 		changed("0.137", "137 mA"):                        {"wrong unit"},
 		changed("0.07", ""):                               {"line 2: vp1", "not a number"},
 		changed("0.07", "0,07"):                           {"more cells"},
@@ -246,7 +246,11 @@ func FuzzManifest(f *testing.F) {
 		if j.parseManifest() != nil {
 			return
 		}
-		findAxes(j.rows)
+		points := make([]record.Point, len(j.rows))
+		for i, r := range j.rows {
+			points[i].Controls = r.controls
+		}
+		arrange(new(record.Info), points)
 		for _, r := range j.rows {
 			for name, volts := range r.controls {
 				if !(math.Abs(volts) <= maxVolts) || !validName.MatchString(name) ||

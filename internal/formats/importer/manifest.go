@@ -4,16 +4,19 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
 	"acqd/chip"
-	"acqd/internal/config/configfile"
+	"acqd/internal/config/meta"
 	"acqd/internal/config/textfile"
 	"acqd/internal/config/units"
 	"acqd/internal/invalid"
+	"acqd/internal/store/record"
 )
 
 const (
@@ -28,18 +31,43 @@ func lineErrorf(line int, format string, args ...any) error {
 }
 
 func (j *job) readManifest(path string) error {
-	if _, err := units.Volt.Power(j.ControlUnit); err != nil {
-		return invalid.Errorf("--control-unit: %w", err)
-	}
-	text, err := j.Files.Encoding.Read(path, maxManifest)
+	file, size, err := textfile.Open(path)
 	if err != nil {
 		return err
 	}
-	j.source = configfile.File{Name: path, Text: string(text)}
-	if err := j.parseManifest(); err != nil {
+	defer file.Close()
+	j.source.Name = path
+	if size <= maxManifest && isWorkbook(file, size) {
+		j.source.Text, err = workbookText(file)
+	} else {
+		text, err := j.Files.Encoding.Read(path, maxManifest)
+		if err != nil {
+			return err
+		}
+		j.source.Text = string(text)
+	}
+	if err == nil {
+		err = j.parseManifest()
+	}
+	if err != nil {
 		return invalid.Errorf("%s: %w", path, err)
 	}
 	return nil
+}
+
+var labelLine = regexp.MustCompile(`^"?#\s*([^=]*=.*?)"?[,;\t ]*$`)
+
+// readLabels takes the lines above the header that are written like "# sample = A3".
+func readLabels(lines []string) map[string]string {
+	labels := map[string]string{}
+	for _, line := range lines {
+		if match := labelLine.FindStringSubmatch(line); match != nil {
+			if label, err := meta.Parse(match[1:]); err == nil { // or else it is only a comment
+				maps.Copy(labels, label)
+			}
+		}
+	}
+	return labels
 }
 
 // manifest turns a table into rows.
@@ -60,9 +88,13 @@ func (j *job) parseManifest() error {
 	if m.columns, err = j.findColumns(t); err != nil {
 		return lineErrorf(t.line, "%w", err)
 	}
+	j.labels = readLabels(t.above)
 	for _, c := range m.columns {
-		if c.kind == signalFile {
+		switch c.kind {
+		case signalFile:
 			j.signals = append(j.signals, c.name)
+		case reading:
+			j.readings = append(j.readings, record.Reading{Name: c.name, Unit: readingUnit(c.unit).Symbol()})
 		}
 		for i := 0; c.kind != signalFile && c.kind != allFiles && i < len(t.rows); i++ {
 			if number, ok := textfile.CutNumber(t.rows[i].cell(c.index)); ok {
@@ -101,6 +133,8 @@ func (m *manifest) readRow(cells tableRow) (r row, err error) {
 			r.files = append(r.files, cell)
 		case c.kind == control:
 			r.controls[c.name], err = m.volts(cell, c)
+		case c.kind == reading:
+			m.addReading(&r, cell, c)
 		case cell == "":
 		case c.kind == sampleRate:
 			r.rate, _, err = m.quantity(cell, c, units.SampleRate)
@@ -149,9 +183,28 @@ func (m *manifest) volts(cell string, c column) (float64, error) {
 	case bare && (size > maxBareVolts || size >= 1 && c.prefixed):
 		return 0, fmt.Errorf("%s has no unit, and is too large to be taken as volts: write %s mV, head the column %q, or pass --control-unit mV", cell, cell, c.name+" (mV)")
 	case size > maxVolts:
-		return 0, fmt.Errorf("%s is more than any chip takes: correct its unit", units.Volts(volts))
+		return 0, errTooManyVolts(volts)
 	}
 	return volts, nil
+}
+
+func errTooManyVolts(volts float64) error {
+	return fmt.Errorf("%s is more than any chip takes: %s", units.Volts(volts), units.MeantMillivolts(volts))
+}
+
+// addReading leaves out a cell without a number, as where the meter was not read.
+func (m *manifest) addReading(r *row, cell string, c column) {
+	const zeroCelsius = 273.15
+	unit, offset := *readingUnit(c.unit), 0.0
+	if celsius.MatchString(c.unit) {
+		unit, offset, c.unit = units.Plain, zeroCelsius, ""
+	}
+	if value, _, err := m.quantity(cell, c, unit); err == nil {
+		if r.readings == nil {
+			r.readings = map[string]float64{}
+		}
+		r.readings[c.name] = value + offset
+	}
 }
 
 // takeUnitRow moves a row of units below the header into the headings.

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"acqd/internal/config/textfile"
+	"acqd/internal/formats/capturefile"
 )
 
 // folder finds the files that a manifest names, which may have been written on another system.
@@ -42,7 +43,7 @@ func (f *folder) find(cell string) (string, error) {
 	}
 	slashed := strings.ReplaceAll(cell, `\`, "/")
 	switch {
-	case present(written):
+	case present(written), capturefile.IsMember(written):
 		return written, nil
 	case windowsRoot.MatchString(slashed) && !filepath.IsAbs(cell):
 		return "", fmt.Errorf("%s is a path on a Windows machine: write it relative to the manifest", cell)

@@ -44,15 +44,18 @@ func (p *point) close() (err error) {
 	for _, file := range p.opened {
 		err = errors.Join(err, file.Close())
 	}
+	p.opened = nil
 	return err
 }
 
 // open opens a row's files, and chooses their channels.
-func (j *job) open(r row) (*point, error) {
+func (j *job) open(ctx context.Context, r row, glance bool) (*point, error) {
 	p := &point{row: r}
+	options := j.Files
+	options.Glance = glance
 	var all []channel
 	for _, path := range r.files {
-		file, err := capturefile.Open(path, j.Files)
+		file, err := capturefile.Open(ctx, path, options)
 		if err != nil {
 			return nil, errors.Join(err, p.close())
 		}
@@ -195,49 +198,40 @@ func (p *point) load(ctx context.Context) error {
 	return nil
 }
 
-func (j *job) importRow(ctx context.Context, run *store.Run, index int, r row) (store.Entry, error) {
-	result, samples, err := j.copyRow(ctx, run, index, r)
+// importRow completes a point that has its index and its controls.
+func (j *job) importRow(ctx context.Context, run *store.Run, result record.Point) (store.Entry, error) {
+	samples, err := j.copyRow(ctx, run, &result)
 	if err != nil {
 		return store.Entry{}, err
 	}
-	analysis, err := run.Analyze(ctx, result)
-	if err == nil && analysis.Summary.Missing == result.Samples {
-		err = invalid.Errorf("%s has no instant at which every channel has a value: choose others with --channels",
-			list(r.files))
-	}
-	if err != nil {
-		samples.Discard()
-		return store.Entry{}, err
-	}
-	return store.NewEntry(result, samples, analysis), nil
+	return analyze(ctx, run, result, samples)
 }
 
 // copyRow puts a row's samples into the run. Its temporary files are gone when it returns.
 func (j *job) copyRow(
-	ctx context.Context, run *store.Run, index int, r row,
-) (record.Point, *store.CaptureWriter, error) {
-	result := record.Point{Index: index, Time: time.Now().UTC(), Controls: r.controls}
-	p, err := j.open(r)
-	if err != nil {
-		return result, nil, err
+	ctx context.Context, run *store.Run, result *record.Point,
+) (samples *store.CaptureWriter, err error) {
+	p := j.first
+	if result.Index > 0 {
+		if p, err = j.open(ctx, j.rows[result.Index], false); err != nil {
+			return nil, err
+		}
 	}
 	defer p.close()
 	if err := p.load(ctx); err != nil {
-		return result, nil, err
+		return nil, err
 	}
 	if result.SampleRate, err = j.settle(p); err != nil {
-		return result, nil, err
+		return nil, err
 	}
-	samples, err := run.NewCapture(index)
-	if err != nil {
-		return result, nil, err
-	}
-	if result.Capture, err = p.copyChannels(ctx, samples, j.readout); err != nil {
-		samples.Discard()
-		return result, nil, err
-	}
-	result.Samples, result.Capture.Origin = p.channels[0].Samples, r.files
-	return result, samples, nil
+	result.Capture, samples,
+		err = writeCapture(run, result.Index, func(w *store.CaptureWriter) (record.Capture, error) {
+		return p.copyChannels(ctx, w, j.readout)
+	})
+	result.Time = time.Now().UTC()
+	result.Samples = p.channels[0].Samples
+	result.Capture.Origin = p.files
+	return samples, err
 }
 
 // copyChannels keeps the samples as they are if all channels have one type, and as float64 otherwise.
@@ -257,6 +251,10 @@ func (p *point) copyChannels(
 		tally, err := c.Copy(ctx, w, common)
 		if err != nil {
 			return record.Capture{}, fmt.Errorf("%s: %w", c.path, err)
+		}
+		c.file.ExcludeRamp(c.Channel, tally)
+		if c.Unusable != "" {
+			return record.Capture{}, c.refusal()
 		}
 		traces[i] = readout[i].Refer(c.Scale, c.Offset)
 		traces[i].Clipped = tally.OverRange + tally.AtLimit

@@ -23,6 +23,7 @@ type table struct {
 	header []string
 	line   int // of the header
 	rows   []tableRow
+	above  []string // the lines before the header
 }
 
 type tableRow struct {
@@ -85,7 +86,9 @@ func readTable(text string) (*table, error) {
 		return nil, nil
 	}
 	parts := append(strings.SplitN(text, "\n", start+2), "")
-	t := &table{header: textfile.Split(strings.TrimPrefix(parts[start], "#"), separator), line: start + 1}
+	t := &table{
+		header: textfile.Split(strings.TrimPrefix(parts[start], "#"), separator), line: start + 1, above: parts[:start],
+	}
 	body := parts[start+1]
 	if separator == ' ' {
 		for i, text := range strings.Split(body, "\n") {
@@ -134,14 +137,17 @@ func (t *table) add(line int, cells []string) {
 
 // isManifest tells a manifest from a capture, which can also have the headings v1 and v2, or a setting "File".
 func isManifest(path string, encoding textfile.Encoding) (bool, error) {
+	if capturefile.IsMember(path) {
+		return false, nil
+	}
 	file, size, err := textfile.Open(path)
 	if err != nil {
 		return false, err
 	}
 	defer file.Close()
 	head, err := io.ReadAll(io.LimitReader(file, 1<<15))
-	if err != nil || capturefile.IsBinary(head) {
-		return false, err
+	if err != nil || !capturefile.IsText(head, encoding) {
+		return isWorkbook(file, size), err
 	}
 	text := string(encoding.Decode(head))
 	if int64(len(head)) < size {

@@ -35,7 +35,7 @@ func (t Type) Fill() float64 {
 	return -math.Ldexp(1, 8*t.Size()-1)
 }
 
-// Append encodes numbers. NaN becomes Fill.
+// Append encodes numbers. NaN becomes Fill. An integer type must be able to hold the others.
 func (t Type) Append(raw []byte, order binary.AppendByteOrder, values []float64) []byte {
 	switch t {
 	case Float64:
@@ -127,4 +127,22 @@ type Writer interface {
 	Texts(v *Variable, values []string) error
 	// Close completes the dataset, or says that elements are lacking. It must be called after a failure too.
 	Close() error
+}
+
+// Reader gives the elements of a stored dataset, counted through the whole variable with the last dimension fastest.
+// The elements that are asked for must exist, be of the right kind, and lie within one record.
+type Reader interface {
+	Dataset() *Dataset
+	Numbers(v *Variable, first int64, values []float64) error
+	Text(v *Variable, index int64) (string, error)
+}
+
+// Find returns the attribute of a name, or an empty one.
+func Find(attributes []Attribute, name string) Attribute {
+	for _, a := range attributes {
+		if a.Name == name {
+			return a
+		}
+	}
+	return Attribute{}
 }

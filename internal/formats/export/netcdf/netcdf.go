@@ -1,4 +1,5 @@
-// Package netcdf writes netCDF's 64-bit offset format (CDF-2), which every netCDF reader opens, MATLAB included.
+// Package netcdf writes and reads netCDF's 64-bit offset format (CDF-2), which every netCDF reader opens, MATLAB
+// included.
 //
 // The streamed dimension is the unlimited one. So the file is written from front to back,
 // and the format's limit of 4 GiB holds for one record of one variable, not for the file.
@@ -101,7 +102,7 @@ func (w *Writer) header(dataStart int64) header {
 			nextStreamed += size + padding(size)
 		}
 	}
-	h := header("CDF\x02").word(d.Record.Length).list(dimensionList, len(dimensions)).text(d.Record.Name).word(0)
+	h := header(Magic+"\x02").word(d.Record.Length).list(dimensionList, len(dimensions)).text(d.Record.Name).word(0)
 	for _, dimension := range dimensions[1:] {
 		h = h.text(dimension.Name).word(dimension.Length)
 	}
@@ -136,11 +137,10 @@ func (h header) list(tag int64, length int) header {
 	return h.word(tag).word(int64(length))
 }
 
-func (h header) kind(t array.Type) header {
-	return h.word(1 + int64(slices.Index([]array.Type{
-		array.Int8, array.Text, array.Int16, array.Int32, array.Float32, array.Float64,
-	}, t)))
-}
+// types are in the order of their numbers in a file, from 1.
+var types = []array.Type{array.Int8, array.Text, array.Int16, array.Int32, array.Float32, array.Float64}
+
+func (h header) kind(t array.Type) header { return h.word(1 + int64(slices.Index(types, t))) }
 
 func (h header) attributes(attributes []array.Attribute) header {
 	h = h.list(attributeList, len(attributes))

@@ -25,6 +25,8 @@ const (
 	// ownAttribute lists the arrays that this package wrote, so that a store can be told from one that holds other
 	// work.
 	ownAttribute = "acqd_arrays"
+	// dimensionsAttribute is where xarray looks for the names of an array's dimensions.
+	dimensionsAttribute = "_ARRAY_DIMENSIONS"
 )
 
 type object map[string]json.RawMessage
@@ -66,7 +68,7 @@ func describe(v *array.Variable, chunks []int64) (metadata arrayMetadata, attrib
 		names = append(names, dimension.Name)
 	}
 	attributes = attributesOf(v.Attributes)
-	attributes["_ARRAY_DIMENSIONS"] = encode(names)
+	attributes[dimensionsAttribute] = encode(names)
 	return metadata, attributes
 }
 

@@ -1,4 +1,5 @@
-// Package zarr writes uncompressed Zarr version 2 stores, with consolidated metadata and xarray's dimension names.
+// Package zarr writes and reads uncompressed Zarr version 2 stores, with consolidated metadata and xarray's dimension
+// names.
 package zarr
 
 import (
@@ -93,11 +94,16 @@ func chunkShape(d *array.Dataset, v *array.Variable) []int64 {
 	return chunks
 }
 
-func newStream(v *array.Variable, metadata arrayMetadata) *stream {
-	s := &stream{Variable: v, size: 4 * int64(v.Width), buffer: bufio.NewWriter(nil)}
-	if v.Type != array.Text {
-		s.size = int64(v.Type.Size())
+// elementSize returns the bytes in an element. Text takes four for each character.
+func elementSize(v *array.Variable) int64 {
+	if v.Type == array.Text {
+		return 4 * int64(v.Width)
 	}
+	return int64(v.Type.Size())
+}
+
+func newStream(v *array.Variable, metadata arrayMetadata) *stream {
+	s := &stream{Variable: v, size: elementSize(v), buffer: bufio.NewWriter(nil)}
 	s.chunk, s.total = s.size, s.size
 	for i := range metadata.Shape {
 		s.chunk, s.total = s.chunk*metadata.Chunks[i], s.total*metadata.Shape[i]
