@@ -60,7 +60,7 @@ func densityError(samples int, band float64) float64 {
 	return 1.1 / math.Sqrt(float64(samples)/rate*band)
 }
 
-// Straight lines between the steps, without the noise in between, are 3 to 5% low in the top band.
+// Straight lines between the steps, without the noise in between, are 7% low in the top band.
 func TestTheSpectrumBehindAPoleIsTheModels(t *testing.T) {
 	Heavy(t)
 	controls := chip.Controls{"vdd1": 0, "vdd2": 0.13, "vn1": 0.12, "vn2": 0.07, "vp1": 0, "vp2": 0.06}

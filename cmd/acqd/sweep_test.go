@@ -114,10 +114,10 @@ func TestReplayOfACopyIsExact(t *testing.T) {
 func TestInterruptAndResume(t *testing.T) {
 	needsPty(t)
 	data := t.TempDir()
-	plan := edited(t, "plan.toml", smallPlan, "points = 5", "points = 20", "samples = 20000",
+	plan := edited(t, "plan.toml", smallPlan, "points = 5", "points = 20\norder = 'random'", "samples = 20000",
 		"samples = 2000\nsettle = \"50 ms\"")
 	running := program(t, "run", plan, "--bench", emulated(t, "--bench", edited(t, "b.toml", linearBench)),
-		"--data", data)
+		"--data", data, "--calibrate")
 	Check(t, running.Start())
 	Eventually(t, "a third capture", func() bool {
 		found, _ := filepath.Glob(data + "/*/captures/000002.npy")
@@ -126,14 +126,22 @@ func TestInterruptAndResume(t *testing.T) {
 	Check(t, running.Process.Signal(os.Interrupt))
 	Fails(t, running.Wait(), "exit status 1")
 	before := document[record.Document](t, "show", "last", "--data", data)
-	if before.State != record.Interrupted || len(before.Points) < 2 || len(before.Points) == 20 {
+	if before.State != record.Interrupted || len(before.Points) < 2 || len(before.Points) == 32 {
 		t.Fatalf("after Ctrl-C: %+v", before.Listing)
 	}
 	for range 2 { // the second finds nothing to do
 		after := document[record.Document](t, "resume", before.Run)
-		if after.State != record.Done || after.Starts != 2 || len(after.Points) != 20 ||
+		if after.State != record.Done || after.Starts != 2 || len(after.Points) != 32 ||
 			!reflect.DeepEqual(after.Points[:len(before.Points)], before.Points) {
 			t.Fatalf("after resuming: %+v", after.Listing)
+		}
+		for i, place := range record.LayOut(after.Info, after.Points).Places {
+			p := after.Points[i]
+			if calibrates := p.Role == record.RoleCalibration; calibrates != (i >= 20) {
+				t.Errorf("point %d has the role %q", i, p.Role)
+			} else if !calibrates {
+				Near(t, "vp1, to half a DAC step", p.Controls["vp1"], 0.06+0.08*float64(place.Cell[0])/19, 0.175/512)
+			}
 		}
 	}
 }
@@ -145,7 +153,7 @@ func TestMistakesAreReportedBeforeAnythingHappens(t *testing.T) {
 		{"points", "ponits", `plan.toml:8: ponits: unknown key: did you mean "points"?`},
 		{"vn2", "vnn2", `plan.toml:6: the bench has no control "vnn2": did you mean "vn2"?`},
 		{`"137 mV"`, `"137 mA"`, `plan.toml:3: vdd1: "137 mA": "mA" is the wrong unit`},
-		{`"137 mV"`, `137`, `vdd1 = 137 V is outside its limits of 0 V to 175 mV: a bare number is in volts`},
+		{`"137 mV"`, `137`, `vdd1 = 137 V is outside its limits of 0 V to 175 mV: did you mean 137 mV?`},
 		{`to = "140 mV"`, `to = "180 mV"`, `plan.toml:9, point 4: vp1 = 180 mV is outside its limits`},
 		{"points = 5", "points = 2000000", "2000000 is out of range"},
 	} {

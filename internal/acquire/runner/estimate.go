@@ -95,7 +95,8 @@ func (e *Estimate) addCaptures(p *plan.Plan, config *bench.Config) {
 	if e.LinkRate > 0 {
 		e.TransferSeconds = float64(raw) / e.LinkRate
 	}
-	e.Seconds += float64(e.Points)*(p.Capture.Settle.Seconds()+assumedOverhead) + e.samples/p.Capture.Rate +
+	eachPoint := p.Capture.Settle.Seconds() + assumedOverhead + assumedReading*float64(len(config.Readings))
+	e.Seconds += float64(e.Points)*eachPoint + e.samples/p.Capture.Rate +
 		e.TransferSeconds
 	if p.Capture.DropRaw {
 		raw = min(raw, (backlog+2)*max(p.Capture.Samples, p.Calibration.Samples)*bytesPerSample)

@@ -15,6 +15,7 @@ const (
 	assumedLinkRate = 20e6 // bytes a second, over a network or USB
 	assumedOverhead = 0.05 // seconds a point, to arm and read the oscilloscope
 	assumedTurn     = 1e-3 // seconds until an instrument answers
+	assumedReading  = 0.02 // seconds for a meter to integrate over one cycle of the mains
 	// The bytes of one write and its acknowledgement, to a bridge or as a line of text.
 	bytesPerFrame = 12
 	bytesPerLine  = 30

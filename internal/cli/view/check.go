@@ -29,6 +29,9 @@ func Check(w io.Writer, r *check.Report) {
 		if len(settings) > 0 {
 			fmt.Fprintln(w, "  "+Plain(strings.Join(settings, ", ")))
 		}
+		for _, change := range instrument.Changed {
+			fmt.Fprintln(w, "  acqd changed: "+Plain(change))
+		}
 	}
 	if len(r.Controls)+len(r.Unknown) > 0 {
 		fmt.Fprintln(w)
