@@ -119,5 +119,6 @@ func describeLive(listing *record.Listing) {
 	listing.Error = ""
 	listing.Signals = listing.SignalNames()
 	listing.Committed = int(holder.Progress)
+	listing.Planned = max(listing.Planned, listing.Committed)
 	listing.Notes = append(listing.Notes, r.addedNotes()...)
 }

@@ -17,6 +17,7 @@ import (
 func TestNotebookSurvivesStoringAndRepair(t *testing.T) {
 	info := testInfo()
 	info.Meta = map[string]string{"sample": "A3 \"µ\"\n"}
+	info.Planned = 1
 	info.Readings = []record.Reading{{Name: "temperature", Unit: "K"}}
 	info.Notes = []record.Note{{Time: info.Created, Text: "copied", Author: "a"}}
 	run, err := Options{}.Create(t.TempDir(), info, testSources)

@@ -163,5 +163,6 @@ func (r *Run) Listing() (listing record.Listing, err error) {
 	}
 	listing.Signals = listing.SignalNames()
 	listing.Committed, err = r.Len()
+	listing.Planned = max(listing.Planned, listing.Committed) // points that are taken by hand follow no plan
 	return listing, err
 }

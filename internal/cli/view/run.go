@@ -132,7 +132,7 @@ func Next(w io.Writer, d record.Document) {
 	next := &Table{Text: 1}
 	dir := Argument(d.Run)
 	done := d.State == record.Done
-	if !done {
+	if !done && d.Kind != record.Hold && d.Kind != record.Import {
 		next.Add("  acqd resume "+dir, "# continue at the next point")
 	}
 	next.Add("  acqd show "+dir, "# every point")

@@ -10,8 +10,11 @@ import (
 )
 
 func read(text string) (map[string]string, error) {
-	file := tomlfile.Parse("plan.toml", []byte(text))
-	labels := Read(file.Get("meta"))
+	file, root, err := tomlfile.Parse("plan.toml", []byte(text))
+	if err != nil {
+		return nil, err
+	}
+	labels := Read(root.Get("meta"))
 	return labels, file.Err()
 }
 

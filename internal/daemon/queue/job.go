@@ -17,6 +17,8 @@ type Job struct {
 	State record.State `json:"state"`
 	// Error says why the job failed, or why it paused by itself.
 	Error string `json:"error,omitempty"`
+	// Cause is the Error in a few plain words.
+	Cause string `json:"cause,omitempty"`
 	// BadInput says that the Error lies in the plan or the bench file.
 	BadInput bool `json:"bad_input,omitempty"`
 

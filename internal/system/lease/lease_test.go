@@ -23,6 +23,10 @@ func TestWhoMayTakeOver(t *testing.T) {
 		elsewhere(h)
 		h.Renewed = h.Renewed.Add(-time.Hour)
 	}
+	copied := func(h *Holder) {
+		h.PID, h.Path = os.Getppid(), ""
+		h.Started, _ = processStart(h.PID)
+	}
 	var all sync.WaitGroup
 	for name, c := range map[string]struct {
 		change        func(*Holder)
