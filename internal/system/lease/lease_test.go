@@ -32,11 +32,10 @@ func TestWhoMayTakeOver(t *testing.T) {
 		change        func(*Holder)
 		renews, taken bool
 	}{
-		"a process that is stopped": {change: func(*Holder) {}},
-		"a process that has ended":  {change: func(h *Holder) { h.PID = 1<<31 - 8 }, taken: true},
-		"a copy": {change: func(h *Holder) {
-			h.PID, h.Path = os.Getppid(), ""
-		}, taken: true},
+		"a process that is stopped":         {change: func(*Holder) {}},
+		"a process that has ended":          {change: func(h *Holder) { h.PID = 1<<31 - 8 }, taken: true},
+		"a copy":                            {change: copied, taken: true},
+		"another mount":                     {change: copied, renews: true},
 		"before a restart":                  {change: func(h *Holder) { h.Boot, h.System = "old", "old" }, taken: true},
 		"a container that is live":          {change: func(h *Holder) { h.System = "container" }, renews: true},
 		"torn by a power cut":               {change: func(h *Holder) { *h = Holder{} }, taken: true},
