@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"acqd/internal/store/boltcheck"
+	"acqd/internal/system/durable"
 	"acqd/internal/system/lease"
 )
 
@@ -102,6 +103,9 @@ func (r *Run) takeLease() (err error) {
 	r.lease, err = lease.Acquire(r.path(leaseName))
 	if held, found := errors.AsType[*lease.HeldError](err); found {
 		return busy(r.dir, held.Error())
+	}
+	if durable.IsFull(err) {
+		return fmt.Errorf("run %s cannot be changed: %w: free a few megabytes first", r.dir, err)
 	}
 	if err != nil {
 		return fmt.Errorf("run %s cannot be changed: %w: copy it to a folder of your own", r.dir, err)

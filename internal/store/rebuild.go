@@ -28,6 +28,9 @@ func (v *salvage) complete(result *Repairing) error {
 	if err := v.completeEvents(result); err != nil {
 		return err
 	}
+	if v.pagesRead {
+		result.lose("neither the database nor a journal was whole, so a kept fit or the last events may be missing")
+	}
 	slices.Sort(v.ambiguous)
 	return v.flush(func(tx *bbolt.Tx) (err error) {
 		for _, name := range slices.Compact(v.ambiguous) {

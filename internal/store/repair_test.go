@@ -133,7 +133,8 @@ func TestRepairOfFormat1BringsBackEveryPoint(t *testing.T) {
 			Near(t, "aspect", *p.Aspect, *was.Aspect, 1e-9)
 			equal(t, "a spectrum", got.Spectra[i] != nil, true)
 		}
-		if len(result.Lost) == 0 {
+		if lost := strings.Join(result.Lost, " "); !strings.Contains(lost, "description") &&
+			!strings.Contains(lost, "plan") {
 			equal(t, "description", got.Document.Listing, want.Document.Listing)
 			equal(t, "sources", got.Sources, want.Sources)
 		}

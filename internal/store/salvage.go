@@ -24,6 +24,7 @@ type salvage struct {
 	certain map[recordID]bool
 	// loose holds the checksums of those that came from the pages of a damaged one, which may be old versions.
 	loose     map[recordID]uint32
+	pagesRead bool
 	looseInfo record.Info
 	ambiguous []string       // attachments of which there are several versions
 	length    map[string]int // of each numbered bucket, with any gaps
@@ -87,16 +88,17 @@ func (v *salvage) fromJournal() (whole bool, err error) {
 	}
 	defer journal.Close()
 	whole = size > 0
-	err = eachLine(journal, func(line []byte) error {
+	unread := eachLine(journal, func(line []byte) error {
 		s, _, sound := parseLine(line)
 		if !sound {
 			whole = false
 			return nil
 		}
 		v.certain[s.id()] = true
-		return v.take(s)
+		err = v.take(s)
+		return err
 	})
-	return whole, err
+	return whole && unread == nil, err
 }
 
 // fromDatabase takes what can be read. Where the journal has the same record, the one that got further wins.
@@ -122,6 +124,7 @@ func (v *salvage) fromPages() error {
 		return nil //nolint:nilerr // the other places may be enough
 	}
 	defer file.Close()
+	v.pagesRead = true
 	return boltcheck.Salvage(file, size, func(key, text []byte) error {
 		s := storedRecord{guessBucket(key, text), key, text}
 		sum := crc32.ChecksumIEEE(text)

@@ -198,7 +198,8 @@ func (l *Lease) Release() {
 	l.release.Do(func() { close(l.released) })
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.check() == nil {
-		_ = os.Remove(l.path)
+	// Windows cannot remove a file while another process is reading it.
+	for tries := 0; tries < 10 && l.check() == nil && os.Remove(l.path) != nil; tries++ {
+		time.Sleep(Poll)
 	}
 }
