@@ -38,6 +38,9 @@ func (t Type) IsFloat() bool { return t == Float32 || t == Float64 }
 // Decode sets dst[i] to offset + scale·raw[i].
 func (t Type) Decode(dst []float64, raw []byte, scale, offset float64) {
 	raw = raw[:len(dst)*t.Size()]
+	done := t.decodeVectors(dst, raw, scale, offset)
+	dst = dst[done:]
+	raw = raw[done*t.Size():]
 	// The conversions to float64 forbid a fused multiply-add, so that all processors agree.
 	switch t {
 	case Int8:
