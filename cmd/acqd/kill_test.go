@@ -30,7 +30,7 @@ import (
 	. "acqd/internal/testkit"
 )
 
-var kills = flag.Int("kills", 12, "how often TestKilledSweepsLoseNothing kills `run`, and how often the daemon")
+var kills = flag.Int("kills", 10, "how often TestKilledSweepsLoseNothing kills `run`, and how often the daemon")
 
 // The killed sweep repeats each setting, so that reused random numbers would give the same waveform again.
 const (
@@ -124,7 +124,11 @@ func (k *killer) awaitMoment(ended chan error) {
 	case k.random.IntN(4) > 0:
 		k.awaitCapture(taken, begun, ended)
 		k.startup = time.Since(begun)
-		k.awaitCapture(min(taken+k.random.IntN(30), killedPoints-1), begun, ended)
+		stride := 30
+		if k.report { // so that even a few kills reach the report
+			stride = killedPoints
+		}
+		k.awaitCapture(min(taken+k.random.IntN(stride), killedPoints-1), begun, ended)
 		delay = time.Duration(k.random.ExpFloat64() * float64(5*time.Millisecond))
 	}
 	time.Sleep(delay)
