@@ -15,6 +15,7 @@ import (
 	"strconv"
 	"testing"
 
+	"acqd/internal/analysis/fitting"
 	"acqd/internal/formats/export/array"
 	"acqd/internal/invalid"
 	"acqd/internal/store"
@@ -106,6 +107,32 @@ func TestTables(t *testing.T) {
 	expect(t, rows[1], map[string]string{
 		"parameter": "nmos1.slope", "error": "", "status": "undetermined", "advice": "sweep vn1",
 	})
+}
+
+func TestTablesHoldCorrectionsFindingsAndTheNotebook(t *testing.T) {
+	run := makeRun(t, pair, regular(dtype.Int8))
+	table := func(name string, fit *fitting.Result) []map[string]string {
+		return readTable(t, exported(t, run, "x.csv", Options{Fit: fit, Table: name}))
+	}
+	rows := table("points", someFit(t))
+	expect(t, rows[0], map[string]string{"corrected_gyration": "", "temperature": "", "meta_sample_id": "'=A3"})
+	expect(t, rows[1], map[string]string{
+		"corrected_gyration": "0.25", "corrected_gyration_error": "0.01", "corrected_covariance_v2_v2": "9e-06",
+		"temperature": "295.5", "reading_vp1": "0.125",
+	})
+	rows = table("fit", someFit(t))
+	expect(t, rows[0], map[string]string{"total_error": "5e-18", "budget_noise_gain": "4e-18"})
+	expect(t, rows[1], map[string]string{"total_error": "", "budget_noise_gain": ""})
+	expect(t, table("findings", someFit(t))[0],
+		map[string]string{"kind": "gain", "signal": "v1", "message": "'+5.1 ± 0.4%"})
+	expect(t, table("notes", nil)[0], map[string]string{
+		"time": "2027-01-15T08:00:00Z", "author": "'@me", "text": "'-2 K,\nat night",
+	})
+	clean := someFit(t)
+	clean.Findings = nil
+	if rows = table("findings", clean); len(rows) != 0 {
+		t.Errorf("a clean fit has the findings %v", rows)
+	}
 }
 
 func TestFormulasStayText(t *testing.T) {

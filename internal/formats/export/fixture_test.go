@@ -45,7 +45,10 @@ func makeRun(t testing.TB, signals []string, shapes []shape) *store.Run {
 	t.Helper()
 	info := record.Info{
 		Name: hostileName, Kind: record.Import, State: record.Done, Simulated: true, Created: time.Now(),
-		Planned: len(shapes),
+		Planned:  len(shapes),
+		Readings: []record.Reading{{Name: "temperature", Unit: "K"}, {Name: "vp1", Unit: "V"}},
+		Meta:     map[string]string{"sample id": "=A3", "größe": "µm"},
+		Notes:    []record.Note{{Time: time.Unix(1.8e9, 0), Author: "@me", Text: "-2 K,\nat night"}},
 	}
 	for _, name := range signals {
 		info.Readout = append(info.Readout, record.Signal{Name: name, Gain: 10})
@@ -72,6 +75,9 @@ func makeRun(t testing.TB, signals []string, shapes []shape) *store.Run {
 		point := record.Point{Index: index, Time: time.Unix(1.8e9, 0).Add(time.Duration(index) * time.Second),
 			Samples: s.samples, SampleRate: 1e9,
 			Controls: chip.Controls{"vp1": 0.1 - 0.07*float64(index), "mean": 0.5, "../up": 0.25}}
+		if index > 0 {
+			point.Readings = map[string]float64{"temperature": 295.5, "vp1": 0.125}
+		}
 		point.Capture, err = writer.Finish(s.segments, traces)
 		Check(t, err)
 		point.Capture.Origin = []string{"@µ.npy"}
@@ -90,7 +96,7 @@ func makeRun(t testing.TB, signals []string, shapes []shape) *store.Run {
 func someFit(t testing.TB) *fitting.Result {
 	result := &fitting.Result{Method: fitting.Joint,
 		Result: network.Result{Chip: Chip(t, "neat3"), Parameters: []network.Parameter{
-			{Name: "c1", Unit: "F", Value: 6.5e-16, Error: new(2e-18), Status: network.Fitted},
+			{Name: "c1", Unit: "F", Value: 6.5e-16, Error: new(2e-18), TotalError: new(5e-18), Status: network.Fitted},
 			{Name: "nmos1.slope", Value: 1.2, Status: network.Undetermined, Advice: "sweep vn1"},
 		}}}
 	for index := range 2 {
@@ -100,6 +106,14 @@ func someFit(t testing.TB) *fitting.Result {
 					{Corner: lorentz.Estimate{Value: 5e6, Error: 1e5}},
 					{Corner: lorentz.Estimate{Value: 7e6}, Flags: []string{lorentz.FlagNoCorner}},
 				}}})
+	}
+	result.Findings = []network.Finding{
+		{Kind: network.FindingGain, Signal: "v1", Message: "+5.1 ± 0.4%"}, {Kind: network.FindingMisfit},
+	}
+	result.Budget = []network.BudgetRow{{Name: "c1", NoiseGain: 4e-18}}
+	result.Points[1].Corrected = &network.Corrected{
+		Covariance: [][]float64{{4e-6, 1e-6}, {1e-6, 9e-6}}, Shape: chip.Shape{Gyration: new(0.25)},
+		GyrationError: new(0.01),
 	}
 	return result
 }

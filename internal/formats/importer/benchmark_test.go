@@ -40,6 +40,12 @@ func BenchmarkImportText(b *testing.B) {
 	path := filepath.Join(dir, "capture.csv")
 	rows, written := writeText(b, path, int64(size))
 	b.SetBytes(written)
+	timeImport(b, path, rows)
+}
+
+// timeImport imports a capture of 1 GS/s, and reports the memory that the process has taken.
+func timeImport(b *testing.B, path string, rows int64) {
+	dir := filepath.Dir(path)
 	for b.Loop() {
 		d, err := Import(b.Context(), []string{path}, Options{DataDir: dir})
 		Check(b, err)

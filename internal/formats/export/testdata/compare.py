@@ -32,7 +32,12 @@ def check(data):
             # the taper leaves the two estimates about 1% apart (one sigma).
             power = (here.spectrum * here.band_width).sum("band") / here.band_width.sum("band") * 5e8
             np.testing.assert_allclose(power, np.diag(point["covariance"]), rtol=0.06)
+    assert data.attrs["meta_sample_id"] == "=A3" and json.loads(data.attrs["meta"]) == run["meta"]
+    assert json.loads(data.attrs["notes"]) == run["notes"] and data.temperature.units == "K"
+    equal(data.temperature.values, [point.get("readings", {}).get("temperature", np.nan) for point in run["points"]])
     if "fit_method" in data.attrs:
+        assert data.fit_total_error.sel(parameter="c1") == 5e-18 and list(data.finding_kind.values) == ["gain", "misfit"]
+        equal(data.corrected_gyration.values[:3], [np.nan, 0.25, np.nan])
         assert data.fit_value.sel(parameter="c1") == 6.5e-16 and np.isnan(data.fit_error.sel(parameter="nmos1.slope"))
         equal(data.f0.values[:3], [[5e6, np.nan], [5e6, np.nan], [np.nan, np.nan]])
         assert data.fit_conductance.sel(point=1, node="0") == 3e-8 and len(json.loads(data.fit_chip)["nodes"]) == 3
