@@ -62,10 +62,13 @@ type Channel struct {
 	Floor         []float64 `json:"floor"`        // V²/Hz in a typical capture, with the shared part
 	SharedFloor   []float64 `json:"shared_floor"` // the largest part that another signal has too
 
-	// The DC curve: the mean that is read for each voltage at the node. It is empty behind AC coupling.
+	// The DC curve: the mean that is read for each voltage at the node. It is empty if the mean never
+// moves, as behind AC coupling.
 	Node      []float64 `json:"node"`
 	Read      []float64 `json:"read"`
 	ReadError []float64 `json:"read_error"`
+	// Level is the mean that is read at every point, where there is no curve.
+	Level float64 `json:"level,omitempty"`
 }
 
 // Corrected holds the statistics of the nodes themselves during one capture, flicker included: with the readout,
@@ -74,6 +77,8 @@ type Channel struct {
 type Corrected struct {
 	Covariance      [][]float64 `json:"covariance"`
 	CovarianceError [][]float64 `json:"covariance_error"`
+	// FlickerCovariance is the model's share of flicker in Covariance. The rest is thermal.
+	FlickerCovariance [][]float64 `json:"flicker_covariance"`
 	chip.Shape
 	AspectError   *float64 `json:"aspect_error"`
 	AngleError    *float64 `json:"angle_error"`

@@ -16,13 +16,14 @@ func (d *sweep) advise(p *parameter) (controls []string, advice string) {
 			fmt.Sprintf("little flicker shows: sweep %s or %s through the balance, where the gain is highest",
 				gate, opposite)
 	case p.kind == readoutBandwidth || p.kind == readoutSkew:
-		return nil, "it hardly acts within the measured band: sample faster"
-	case p.kind == meanOffset:
-		return []string{gate, opposite},
-			fmt.Sprintf("sweep %s or %s until %s reaches both rails", gate, opposite, node.Signal())
-	case (p.kind == groundCapacitance || p.kind == couplingCapacitance) && d.unscaledNeighbour(p) != "":
+		return nil, "it hardly acts within the fitted band, or the free response stands in for it"
+	case p.kind == readoutHighPass:
+		return nil, "it lies below the measured band"
+	case !p.ofChip():
+		return nil, "add the calibration points"
+	case p.isCapacitance() && d.unscaledNeighbour(p) != "":
 		return nil, fmt.Sprintf("no sweep shows the scale of latent node %[1]s's voltage: fix c%[1]s, or one of its couplings", d.unscaledNeighbour(p))
-	case p.kind == groundCapacitance || p.kind == couplingCapacitance:
+	case p.isCapacitance():
 		if p.kind == couplingCapacitance && d.topology.Nodes[p.other].Latent {
 			node = d.topology.Nodes[p.other]
 			names = node.ControlNames()

@@ -4,13 +4,11 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"sync"
+	"sync/atomic"
 
-	"gonum.org/v1/gonum/floats"
-
-	"acqd/chip"
 	"acqd/fit/internal/lsq"
-	"acqd/fit/lorentz"
 	"acqd/internal/system/cores"
 )
 
@@ -18,9 +16,7 @@ import (
 type regime int
 
 const (
-	// rough has wide valleys, for finding the right one: no band or mean counts as exact, and no weight follows the
-	// model.
-	rough regime = iota
+	rough regime = iota // has wide valleys, for finding the right one: no band or mean counts as exact
 	linear
 	nonlinear // each inverter is averaged over its own noise, and slow flicker moves its conductance
 )
@@ -29,193 +25,210 @@ const (
 const roughTolerance = 0.1
 
 // descent maximises the joint likelihood from one start. Each step expands every capture's likelihood in its
-// local values, which is costly, and then fits the chip to those quadratics by least squares, which is cheap.
+// local values, which is costly, and then fits the parameters to those quadratics, which is cheap.
 type descent struct {
 	*sweep
 	state, centre state
-	free          []int
+	widths        []float64 // of the priors
 	regime        regime
-	// meanSlack widens the errors of the means, where they scatter more than expected.
-	meanSlack float64
+	scatter       scatter
+	scattered scatter // the deviance that each kind of scatter explains
+
+	// free lists first the terms that act by frequency, of which the first are unbounded, and then the parameters that
+	// act through the local values. column gives each parameter's place among those terms, or −1.
+	free, column     []int
+	terms, unbounded int
+	active           []int // the effects that have a free term
 
 	captures []*capture
 	tracks   []*track
-	last     *found // the last least-squares fit, whose curvature gives the errors
+	bands    []*band
+
+	// Of the last expansion.
+	paths []*path
+	sums  *sums
 }
 
 func newDescent(d *sweep, start, centre state, r regime) *descent {
-	e := &descent{sweep: d, state: start, centre: centre, regime: r, meanSlack: 1}
-	e.free = d.pick(func(p *parameter) bool {
-		return p.kind <= meanOffset || p.kind <= flickerExponent && r != rough
-	})
+	e := &descent{sweep: d, state: start, centre: centre, regime: r, scatter: firstScatter}
 	var captures []*capture
 	for i := range d.points {
-		captures = append(captures, newCapture(d, &d.points[i]))
+		captures = append(captures, newCapture(d.layout, &d.points[i]))
 	}
 	e.setCaptures(captures)
 	return e
 }
 
-// in returns a copy that goes on from the same state and captures in another regime.
-func (e *descent) in(r regime) *descent {
-	next := newDescent(e.sweep, e.state, e.centre, r)
+// copyIn returns a copy that goes on from the same state and captures in a regime.
+func (e *descent) copyIn(r regime) *descent {
+	next := *e
+	next.regime, next.state = r, e.state.clone()
 	var captures []*capture
 	for _, c := range e.captures {
-		fresh := newCapture(e.sweep, c.point)
-		copy(fresh.own, c.own[:len(e.signals)])
+		fresh := newCapture(e.layout, c.point)
+		copy(fresh.own, c.own)
 		captures = append(captures, fresh)
 	}
 	next.setCaptures(captures)
-	return next
+	return &next
 }
 
 func (e *descent) setCaptures(captures []*capture) {
+	e.captures, e.tracks, e.bands = captures, nil, nil
 	var points []*point
+	known := map[bandKey]int{}
 	for _, c := range captures {
-		points = append(points, c.point)
+		points, c.bands = append(points, c.point), nil
+		for i := range c.fitted {
+			key := keyOf(c.Bands, i)
+			if _, ok := known[key]; !ok {
+				known[key] = len(e.bands)
+				b := e.bandAt(key)
+				b.listAliases()
+				e.bands = append(e.bands, b)
+			}
+			c.bands = append(c.bands, known[key])
+		}
 	}
-	e.captures, e.tracks = captures, nil
 	for node := range e.topology.Nodes {
-		e.tracks = append(e.tracks, newTrack(e.topology.ThermalVoltage(), node, points))
+		e.tracks = append(e.tracks, newTrack(node, points))
 	}
 }
 
-// each runs do for every capture, on all cores.
-func (e *descent) each(do func(i int, c *capture)) {
+// setFree frees the chip, and the terms of the readout that are always fitted or are wanted.
+func (e *descent) setFree(wanted func(*parameter) bool) {
+	free := e.pick(func(p *parameter) bool {
+		return p.kind != flickerBackground && p.kind != stated && (p.fault == fault{} || wanted(p))
+	})
+	rank := func(i int) int {
+		switch p := &e.parameters[i]; {
+		case p.shape == nil:
+			return 2
+		case math.IsInf(p.lower, -1) && math.IsInf(p.upper, 1):
+			return 0
+		}
+		return 1
+	}
+	slices.SortStableFunc(free, func(a, b int) int { return rank(a) - rank(b) })
+	e.free, e.active, e.terms, e.unbounded = free, nil, 0, 0
+	e.column = slices.Repeat([]int{-1}, len(e.parameters))
+	for column, i := range free {
+		if rank(i) == 0 {
+			e.unbounded++
+		}
+		if rank(i) < 2 {
+			e.column[i] = column
+			e.terms++
+			e.active = append(e.active, e.parameters[i].effects...)
+		}
+	}
+	slices.Sort(e.active)
+	e.active = slices.Compact(e.active)
+}
+
+func everyTerm(*parameter) bool { return true }
+
+func (e *descent) tolerance() float64 {
+	if e.regime == rough {
+		return roughTolerance
+	}
+	return 0
+}
+
+// widenPriors gives the readout's priors heavy tails: a term that the data put far out is no longer pulled back.
+func (e *descent) widenPriors() {
+	e.widths = make([]float64, len(e.parameters))
+	for i := range e.parameters {
+		p := &e.parameters[i]
+		e.widths[i] = p.width
+		if !p.ofChip() {
+			e.widths[i] = max(p.width, math.Abs(p.scaled(e.state.values[i])-p.scaled(e.centre.values[i]))/1.5)
+		}
+	}
+	// What leaks at DC leaks in the noise too, so the noise says how much it can be.
+	for j, c := range e.channels {
+		for k, leak := range c.leaks {
+			if k != j {
+				e.widths[leak] = max(e.widths[leak], math.Abs(e.state.values[c.crosstalk[k]]))
+			}
+		}
+	}
+}
+
+// parts is the number of shares into which work is cut. It does not depend on the cores, so neither do any sums.
+const parts = 4
+
+// each calls do for 0 to count−1 on all cores. The calls of one part come in order, from one goroutine.
+func (e *descent) each(count int, do func(part, i int)) {
 	var group sync.WaitGroup
-	workers := cores.Count()
-	for worker := range workers {
+	var next atomic.Int32
+	for range min(cores.Count(), parts) {
 		group.Go(func() {
-			for i := worker; i < len(e.captures); i += workers {
-				do(i, e.captures[i])
+			for part := int(next.Add(1)) - 1; part < parts; part = int(next.Add(1)) - 1 {
+				for i := part * count / parts; i < (part+1)*count/parts; i++ {
+					do(part, i)
+				}
 			}
 		})
 	}
 	group.Wait()
 }
 
-func setInverterLocals(local []float64, node *chip.Node, o operation) {
-	local[localMean] = o.mean / millivolt
-	local[localConductance] = math.Log(o.conductance)
-	local[localThermal] = math.Log(o.noise)
-	local[localFlicker] = o.flicker(node) / (o.noise * flickerPivot)
+func (e *descent) workspaces() (all [parts]*whittle) {
+	for part := range all {
+		all[part] = newWhittle(e.layout)
+	}
+	return all
 }
 
-// localValues fills dst with the local values of one capture after another.
-func (e *descent) localValues(at state, dst []float64) {
-	c, size := at.chip(), e.locals()
-	maxwell, shared := c.Maxwell(), make([]float64, size)
-	for i := range c.Nodes {
-		shared[i*localsPerNode+localCapacitance] = math.Log(maxwell.At(i, i))
-	}
-	for j, readout := range at.readouts() {
-		if given, v := e.signals[j], shared[readout.Node*localsPerNode:]; given.Bandwidth > 0 {
-			v[localBandwidth] = math.Log(readout.Bandwidth / given.Bandwidth)
-			v[localSkew] = (readout.Skew - given.Skew) / e.skewUnit(readout.Node)
+// pathsAt returns the readout in every band, with the derivatives by these effects.
+func (e *descent) pathsAt(at state, effects []int) []*path {
+	paths := make([]*path, len(e.bands))
+	e.each(len(paths), func(_, i int) {
+		p := at.pathAt(e.bands[i])
+		p.folding = p.fold(p.band, e.rate)
+		p.changes = make([]folding, len(e.effects))
+		for _, effect := range effects {
+			if e.effects[effect].foldsAliases() {
+				p.changes[effect] = p.foldChange(e.effects[effect], e.rate)
+			}
 		}
-	}
-	for i, coupling := range c.Couplings {
-		p := &e.parameters[e.coupling(i)]
-		shared[len(c.Nodes)*localsPerNode+i] = coupling.Capacitance /
-			math.Sqrt(maxwell.At(p.node, p.node)*maxwell.At(p.other, p.other))
-	}
-	shared[e.localFloor()] = at.values[e.floor()]
-	shared[size-1] = at.values[e.exponent()]
-	for i := range e.captures {
-		copy(dst[i*size:], shared)
-	}
-	for node, track := range e.tracks {
-		for i, o := range track.at(c.Nodes[node]) {
-			local := dst[i*size+node*localsPerNode:]
-			setInverterLocals(local, &c.Nodes[node], o)
-			local[localMean] += at.of(node)[placeOffset] / millivolt
-		}
-	}
+		paths[i] = p
+	})
+	return paths
 }
 
-// refresh updates what is held during a step: the blur of each inverter, the effect of slow flicker, and the errors of
-// the means.
-func (e *descent) refresh() {
-	if e.regime == rough {
-		for _, c := range e.captures {
-			c.tolerance = roughTolerance
-			for j := range e.signals {
-				c.meanError[j] = math.Hypot(c.point.meanError(j)/millivolt, 0.5)
-			}
-		}
-		return
+// expand refreshes what is held during a step, and expands every capture's deviance about the state.
+func (e *descent) expand() error {
+	e.refresh()
+	local := lsq.NewMatrix(len(e.captures), e.locals())
+	e.localValues(e.state, local)
+	e.paths = e.pathsAt(e.state, e.active)
+	var all [parts]*sums
+	for part := range all {
+		all[part] = newSums(len(e.bands), e.terms)
 	}
-	twin := e.state.chip()
-	vt := twin.ThermalVoltage()
-	effective := EffectiveCapacitances(twin)
-	for i := 0; e.regime == nonlinear && i < len(e.captures); i++ {
-		model, err := twin.Linearize(e.captures[i].Controls)
-		if err != nil {
-			continue
+	var failed atomic.Bool
+	workspaces := e.workspaces()
+	e.each(len(e.captures), func(part, i int) {
+		e.captures[i].local = local[i]
+		if !e.captures[i].expand(e, workspaces[part], all[part]) {
+			failed.Store(true)
 		}
-		covariance := model.TotalCovariance(1 / e.captures[i].Duration)
-		for node, track := range e.tracks {
-			// The caps keep a wild start, or a node of a few electrons, within the reach of a three-point average.
-			track.setBlur(i, blur{
-				spread: min(math.Sqrt(covariance[node][node]), vt), jump: min(chip.Charge/effective[node], vt),
-			})
-		}
+	})
+	if failed.Load() {
+		return errNoValue
 	}
-	for node, track := range e.tracks {
-		operations := track.at(twin.Nodes[node])
-		signal := e.signalOf(node)
-		e.each(func(i int, c *capture) {
-			o := operations[i]
-			base := make([]float64, localsPerNode)
-			setInverterLocals(base, &twin.Nodes[node], o)
-			for device := range 2 {
-				moved := twin.Nodes[node]
-				transistor := [2]*chip.Transistor{&moved.NMOS, &moved.PMOS}[device]
-				const h = 1e-5
-				transistor.Vth += h
-				shift := c.shifts[2*node+device][node*localsPerNode:][:localsPerNode]
-				setInverterLocals(shift, &moved, operate(&moved, c.biases[node], vt, track.blurs[i], o.mean))
-				floats.Sub(shift, base)
-				floats.Scale(e.meanSlack*math.Sqrt(slowFlicker)*transistor.Flicker/h, shift)
-				shift[localFlicker] = 0
-				if e.regime == linear {
-					shift[localConductance], shift[localThermal] = 0, 0
-				}
-			}
-			if signal >= 0 {
-				thermal := min(o.noise/(o.conductance*o.conductance)/(2*c.Duration),
-					c.Summary.Covariance[signal][signal])
-				thermal = max(thermal, c.Summary.Covariance[signal][signal]/(c.Duration*c.Bands.Rate))
-				c.meanError[signal] = e.meanSlack * math.Sqrt(thermal+meanTolerance*meanTolerance) / millivolt
-				if c.flagged(signal, lorentz.FlagDrift) {
-					c.meanError[signal] = math.Inf(1)
-				}
-			}
-		})
+	e.sums = all[0]
+	for _, other := range all[1:] {
+		e.sums.merge(other)
 	}
+	e.sums.spread(e)
+	return nil
 }
 
-func (e *descent) search(tolerance float64) *search {
-	size := e.locals()
-	local := make([]float64, size*len(e.captures))
-	return &search{
-		start: e.state, centre: e.centre, free: e.free, size: len(local), tolerance: tolerance, iterations: 12,
-		residuals: func(at state, r []float64) {
-			e.localValues(at, local)
-			for i, c := range e.captures {
-				c.residuals(local[i*size:][:size], r[i*size:][:size])
-			}
-		},
-	}
-}
-
-func (e *descent) priorCost(at state) (cost float64) {
-	s := search{start: at, centre: e.centre}
-	for _, i := range e.free {
-		cost += math.Pow(s.prior(at, i), 2)
-	}
-	return cost
-}
+// errNoValue is a failure to converge that leaves no expansion to go on from.
+var errNoValue = errors.Join(ErrNotConverged)
 
 // deviance is −2 ln(posterior), less a constant, at the last expansion.
 func (e *descent) deviance() float64 {
@@ -226,134 +239,137 @@ func (e *descent) deviance() float64 {
 	return sum
 }
 
-// converge steps until the deviance is expected to fall by less than tolerance.
-func (e *descent) converge(ctx context.Context, tolerance float64, steps int) error {
-	size := e.locals()
-	local, damping := make([]float64, size*len(e.captures)), 0.0
-	for step := 0; ; step++ {
-		e.refresh()
-		e.localValues(e.state, local)
-		e.each(func(i int, c *capture) { c.expand(e.sweep, local[i*size:][:size]) })
-		if deviance := e.deviance(); math.IsNaN(deviance) || math.IsInf(deviance, 0) {
-			e.last = nil
-			return ErrNotConverged
-		}
-		if step == steps {
-			return ErrNotConverged
-		}
-		for attempt := 0; ; attempt++ {
-			expected, err := e.propose(ctx, damping, tolerance)
-			if err != nil {
-				return err
-			}
-			if damping == 0 && expected < tolerance {
-				return nil
-			}
-			if e.accept(local) {
-				damping /= 30
-				if damping < 1e-7 {
-					damping = 0
-				}
-				break
-			}
-			damping = max(10*damping, 1e-5)
-			if expected < tolerance || damping > 1e4 {
-				// Where no shorter step helps either, only rounding and the expansion's own error are left.
-				if expected, err = e.propose(ctx, 0, tolerance); err != nil || expected < stallTolerance {
-					return err
-				}
-				if damping > 1e4 {
-					return ErrNotConverged
-				}
-			}
-		}
+// prior returns the residual of a free parameter's prior.
+func (e *descent) prior(at state, i int) float64 {
+	s := search{start: at, centre: e.centre}
+	return s.prior(at, i) * e.parameters[i].width / e.widths[i]
+}
+
+func (e *descent) priorCost(at state) (cost float64) {
+	for _, i := range e.free {
+		residual := e.prior(at, i)
+		cost += residual * residual
 	}
+	return cost
 }
 
 // stallTolerance is the expected fall of the deviance that a stalled fit may leave: a step of one or two standard
 // errors in all parameters together.
 const stallTolerance = 3
 
-// propose fits the chip to the expansions, and returns the fall of the deviance that they promise.
-func (e *descent) propose(ctx context.Context, damping, tolerance float64) (expected float64, err error) {
-	expected = e.priorCost(e.state)
-	for _, c := range e.captures {
-		if !c.factorize(damping) {
-			return 0, ErrNotConverged
-		}
-		expected += floats.Dot(c.target, c.target)
-	}
-	found, err := e.search(tolerance / 4).run(ctx)
-	if errors.Is(err, lsq.ErrStart) {
-		return 0, ErrNotConverged
-	} else if err != nil {
-		return 0, err
-	}
-	e.last = found
-	return expected - found.solution.Cost, nil
+// effort says how far a descent goes.
+type effort struct {
+	tolerance float64 // the expected fall of the deviance at which it ends
+	steps     int
+	rescatter int // in how many steps it may estimate the scatter anew
 }
 
-// accept moves to the last proposal if the likelihood is higher there. It overwrites local.
-func (e *descent) accept(local []float64) bool {
-	size, next := e.locals(), e.last.state
-	e.localValues(next, local)
-	owns := make([][]float64, len(e.captures))
-	deviances := make([]float64, len(e.captures))
-	e.each(func(i int, c *capture) {
-		owns[i] = c.follow(local[i*size:][:size])
-		deviances[i] = c.evaluate(e.sweep, local[i*size:][:size], owns[i]).deviance
+// converge steps until the deviance is expected to fall by less than the tolerance. It ends with an expansion about
+// the state, unless it returns errNoValue.
+func (e *descent) converge(ctx context.Context, how effort) error {
+	damping := 0.0
+	for step := 0; ; step++ {
+		if err := e.expand(); err != nil {
+			return err
+		}
+		s, err := e.propose(ctx, 0, how.tolerance)
+		if err != nil {
+			return err
+		}
+		possible, next := s.fall, rescatter{scatter: e.scatter}
+		if how.rescatter > 0 && possible < nearMinimum {
+			how.rescatter--
+			next = s.estimateScatter()
+			e.scattered = next.evidence
+		}
+		debug(e, step, possible, damping)
+		if possible < how.tolerance && next.gain < worthAStep || step == how.steps && possible < stallTolerance {
+			return nil
+		} else if step == how.steps {
+			return ErrNotConverged
+		}
+		moved := false
+		if damping, moved, err = e.step(ctx, s, damping, how.tolerance); err != nil {
+			return err
+		}
+		switch {
+		case moved || next.gain >= worthAStep:
+			e.scatter = next.scatter
+		case possible < stallTolerance: // only rounding and the expansion's own error are left
+			return nil
+		default:
+			return ErrNotConverged
+		}
+	}
+}
+
+// step raises the damping until a proposal lowers the deviance, takes it, and returns the damping for the next.
+func (e *descent) step(
+	ctx context.Context, undamped *surrogate, damping, tolerance float64,
+) (next float64, moved bool, err error) {
+	for s := undamped; damping < 1e4; damping = max(10*damping, 1e-4) {
+		if damping > 0 {
+			if s, err = e.propose(ctx, damping, tolerance); err != nil {
+				return 0, false, err
+			}
+		}
+		if e.accept(s) {
+			if damping < 1e-5 {
+				return 0, true, nil
+			}
+			return damping / 30, true, nil
+		}
+		if s.fall < tolerance/4 {
+			break
+		}
+	}
+	return 0, false, nil
+}
+
+// accept moves to a proposal if the likelihood is higher there.
+func (e *descent) accept(s *surrogate) bool {
+	paths, workspaces := e.pathsAt(s.at, nil), e.workspaces()
+	owns, deviances := make([][]float64, len(e.captures)), make([]float64, len(e.captures))
+	e.each(len(e.captures), func(part, i int) {
+		c := e.captures[i]
+		owns[i] = c.follow(s.change(i), s.damping)
+		shifted := c.shifted(s.local[i], owns[i])
+		deviances[i], _ = c.evaluate(workspaces[part], paths, shifted, owns[i], e.tolerance(), nil)
 	})
-	if !(floats.Sum(deviances)+e.priorCost(next) < e.deviance()) {
+	deviance := e.priorCost(s.at)
+	for _, part := range deviances {
+		deviance += part
+	}
+	if !(deviance < e.deviance()) {
 		return false
 	}
-	e.state = next
+	e.state = s.at
 	for i, c := range e.captures {
 		c.own = owns[i]
 	}
 	return true
 }
 
-// meanChiSquare returns the χ² of the means about the model with no shifts, and their number.
-func (e *descent) meanChiSquare() (chiSquare float64, count int) {
-	for _, c := range e.captures {
-		for j, signal := range e.signals {
-			if math.IsInf(c.meanError[j], 1) {
-				continue
-			}
-			at := signal.Node*localsPerNode + localMean
-			deviation := math.Hypot(c.meanError[j],
-				math.Hypot(c.shifts[2*signal.Node][at], c.shifts[2*signal.Node+1][at]))
-			chiSquare += math.Pow((c.Summary.Mean[j]/millivolt-c.local[at])/deviation, 2)
-			count++
-		}
-	}
-	return chiSquare, count
-}
+// jointChiSquare is the largest reduced χ² of a good joint fit, beyond its own scatter.
+const jointChiSquare = 1.1
 
+// goodness judges the spectra. The means have a scatter of their own, which is fitted.
 func (e *descent) goodness() Goodness {
-	chiSquare, freedom := e.meanChiSquare()
-	chiSquare *= e.meanSlack * e.meanSlack
+	chiSquare, freedom := 0.0, 0
 	for _, c := range e.captures {
-		chiSquare, freedom = chiSquare+c.chiSquare, freedom+c.freedom()
+		chiSquare += c.chiSquare
+		freedom += c.freedom()
 	}
-	return newGoodness(chiSquare, freedom-len(e.free))
+	// The priors and the means decide about half of the parameters.
+	return newGoodness(chiSquare, freedom-len(e.free)/2, jointChiSquare)
 }
 
-// freedom is the number of a capture's spectral residuals, less its floors.
-func (c *capture) freedom() int { return len(c.lowest) * (len(c.lowest)*len(c.Bands.First) - 1) }
-
-// evidence is the deviance with each capture's own unknowns integrated out, so that models with more of them can be
-// compared.
+// evidence is the deviance with each capture's own unknowns integrated out, so that regimes can be compared.
 func (e *descent) evidence() float64 {
 	sum := e.deviance()
 	for _, c := range e.captures {
-		for i := range c.own {
-			sum += 2 * math.Log(c.row(i)[0])
-		}
-		for _, meanError := range c.meanError {
-			if !math.IsInf(meanError, 1) {
-				sum += 2 * math.Log(meanError)
-			}
+		for i, variance := range c.variance {
+			sum += 2*math.Log(c.ownFactor[i][i]) + math.Log(variance)
 		}
 	}
 	return sum

@@ -78,34 +78,89 @@ func operate(node *chip.Node, bias chip.Bias, vt float64, b blur, guess float64)
 	return o
 }
 
-// track follows one inverter through a sweep. A numerical derivative changes one node at a time,
-// so it remembers its last answer.
+// track follows one inverter through a sweep. A numerical derivative changes one node at a time, so it remembers its
+// last answers. Averaging over the blur is costly, so the difference that it makes is held until setBlur is called
+// again.
 type track struct {
-	vt         float64
-	biases     []chip.Bias
-	blurs      []blur
-	solvedFor  [2]chip.Transistor
-	operations []operation
+	node    int
+	points  []*point
+	blurred []operation // the change of the mean, and the factors of the rest
+	means   []float64   // of the linear model, as a guess
+	recent  [2]*solution
 }
 
-func newTrack(vt float64, node int, points []*point) *track {
-	t := &track{vt: vt, blurs: make([]blur, len(points)), operations: make([]operation, len(points))}
-	for _, p := range points {
-		t.biases = append(t.biases, p.biases[node])
+// solution is an inverter's operation at each point.
+type solution struct {
+	conditions
+	operations               []operation
+	logConductance, logNoise []float64
+}
+
+type conditions struct {
+	nmos, pmos        chip.Transistor
+	warming, dacScale float64
+}
+
+func newTrack(node int, points []*point) *track {
+	t := &track{
+		node: node, points: points, blurred: make([]operation, len(points)), means: make([]float64, len(points)),
+	}
+	for i := range points {
+		t.blurred[i] = operation{0, 1, 1, 1, 1}
 	}
 	return t
 }
 
-func (t *track) setBlur(point int, b blur) { t.blurs[point], t.solvedFor = b, [2]chip.Transistor{} }
-
-// at returns the operation at each point. It is valid until the next call.
-func (t *track) at(node chip.Node) []operation {
-	node.NMOS.Flicker, node.PMOS.Flicker = 0, 0
-	if key := [2]chip.Transistor{node.NMOS, node.PMOS}; key != t.solvedFor {
-		for i, bias := range t.biases {
-			t.operations[i] = operate(&node, bias, t.vt, t.blurs[i], t.operations[i].mean)
-		}
-		t.solvedFor = key
+// setBlur returns the operation at one point with a new blur. Call forget before the track is used again.
+func (t *track) setBlur(i int, node *chip.Node, b blur, guess float64) operation {
+	p := t.points[i]
+	plain := operate(node, p.biases[t.node], p.vt, blur{}, t.means[i])
+	t.blurred[i] = operation{0, 1, 1, 1, 1}
+	if b == (blur{}) {
+		return plain
 	}
-	return t.operations
+	o := operate(node, p.biases[t.node], p.vt, b, guess)
+	// A transconductance vanishes at rest, where its ratio means nothing, and neither does the flicker.
+	ratio := func(blurred, plain float64) float64 {
+		if x := blurred / plain; x > 0.5 && x < 2 {
+			return x
+		}
+		return 1
+	}
+	t.blurred[i] = operation{
+		o.mean - plain.mean, o.conductance / plain.conductance, o.noise / plain.noise, ratio(o.gmN, plain.gmN),
+		ratio(o.gmP, plain.gmP),
+	}
+	return o
+}
+
+func (t *track) forget() { t.recent = [2]*solution{} }
+
+// at returns the operation at each point.
+func (t *track) at(node chip.Node) []operation { return t.scaledBy(node, 1, 1).operations }
+
+// scaledBy solves the inverter with the temperature and the controls multiplied by these factors.
+func (t *track) scaledBy(node chip.Node, warming, dacScale float64) *solution {
+	node.NMOS.Flicker, node.PMOS.Flicker = 0, 0
+	key := conditions{node.NMOS, node.PMOS, warming, dacScale}
+	for _, s := range t.recent {
+		if s != nil && s.conditions == key {
+			return s
+		}
+	}
+	count := len(t.points)
+	s := &solution{key, make([]operation, count), make([]float64, count), make([]float64, count)}
+	for i, p := range t.points {
+		bias, by := p.biases[t.node], &t.blurred[i]
+		bias = chip.Bias{Vdd: dacScale * bias.Vdd, Vn: dacScale * bias.Vn, Vp: dacScale * bias.Vp}
+		o := operate(&node, bias, warming*p.vt, blur{}, t.means[i])
+		t.means[i] = o.mean
+		s.operations[i] = operation{
+			o.mean + by.mean, o.conductance * by.conductance, o.noise * by.noise, o.gmN * by.gmN, o.gmP * by.gmP,
+		}
+		s.logConductance[i] = math.Log(s.operations[i].conductance)
+		s.logNoise[i] = math.Log(s.operations[i].noise)
+	}
+	t.recent = [2]*solution{s, t.recent[0]}
+	return s
 }

@@ -1,126 +1,153 @@
 package network
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
-
-	"gonum.org/v1/gonum/floats"
-
-	"acqd/chip"
 )
 
 const (
 	// searchPoints is how many captures of a long run take part in the search for the right valley.
-	searchPoints = 48
-	// The search needs only to tell valleys apart. The end is reached to a small part of a standard error.
-	searchTolerance, searchSteps = 2, 25
-	finalTolerance, finalSteps   = 0.05, 60
-	// misfitChiSquare is the reduced χ² above which a capture is flagged. Noise alone stays far below it.
-	misfitChiSquare = 2
+	searchPoints = 64
 	// A capture is left out if its reduced χ² is this many times that of the typical one.
 	outlierFactor = 3
 	// linearEvidence is the deviance by which the linear model must win, since no real inverter is linear.
 	linearEvidence = 2
-	// exponentEvidence is how many standard errors the flicker's exponent must lie from 1, which is all that a twin can
-	// have.
-	exponentEvidence = 3
+	// usualShare of the sample rate is fitted. Above it the aliases grow, and they depend on the readout's response
+	// beyond the Nyquist frequency, which no capture shows.
+	usualShare = 0.2
 )
 
-// Joint fits the chip to the cross-spectral matrices and the means of all points by one likelihood.
+// The search needs only to tell valleys apart. The end is reached to a small part of a standard error.
+var (
+	roughly   = effort{tolerance: 5, steps: 25}
+	closely   = effort{tolerance: 2, steps: 25, rescatter: 5}
+	precisely = effort{tolerance: 0.2, steps: 40}
+)
+
+// Joint fits the chip and the readout to the cross-spectral matrices and the means of all points by one likelihood.
 // It finds its own starting values. The same input gives the same numbers on any number of cores.
 func Joint(ctx context.Context, in Input) (*Result, error) {
-	d, err := newSweep(in)
-	if err != nil {
-		return nil, err
+	in.Progress = monotonic(in.Progress)
+	e, err := fitWithinTrustedBand(ctx, in)
+	var r *Result
+	if err == nil {
+		r, err = e.conclude(ctx)
 	}
-	e, err := d.descend(ctx)
 	if errors.Is(err, ErrNotConverged) {
-		return nil, fmt.Errorf("%w: check the readout's gain and offset, give the topology and a first guess in a chip file, or fix the parameters that you know", err)
-	} else if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%w: check the readout's gain and offset, give the topology and a first guess in a chip file, or fix the parameters that you know", ErrNotConverged)
 	}
-	return e.result(), nil
+	return r, err
 }
 
+// monotonic keeps a share of the work from falling when a stage is repeated.
+func monotonic(progress func(string, float64)) func(string, float64) {
+	most := 0.0
+	return func(stage string, done float64) {
+		if most = max(most, done); progress != nil {
+			progress(stage, most)
+		}
+	}
+}
+
+// fitWithinTrustedBand narrows the band for as long as its top octave is what misfits.
+func fitWithinTrustedBand(ctx context.Context, in Input) (best *descent, err error) {
+	shares := []float64{usualShare, usualShare / 2, usualShare / 4}
+	if in.hasQuickNode() {
+		shares = slices.Insert(shares, 0, 0.5)
+	}
+	for _, share := range shares {
+		d, err := newSweep(in, share)
+		if err != nil {
+			return nil, err
+		}
+		e, err := d.descend(ctx)
+		switch {
+		case errors.Is(err, ErrNotConverged) && in.Band == 0 && share >= usualShare:
+			continue
+		case errors.Is(err, ErrNotConverged) && best != nil:
+			return best, nil
+		case err != nil:
+			return nil, err
+		}
+		best = e
+		if in.Band > 0 || !e.misfitsAtTop() {
+			break
+		}
+	}
+	if best == nil {
+		return nil, ErrNotConverged
+	}
+	return best, nil
+}
+
+// hasQuickNode is whether a signal's corner mostly lies too high for the usual band.
+func (in *Input) hasQuickNode() bool {
+	for j := range in.Signals {
+		quick := 0
+		for _, p := range in.Points {
+			if j < len(p.Lorentzians) && p.Bands != nil && p.Lorentzians[j].Corner.Value > usualShare/2*p.Bands.Rate {
+				quick++
+			}
+		}
+		if 2*quick > len(in.Points) {
+			return true
+		}
+	}
+	return false
+}
+
+// misfitsAtTop is whether the top octave of the band fits clearly worse than the rest.
+func (e *descent) misfitsAtTop() bool {
+	var chiSquare, freedom [2]float64 // below the top octave, and in it
+	w := newWhittle(e.layout)
+	for _, c := range e.captures {
+		c.evaluate(w, e.paths, c.shifted(c.local, c.own), c.own, 0, func(band int) {
+			part := 0
+			if 2*c.Bands.Frequency[band] > c.Bands.Frequency[c.fitted-1] {
+				part = 1
+			}
+			chiSquare[part] += c.alone[band] * dot(w.residuals, w.residuals)
+			freedom[part] += float64(len(w.residuals))
+		})
+	}
+	return chiSquare[1]/freedom[1] > max(1, chiSquare[0]/freedom[0])*(1.2+4*math.Sqrt(2/freedom[1]))
+}
+
+// descend fits the chip with every term of the readout free.
 func (d *sweep) descend(ctx context.Context) (*descent, error) {
+	d.in.Progress("finding a start", 0)
 	few := d.thinned(searchPoints)
-	e, err := few.explore(ctx)
+	e, err := few.resume(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if e, err = e.chooseDynamics(ctx); err != nil {
-		return nil, err
-	}
-	if few != d {
-		e = newDescent(d, e.state, e.centre, e.regime)
-		if err := e.approach(ctx); err != nil {
+	if e == nil || !e.goodness().Good {
+		if e, err = few.explore(ctx, e); err != nil {
 			return nil, err
 		}
 	}
-	if chiSquare, count := e.meanChiSquare(); count > 0 {
-		e.meanSlack = math.Sqrt(max(1, chiSquare/float64(count)))
-	}
-	e.preferPlainFlicker()
-	if err := e.converge(ctx, finalTolerance, finalSteps); err != nil {
+	d.in.Progress("fitting the readout", 0.45)
+	if err := e.refine(ctx); err != nil {
 		return nil, err
 	}
-	return e.preferCommonFloor(ctx)
-}
-
-// preferCommonFloor tries one floor for all signals and captures where no readout is described, as for a simulator's
-// waveforms, and keeps it if the data agree. A node too quick for the sample rate can be told from a floor in no other
-// way.
-func (e *descent) preferCommonFloor(ctx context.Context) (*descent, error) {
-	if slices.ContainsFunc(e.signals, func(s Signal) bool { return s.Bandwidth > 0 }) {
-		return e, nil
+	if e, err = e.chooseDynamics(ctx); err != nil || few == d {
+		return e, err
 	}
-	rival := e.in(e.regime)
-	rival.state = e.state.clone()
-	rival.meanSlack = e.meanSlack
-	rival.free = append(slices.Clone(e.free), e.floor())
-	var floors []float64
-	for i, c := range rival.captures {
-		floors = append(floors, c.floors(c.own, 0)...)
-		copy(c.own, e.captures[i].own)
-		clear(c.own[:len(e.signals)])
-		c.pooled = true
-	}
-	rival.state.values[e.floor()] = min(max(median(floors)/e.floorUnit, 0), 1)
-	if err := rival.converge(ctx, finalTolerance, searchSteps); errors.Is(err, ErrNotConverged) {
-		return e, nil
-	} else if err != nil {
-		return nil, err
-	}
-	// If there is one floor, the loss is a χ² with a degree of freedom for each that was given up.
-	if count := float64(len(floors)); rival.deviance()-e.deviance() < count+3*math.Sqrt(2*count) {
-		return rival, nil
-	}
-	return e, nil
-}
-
-// preferPlainFlicker holds the flicker's exponent at 1 unless the data or the user say otherwise.
-func (e *descent) preferPlainFlicker() {
-	i := e.exponent()
-	if e.parameters[i].constrained {
-		return
-	}
-	if exponent := e.last.estimate(func(at state) float64 {
-		return at.values[i]
-	}, e.goodness()); math.Abs(exponent.Value-1) < exponentEvidence*exponent.Error {
-		e.parameters[i].lower, e.parameters[i].upper = 1, 1
-		e.state.clamp()
-		e.free = slices.DeleteFunc(e.free, func(free int) bool { return free == i })
-	}
+	d.in.Progress("fitting all points", 0.6)
+	all := newDescent(d, e.state, e.centre, e.regime)
+	all.scatter, all.scattered = e.scatter, e.scattered
+	all.setFree(everyTerm)
+	return all, all.approach(ctx, effort{tolerance: closely.tolerance, steps: closely.steps})
 }
 
 // approach comes near a minimum, leaving out the captures that would drag it away. It need not converge.
-func (e *descent) approach(ctx context.Context) error {
+func (e *descent) approach(ctx context.Context, how effort) error {
 	for round := 0; ; round++ {
-		if err := e.converge(ctx, searchTolerance, searchSteps); err != nil &&
-			(e.last == nil || !errors.Is(err, ErrNotConverged)) {
+		if err := e.converge(ctx, how); errors.Is(err, errNoValue) || err != nil && !errors.Is(err, ErrNotConverged) {
 			return err
 		}
 		var reduced []float64
@@ -139,42 +166,94 @@ func (e *descent) approach(ctx context.Context) error {
 	}
 }
 
-func (c *capture) reducedChiSquare() float64 { return c.chiSquare / float64(c.freedom()) }
+// centreFor returns the centres of the priors: the given chip, with capacitances of the size that a start has.
+func (d *sweep) centreFor(start state) state {
+	centre := d.stateOf(d.topology)
+	for _, i := range d.pick((*parameter).isCapacitance) {
+		centre.values[i] = start.values[i]
+	}
+	return centre
+}
 
-// explore descends from one start after another, until one leaves nothing but noise. Otherwise it returns the best.
-func (d *sweep) explore(ctx context.Context) (best *descent, err error) {
-	starts, err := d.starts(ctx)
+// resume goes on from an earlier fit. It returns nil if there is none, or none that serves.
+func (d *sweep) resume(ctx context.Context) (*descent, error) {
+	earlier := d.in.Start
+	if earlier == nil {
+		return nil, nil
+	}
+	start := d.stateOf(d.topology)
+	for i, p := range d.parameters {
+		start.values[i] = earlier.valueOr(p.name, start.values[i])
+	}
+	start.clamp()
+	r := linear
+	if earlier.Nonlinear {
+		r = nonlinear
+	}
+	e, err := d.settle(ctx, start, d.centreFor(start), r)
+	if errors.Is(err, ErrNotConverged) {
+		return nil, nil
+	}
+	return e, err
+}
+
+// valueOr returns a parameter's value, or another if the result has none of that name.
+func (r *Result) valueOr(name string, other float64) float64 {
+	if i := slices.IndexFunc(r.Parameters, func(p Parameter) bool { return p.Name == name }); i >= 0 {
+		return r.Parameters[i].Value
+	}
+	return other
+}
+
+// settle descends from a start: roughly with the coarse terms of the readout, and then closely with all.
+func (d *sweep) settle(ctx context.Context, start, centre state, r regime) (*descent, error) {
+	e := newDescent(d, start, centre, rough)
+	e.setFree(func(p *parameter) bool { return p.coarse })
+	if err := e.approach(ctx, roughly); err != nil {
+		return nil, err
+	}
+	d.in.Progress("fitting the chip", 0.2)
+	near := newDescent(d, e.state, centre, r)
+	for _, c := range near.captures {
+		if i := slices.IndexFunc(e.captures, func(other *capture) bool { return other.point == c.point }); i >= 0 {
+			copy(c.own, e.captures[i].own[:len(d.signals)])
+		}
+	}
+	near.setFree(everyTerm)
+	return near, near.approach(ctx, closely)
+}
+
+// explore descends from one start after another, until one leaves nothing but noise. Otherwise it returns the best,
+// which may be the one that it was given.
+func (d *sweep) explore(ctx context.Context, best *descent) (*descent, error) {
+	starts, err := d.jointStarts(ctx)
 	if err != nil {
 		return nil, err
 	}
-	centre := d.stateOf(d.topology)
-	for _, i := range d.pick(func(p *parameter) bool {
-		return p.kind == groundCapacitance || p.kind == couplingCapacitance
-	}) {
-		centre.values[i] = starts[0].values[i]
-	}
-	// badness counts a capture that was left out as one at the limit.
+	// badness counts a capture that was left out as one at the limit, and means that scatter by more than a millivolt.
 	badness := func(e *descent) float64 {
 		kept := float64(len(e.captures)) / float64(len(d.points))
-		return e.goodness().ReducedChiSquare * (kept + outlierFactor*(1-kept))
+		wander := max(0, math.Log(max(e.scatter[meanScatter], e.scatter[gateScatter])))
+		return e.goodness().ReducedChiSquare*(kept+outlierFactor*(1-kept)) + 0.1*wander
 	}
+	repeats := 0
 	for _, start := range starts {
-		e := newDescent(d, start, centre, rough)
-		err := e.approach(ctx)
-		if err == nil {
-			e = newDescent(d, e.state, centre, nonlinear)
-			err = e.approach(ctx)
-		}
+		e, err := d.settle(ctx, start, d.centreFor(start), nonlinear)
 		if errors.Is(err, ErrNotConverged) {
 			continue
 		} else if err != nil {
 			return nil, err
 		}
-		if best == nil || badness(e) < badness(best) {
-			best = e
+		noise := math.Sqrt(3 / float64(e.goodness().DegreesOfFreedom))
+		if best != nil && math.Abs(badness(e)-badness(best)) < noise/2 {
+			repeats++
+		} else if best == nil || badness(e) < badness(best) {
+			best, repeats = e, 0
 		}
-		if badness(best) < 1+3*math.Sqrt(3/float64(best.goodness().DegreesOfFreedom)) &&
-			len(d.signals) == len(d.topology.Nodes) {
+		// If different starts end alike, what is left lies in the data. A latent node has many more valleys.
+		hidden := len(d.signals) < len(d.topology.Nodes)
+		if clean := badness(best) < 1+3*noise; !hidden && (clean || repeats > 0) || clean && repeats > 0 ||
+			repeats > 2 {
 			break
 		}
 	}
@@ -184,79 +263,102 @@ func (d *sweep) explore(ctx context.Context) (best *descent, err error) {
 	return best, nil
 }
 
-// chooseDynamics tries the linear model on the same captures, and returns whichever explains them better.
+// refine gives the readout terms of their own in the slots where its smooth curves fail.
+func (e *descent) refine(ctx context.Context) error {
+	for range 4 {
+		slots := e.roughSlots()
+		if len(slots) == 0 {
+			break
+		}
+		for _, slot := range slots {
+			e.addSlot(slot)
+		}
+		e.state, e.centre = e.state.extended(), e.centre.extended()
+		// A capture may have been left out only for what these terms now describe.
+		captures := slices.Clone(e.captures)
+		for i := range e.points {
+			if !slices.ContainsFunc(captures, func(c *capture) bool { return c.point == &e.points[i] }) {
+				captures = append(captures, newCapture(e.layout, &e.points[i]))
+			}
+		}
+		slices.SortFunc(captures, func(a, b *capture) int { return cmp.Compare(a.index, b.index) })
+		kept := e.captures
+		e.setCaptures(captures)
+		e.setFree(everyTerm)
+		err := e.approach(ctx, closely)
+		if errors.Is(err, errNoValue) {
+			e.setCaptures(kept)
+			err = e.approach(ctx, closely)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// chooseDynamics tries the other regime on the same captures, and returns whichever explains them more simply.
 func (e *descent) chooseDynamics(ctx context.Context) (*descent, error) {
-	rival := e.in(linear)
-	if err := rival.converge(ctx, searchTolerance, searchSteps); errors.Is(err, ErrNotConverged) {
+	rival := e.copyIn(linear + nonlinear - e.regime)
+	if err := rival.converge(ctx, closely); errors.Is(err, ErrNotConverged) {
 		return e, nil
 	} else if err != nil {
 		return nil, err
 	}
-	if rival.evidence() < e.evidence()-linearEvidence {
+	cost := func(e *descent) float64 {
+		chosen, loss := e.chooseFaults()
+		loss += e.evidence() + faultCost*float64(len(chosen))
+		if e.regime == linear {
+			loss += linearEvidence
+		}
+		return loss
+	}
+	if cost(rival) < cost(e) {
 		return rival, nil
 	}
 	return e, nil
 }
 
-func (e *descent) result() *Result {
-	goodness := e.goodness()
-	at := e.last.state
-	r := &Result{
-		Chip: at.chip(), Readouts: at.readouts(), Parameters: at.table(e.last.rows(goodness.ReducedChiSquare, e.sweep)),
-		Goodness: goodness, Nonlinear: e.regime == nonlinear,
+// conclude holds the terms for which there is no evidence, fits the rest precisely, and describes the result.
+//
+// Without calibration points one fault can hide behind another. So there, once the readout is found to be other than
+// declared, no term is held, and only the findings come from the simpler fit.
+func (e *descent) conclude(ctx context.Context) (*Result, error) {
+	e.in.Progress("looking for faults", 0.7)
+	chosen, _ := e.chooseFaults()
+	simple := e.copyIn(e.regime)
+	simple.holdOthers(chosen)
+	u, err := simple.finish(ctx)
+	if errors.Is(err, ErrNotConverged) {
+		simple = e
+		u, err = e.finish(ctx)
 	}
-	r.Covariance = &Covariance{}
-	own := e.pick(func(p *parameter) bool { return p.kind <= couplingCapacitance })
-	for _, i := range own {
-		r.Covariance.Names = append(r.Covariance.Names, e.parameters[i].name)
+	if err != nil {
+		return nil, err
 	}
-	r.Covariance.Statistical = e.last.solution.Uncertainty().Covariance(len(own), func(x, values []float64) {
-		moved := e.last.decode(x)
-		for k, i := range own {
-			values[k] = moved.values[i]
+	findings := u.findings(chosen)
+	if simple != e && !e.isCalibrated() && slices.ContainsFunc(findings, Finding.blamesReadout) {
+		if u, err = e.finish(ctx); err != nil {
+			return nil, err
 		}
-	})
-	r.Covariance.Total = r.Covariance.Statistical
-	kept, size := e.captures, e.locals()
-	deviations := e.last.solution.Uncertainty().OfEach(size*len(kept), func(x, local []float64) {
-		e.localValues(e.last.decode(x), local)
-		for first := 0; first < len(local); first += size {
-			for n := range r.Chip.Nodes { // from the noise to T_eff
-				local[first+n*localsPerNode+localThermal] -= local[first+n*localsPerNode+localConductance]
-			}
-		}
-	})
-	floats.Scale(math.Sqrt(max(1, goodness.ReducedChiSquare)), deviations)
-	for i := range e.points {
-		p := &e.points[i]
-		if len(kept) == 0 || kept[0].point != p {
-			c := newCapture(e.sweep, p)
-			r.Points = append(r.Points, PointResult{Floor: c.floors(c.own, 0), Misfit: true, Outlier: true})
-			continue
-		}
-		c := kept[0]
-		kept = kept[1:]
-		limit := misfitChiSquare + 4*math.Sqrt(2/float64(c.freedom()))
-		point := PointResult{
-			Floor: c.floors(c.own, c.local[e.localFloor()]*e.floorUnit), ReducedChiSquare: c.reducedChiSquare(),
-			Misfit: c.reducedChiSquare() > limit,
-		}
-		circuit := e.circuitOf(c.shifted(c.local, c.own))
-		for n := range r.Chip.Nodes {
-			node := &r.Chip.Nodes[n]
-			o := operate(node, c.biases[n], r.Chip.ThermalVoltage(), blur{}, math.NaN())
-			by := Adjustment{circuit.conductance[n] / o.conductance, circuit.thermal[n] / o.noise, 1}
-			if o.flicker(node) > 0 {
-				by.Flicker = circuit.flicker[n] / o.flicker(node)
-			}
-			point.Adjustments = append(point.Adjustments, by)
-			point.ConductanceError = append(point.ConductanceError,
-				o.conductance*deviations[n*localsPerNode+localConductance])
-			point.TemperatureError = append(point.TemperatureError,
-				o.noise/(4*chip.Boltzmann*o.conductance)*deviations[n*localsPerNode+localThermal])
-		}
-		deviations = deviations[size:]
-		r.Points = append(r.Points, point)
 	}
-	return r
+	e.in.Progress("correcting the statistics", 0.9)
+	return u.result(findings)
+}
+
+func (e *descent) finish(ctx context.Context) (*posterior, error) {
+	if err := e.converge(ctx, precisely); err != nil {
+		return nil, err
+	}
+	return e.posterior()
+}
+
+// isCalibrated is whether some captures were at rest, and every signal's node has been at its rail.
+func (e *descent) isCalibrated() bool {
+	calibrated := slices.ContainsFunc(e.captures, func(c *capture) bool { return CalibrationOf(c.Controls) == AtRest })
+	for _, signal := range e.signals {
+		calibrated = calibrated &&
+			slices.ContainsFunc(e.captures, func(c *capture) bool { return atRail(c.biases[signal.Node]) })
+	}
+	return calibrated
 }

@@ -14,7 +14,7 @@ import (
 // Paper fits in the three published stages: each inverter's transistors, its flicker, and then the capacitances.
 // For a faithful comparison, give it Lorentzians in the published form.
 func Paper(ctx context.Context, in Input) (*Result, error) {
-	d, err := newSweep(in)
+	d, err := newSweep(in, 0.5)
 	if err != nil {
 		return nil, err
 	}
@@ -22,7 +22,9 @@ func Paper(ctx context.Context, in Input) (*Result, error) {
 		return nil, invalid.Errorf("the paper's method needs a signal from every node, and chip %s has latent ones: use the joint method", d.topology.Name)
 	}
 	s := &stages{sweep: d, state: d.stateOf(d.topology), tolerance: 1e-3}
-	result := &Result{Readouts: d.signals, Stages: &Stages{}, Points: make([]PointResult, len(d.points))}
+	result := &Result{
+		Findings: []Finding{}, Readouts: d.signals, Stages: &Stages{}, Points: make([]PointResult, len(d.points)),
+	}
 	rows := map[int]Parameter{}
 	var chiSquare float64
 	var freedom int
@@ -71,7 +73,7 @@ func Paper(ctx context.Context, in Input) (*Result, error) {
 	}
 	result.Chip = s.state.chip()
 	result.Parameters = s.state.table(rows)
-	result.Goodness = newGoodness(chiSquare, freedom)
+	result.Goodness = newGoodness(chiSquare, freedom, goodChiSquare)
 	return result, nil
 }
 
@@ -114,10 +116,15 @@ func (s *stages) fitTransistors(ctx context.Context, signal int) (*found, error)
 	capacitance.upper = kinds[groundCapacitance].upper
 	start := state{alone, s.state.clone().values}
 	centre := state{alone, s.stateOf(s.topology).values}
-	guessInverter(start, node, signal, points)
+	blind := s.slack > 0 && s.channels[signal].meansLost
+	if blind {
+		guessWithoutMeans(start, node, signal, points)
+	} else {
+		guessInverter(start, node, signal, points)
+	}
 	centre.of(node)[placeCapacitance] = start.of(node)[placeCapacitance]
 
-	track := newTrack(s.topology.ThermalVoltage(), node, points)
+	track := newTrack(node, points)
 	f, err := (&search{
 		start: start, centre: centre, size: 3 * len(points), tolerance: s.tolerance, iterations: 500,
 		free: alone.pick(func(p *parameter) bool {
@@ -129,6 +136,9 @@ func (s *stages) fitTransistors(ctx context.Context, signal int) (*found, error)
 				l := &points[i].Lorentzians[signal]
 				r[3*i] = s.soften((o.mean - points[i].Summary.Mean[signal]) /
 					math.Hypot(points[i].meanError(signal), s.slack*5*millivolt))
+				if blind {
+					r[3*i] = 0
+				}
 				r[3*i+1] = s.compare(o.conductance/(2*math.Pi*inverter.Capacitance), l.Corner)
 				r[3*i+2] = s.compare(o.noise/(4*o.conductance*inverter.Capacitance), l.ThermalVariance)
 			}
@@ -163,7 +173,7 @@ func (s *stages) fitFlicker(ctx context.Context, signal int) (*found, error) {
 	node := s.signals[signal].Node
 	points := s.withCorner(signal)
 	band := s.flickerBand(signal)
-	operations := newTrack(s.topology.ThermalVoltage(), node, points).at(s.state.node(node))
+	operations := newTrack(node, points).at(s.state.node(node))
 	f, err := (&search{
 		start: s.state, centre: s.state, size: len(points), tolerance: s.tolerance,
 		free: s.pick(func(p *parameter) bool {
@@ -207,13 +217,13 @@ func (s *stages) fitCapacitances(ctx context.Context) (*found, error) {
 	}
 	operations := make([][]operation, len(s.topology.Nodes))
 	for i := range operations {
-		operations[i] = newTrack(s.topology.ThermalVoltage(), i, points).at(s.state.node(i))
+		operations[i] = newTrack(i, points).at(s.state.node(i))
 	}
 	network := newModes(len(operations))
 	noise := make([]float64, len(operations))
 	f, err := (&search{
 		start: s.state, centre: s.state, size: size, tolerance: s.tolerance,
-		free: s.pick(func(p *parameter) bool { return p.kind == groundCapacitance || p.kind == couplingCapacitance }),
+		free: s.pick((*parameter).isCapacitance),
 		residuals: func(at state, r []float64) {
 			maxwell := at.chip().Maxwell()
 			for i, p := range points {

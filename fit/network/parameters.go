@@ -1,7 +1,6 @@
 package network
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -22,16 +21,21 @@ const (
 	flickerAmplitude
 	groundCapacitance
 	couplingCapacitance
+	flickerExponent
+	flickerBackground // the paper's S0, as a standard deviation
+	readoutGain
 	meanOffset
 	readoutBandwidth
 	readoutSkew
-	flickerExponent
-	commonFloor       // of all signals and captures, over the lowest density of any
-	flickerBackground // the paper's S0, as a standard deviation
+	readoutHighPass
+	plainTerm // any other term of the readout
+	stated    // a relative error that no sweep can tell: it is never fitted
 )
 
-// kinds gives each kind's range, which lies within what a chip file may hold, and two widths on the scale of
-// search.scaled: of the weak prior that holds it where the data say nothing, and of the largest useful error.
+const millivolt = 1e-3
+
+// kinds gives each kind's range, which lies within what a chip file may hold, and two widths on the optimiser's
+// scale: of the weak prior that holds it where the data say nothing, and of the largest useful error.
 var kinds = [...]struct {
 	name          string
 	unit          units.Unit
@@ -43,14 +47,17 @@ var kinds = [...]struct {
 	slope:               {"slope", units.Plain, 0.5, 10, 0.3, 0.1},
 	dibl:                {"dibl", units.Plain, 0, 1, 0.2, 0.03},
 	flickerAmplitude:    {"flicker", units.Volt, 0, 0.02, 4, 0.002},
-	groundCapacitance:   {"c", units.Farad, 1e-19, 1e-9, 3, 0.2},
+	groundCapacitance:   {"c", units.Farad, 1e-19, 1e-9, 3, 0.3},
 	couplingCapacitance: {"c", units.Farad, 0, 1e-9, 10, 0.2},
-	meanOffset:          {"offset", units.Volt, -2, 2, 2, 1},
-	readoutBandwidth:    {"bandwidth", units.Hertz, 1, 1e13, 0.3, 0.2},
-	readoutSkew:         {"skew", units.Second, -1e-3, 1e-3, 0.3, 0.2},
-	flickerExponent:     {"flicker_exponent", units.Plain, 0.5, 1.5, 0.15, 0.1},
-	commonFloor:         {"floor", units.Plain, -1, 2, 10, 10},
+	flickerExponent:     {"flicker_exponent", units.Plain, 0.5, 1.5, 0.15, 0.15},
 	flickerBackground:   {"s0", units.Volt, 0, 1, 1e3, 1e3},
+	readoutGain:         {"gain", units.Plain, 1e-6, 1e6, DefaultGainError, 1},
+	meanOffset:          {"offset", units.Volt, -100, 100, 3, 100},
+	readoutBandwidth:    {"bandwidth", units.Hertz, 1, 1e13, 2, 0},
+	readoutSkew:         {"skew", units.Second, -1e-3, 1e-3, 1, 1},
+	readoutHighPass:     {"highpass", units.Hertz, 0, 1e12, 3, 0},
+	plainTerm:           {"", units.Plain, math.Inf(-1), math.Inf(1), 1, 1},
+	stated:              {"", units.Plain, math.Inf(-1), math.Inf(1), 1, 1},
 }
 
 // The places of a node's parameters.
@@ -58,11 +65,8 @@ const (
 	placeCapacitance = 0
 	placeNMOS        = 1
 	placePMOS        = 6
-	placeOffset      = 11
-	placeBackground  = 12
-	placeBandwidth   = 13
-	placeSkew        = 14
-	placesPerNode    = 15
+	placeBackground  = 11
+	placesPerNode    = 12
 )
 
 type parameter struct {
@@ -73,81 +77,109 @@ type parameter struct {
 	lower, upper float64
 	constrained  bool    // by the user
 	drive        float64 // a transistor's mean gate drive
+	unit         float64 // the value that is 1 on the optimiser's scale, for the kinds that need one
+	width        float64 // of its prior, on that scale
+
+	// The rest describes a term of the readout.
+	nominal float64 // its value if the readout is as declared
+	fault   fault   // what it would mean if it had another; zero for a term that is always fitted
+	coarse  bool    // whether the search for the right valley fits it
+	// A term that acts by frequency adds its scaled value times its shape to each of its effects.
+	effects []int
+	shape   func(*band) float64
 }
 
 func (p *parameter) fixed() bool { return p.lower == p.upper }
 
-// layout lists a topology's parameters: those of each node, then the couplings, the common floor and the flicker's
-// exponent.
+func (p *parameter) ofChip() bool { return p.kind <= flickerExponent }
+
+func (p *parameter) isCapacitance() bool {
+	return p.kind == groundCapacitance || p.kind == couplingCapacitance
+}
+
+// scaled puts a value on the optimiser's scale, on which it is of order one and acts about linearly.
+func (p *parameter) scaled(value float64) float64 {
+	switch p.kind {
+	case specificCurrent, groundCapacitance, readoutGain:
+		return math.Log(value)
+	case flickerAmplitude, flickerBackground: // the variance, on which the data still depend at zero
+		return value * value / (millivolt * millivolt)
+	case readoutBandwidth: // the time constant, for the same reason
+		return p.unit / value
+	case flickerExponent:
+		return value - 1
+	default:
+		return value / p.unit
+	}
+}
+
+func (p *parameter) unscaled(x float64) float64 {
+	switch p.kind {
+	case specificCurrent, groundCapacitance, readoutGain:
+		return math.Exp(x)
+	case flickerAmplitude, flickerBackground:
+		return math.Sqrt(x) * millivolt
+	case readoutBandwidth:
+		return p.unit / x
+	case flickerExponent:
+		return x + 1
+	default:
+		return x * p.unit
+	}
+}
+
+// layout lists a topology's parameters: those of each node, then the couplings, and then the readout's terms.
 type layout struct {
 	topology   *chip.Chip
 	signals    []Signal
 	parameters []parameter
-	floorUnit  float64 // the lowest density in any capture
+	readout
 }
 
 func (l *layout) coupling(i int) int { return len(l.topology.Nodes)*placesPerNode + i }
-func (l *layout) floor() int         { return len(l.parameters) - 2 }
-func (l *layout) exponent() int      { return len(l.parameters) - 1 }
-
-// readout returns a node's signal as it was given, and zeros for a latent node.
-func (l *layout) readout(node int) Signal {
-	if j := l.signalOf(node); j >= 0 {
-		return l.signals[j]
-	}
-	return Signal{}
-}
 
 // signalOf returns the index of a node's signal, or −1.
 func (l *layout) signalOf(node int) int {
 	return slices.IndexFunc(l.signals, func(s Signal) bool { return s.Node == node })
 }
 
-func newLayout(topology *chip.Chip, signals []Signal, constraints []Constraint) (*layout, error) {
+func (l *layout) signalName(j int) string { return l.topology.Nodes[l.signals[j].Node].Signal() }
+
+// add appends a parameter, with its kind's range and, unless it has one, its kind's prior. It returns its index.
+func (l *layout) add(p parameter) int {
+	p.lower, p.upper = kinds[p.kind].lower, kinds[p.kind].upper
+	if p.width == 0 {
+		p.width = kinds[p.kind].prior
+	}
+	if p.unit == 0 {
+		p.unit = 1
+	}
+	l.parameters = append(l.parameters, p)
+	return len(l.parameters) - 1
+}
+
+// newLayout lists the chip's parameters. The readout's follow once the points are known.
+func newLayout(topology *chip.Chip, signals []Signal) *layout {
 	l := &layout{topology: topology, signals: signals}
-	add := func(p parameter) {
-		p.lower, p.upper = kinds[p.kind].lower, kinds[p.kind].upper
-		l.parameters = append(l.parameters, p)
-	}
-	// addIf holds a parameter that does not apply at a value, and hides it.
-	addIf := func(applies bool, k kind, node int, value float64) {
-		if applies {
-			add(parameter{name: kinds[k].name + topology.Nodes[node].Name, kind: k, node: node})
-		} else {
-			l.parameters = append(l.parameters, parameter{kind: k, node: node, lower: value, upper: value})
-		}
-	}
 	for i, node := range topology.Nodes {
-		add(parameter{name: "c" + node.Name, kind: groundCapacitance, node: i})
+		l.add(parameter{name: "c" + node.Name, kind: groundCapacitance, node: i})
 		for _, device := range []string{"nmos", "pmos"} {
 			for k := specificCurrent; k <= flickerAmplitude; k++ {
-				add(parameter{name: device + node.Name + "." + kinds[k].name, kind: k, node: i, pmos: device == "pmos"})
+				name := device + node.Name + "." + kinds[k].name
+				l.add(parameter{name: name, kind: k, node: i, pmos: device == "pmos"})
 			}
 		}
-		addIf(!node.Latent, meanOffset, i, 0)
-		add(parameter{kind: flickerBackground, node: i})
-		// No amplifier is quite the pole and the delay that its data sheet says, and a spectrum is exact enough to
-		// notice.
-		readout := l.readout(i)
-		addIf(readout.Bandwidth > 0, readoutBandwidth, i, 0)
-		addIf(readout.Bandwidth > 0 && signals[0].Bandwidth > 0 && i != signals[0].Node, readoutSkew, i, readout.Skew)
+		l.add(parameter{kind: flickerBackground, node: i})
 	}
 	for _, c := range topology.Couplings {
 		index := func(end int) int {
 			return slices.IndexFunc(topology.Nodes, func(n chip.Node) bool { return n.Name == c.Between[end] })
 		}
-		add(parameter{
+		l.add(parameter{
 			name: "c" + c.Between[0] + "-" + c.Between[1], kind: couplingCapacitance, node: index(0), other: index(1),
 		})
 	}
-	add(parameter{kind: commonFloor})
-	add(parameter{name: kinds[flickerExponent].name, kind: flickerExponent})
-	for _, constraint := range constraints {
-		if err := l.constrain(constraint); err != nil {
-			return nil, err
-		}
-	}
-	return l, nil
+	return l
 }
 
 func (l *layout) constrain(c Constraint) error {
@@ -195,19 +227,28 @@ type state struct {
 	values []float64
 }
 
-// stateOf takes the values of a chip with the layout's topology.
+// stateOf takes the values of a chip with the layout's topology, and a readout that is as declared.
 func (l *layout) stateOf(c *chip.Chip) state {
 	s := state{layout: l}
-	for i, node := range c.Nodes {
-		n, p := node.NMOS, node.PMOS
-		s.values = append(s.values, node.Capacitance, n.I0, n.Vth, n.Slope, n.DIBL, n.Flicker, p.I0, p.Vth, p.Slope,
-			p.DIBL, p.Flicker,
-			0, 0, l.readout(i).Bandwidth, l.readout(i).Skew)
+	for _, node := range c.Nodes {
+		s.values = append(s.values, node.Capacitance)
+		for _, t := range []chip.Transistor{node.NMOS, node.PMOS} {
+			s.values = append(s.values, t.I0, t.Vth, t.Slope, t.DIBL, t.Flicker)
+		}
+		s.values = append(s.values, 0)
 	}
 	for _, coupling := range c.Couplings {
 		s.values = append(s.values, coupling.Capacitance)
 	}
-	s.values = append(s.values, 0, 1)
+	return s.extended()
+}
+
+// extended gives the terms that have no value yet their nominal ones.
+func (s state) extended() state {
+	s = s.clone()
+	for _, p := range s.parameters[len(s.values):] {
+		s.values = append(s.values, p.nominal)
+	}
 	s.clamp()
 	return s
 }
@@ -215,8 +256,8 @@ func (l *layout) stateOf(c *chip.Chip) state {
 func (s state) clone() state { return state{s.layout, slices.Clone(s.values)} }
 
 func (s state) clamp() {
-	for i, p := range s.parameters {
-		s.values[i] = min(max(s.values[i], p.lower), p.upper)
+	for i := range s.values {
+		s.values[i] = min(max(s.values[i], s.parameters[i].lower), s.parameters[i].upper)
 	}
 }
 
@@ -236,6 +277,7 @@ func (s state) node(i int) chip.Node {
 	return node
 }
 
+// chip leaves out the flicker's exponent.
 func (s state) chip() *chip.Chip {
 	c := &chip.Chip{
 		Name: s.topology.Name, Temperature: s.topology.Temperature,
@@ -249,18 +291,6 @@ func (s state) chip() *chip.Chip {
 	}
 	return c
 }
-
-func (s state) readouts() []Signal {
-	signals := slices.Clone(s.signals)
-	for j, signal := range signals {
-		signals[j].Bandwidth = s.of(signal.Node)[placeBandwidth]
-		signals[j].Skew = s.of(signal.Node)[placeSkew]
-	}
-	return signals
-}
-
-// skewUnit is the scale on which a node's skew matters: one period of its readout's bandwidth.
-func (l *layout) skewUnit(node int) float64 { return 1 / cmp.Or(l.readout(node).Bandwidth, 1e9) }
 
 // couplingScale is the geometric mean of the capacitances that a coupling joins.
 func (s state) couplingScale(i int) float64 {

@@ -1,4 +1,3 @@
-// Package network fits a chip's model to the captures of a sweep. docs/fitting.md describes both methods.
 package network
 
 import (
@@ -15,6 +14,9 @@ const (
 	Fixed        Status = "fixed"        // it was held at a given value
 	AtBound      Status = "at_bound"     // the data push it against a bound, so its error is one-sided
 	Undetermined Status = "undetermined" // the value is merely one that agrees with the data
+	// Nominal marks a term of the readout that the data do not tell from what was declared, which is therefore its
+	// value. Its error is what they allow, and is part of every other error.
+	Nominal Status = "nominal"
 	// Unreliable replaces Fitted and AtBound where a misfit remains: the value may be off by more than its error.
 	Unreliable Status = "unreliable"
 )
@@ -22,7 +24,10 @@ const (
 // Parameter is one row of a fit's table.
 type Parameter struct {
 	// Name is c1 for node 1's capacitance to ground, c1-2 for a coupling, nmos1.vth and so on for a transistor,
-	// offset1, bandwidth1 and skew1 for its readout, and flicker_exponent.
+	// and flicker_exponent. Its readout has gain1 (over the declared one), offset1, bandwidth1, skew1, highpass1,
+	// crosstalk1-2 and leak1-2 (from 2 into the noise of 1, and into its mean),
+// and compression1 and curvature1 (the share of the slope that a cube
+	// and a square take away at 130 mV).
 	Name  string   `json:"name"`
 	Unit  string   `json:"unit"` // "F", "A", "V", "Hz", "s" or ""
 	Value float64  `json:"value"`
@@ -64,6 +69,8 @@ type Result struct {
 	// Channels follows the signals. Like Budget and Covariance, it comes from the joint fit only.
 	Channels   []Channel   `json:"channels,omitempty"`
 	Covariance *Covariance `json:"parameter_covariance,omitempty"`
+	// Curves tabulates the rest of the fitted readout, for Spectrum.
+	Curves *Curves `json:"readout_curves,omitempty"`
 	// Stages is nil for the joint fit.
 	Stages *Stages `json:"stages,omitempty"`
 	// Points follows the order of the input.

@@ -65,6 +65,35 @@ func guessInverter(s state, node, signal int, points []*point) {
 	s.clamp()
 }
 
+// guessWithoutMeans is guessInverter behind AC coupling. It tries one balance of the two transistors after another,
+// and keeps the one for which the corner and the variance follow the points best.
+func guessWithoutMeans(s state, node, signal int, points []*point) {
+	nmos, pmos := node*placesPerNode+placeNMOS, node*placesPerNode+placePMOS
+	given, track, least := s.clone(), newTrack(node, points), math.Inf(1)
+	for imbalance := -4.0; imbalance <= 4; imbalance += 0.2 {
+		trial := given.clone()
+		trial.strengthen(nmos, imbalance)
+		trial.strengthen(pmos, -imbalance)
+		var capacitances, speeds []float64 // logarithms of C_eff, and of the corner over the conductance
+		for i, o := range track.at(trial.node(node)) {
+			l := &points[i].Lorentzians[signal]
+			capacitances = append(capacitances, math.Log(o.noise/(4*o.conductance*l.ThermalVariance.Value)))
+			speeds = append(speeds, math.Log(2*math.Pi*l.Corner.Value/o.conductance))
+		}
+		capacitance, speed, misfit := median(capacitances), median(speeds), 0.0
+		for i := range points {
+			misfit += math.Abs(capacitances[i]-capacitance) + math.Abs(speeds[i]-speed)
+		}
+		if misfit < least {
+			least = misfit
+			trial.of(node)[placeCapacitance] = math.Exp(capacitance)
+			trial.strengthen(nmos, speed+capacitance)
+			trial.strengthen(pmos, speed+capacitance)
+			copy(s.of(node), trial.of(node))
+		}
+	}
+}
+
 // strengthen raises a transistor's current by the factor exp(by), given the index of its i0.
 // It moves the threshold, which varies most between chips, and leaves the rest to i0.
 func (s state) strengthen(i int, by float64) {
@@ -85,9 +114,7 @@ func (s *stages) guessCapacitances() {
 		for j, signal := range s.signals {
 			scale *= math.Pow(s.effective[j]/given[signal.Node], 1/float64(n))
 		}
-		for _, i := range s.pick(func(p *parameter) bool {
-			return p.kind == groundCapacitance || p.kind == couplingCapacitance
-		}) {
+		for _, i := range s.pick((*parameter).isCapacitance) {
 			s.state.values[i] *= scale
 		}
 		return
@@ -139,7 +166,13 @@ func (d *sweep) starts(ctx context.Context) ([]state, error) {
 		guessInverter(plain, signal.Node, j, d.withCorner(j))
 		plain.of(signal.Node)[placeCapacitance] = staged.of(signal.Node)[placeCapacitance]
 	}
-	starts := []state{staged, plain}
+	blind := plain.clone() // for means that mislead
+	for j, signal := range d.signals {
+		copy(blind.of(signal.Node), given.of(signal.Node))
+		guessWithoutMeans(blind, signal.Node, j, d.withCorner(j))
+		blind.of(signal.Node)[placeCapacitance] = staged.of(signal.Node)[placeCapacitance]
+	}
+	starts := []state{staged, plain, blind}
 	if len(d.signals) == len(d.topology.Nodes) {
 		return append(starts, given), nil
 	}

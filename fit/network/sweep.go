@@ -1,6 +1,7 @@
 package network
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -9,6 +10,7 @@ import (
 	"acqd/chip"
 	"acqd/fit"
 	"acqd/fit/lorentz"
+	"acqd/internal/config/units"
 	"acqd/internal/invalid"
 )
 
@@ -66,6 +68,8 @@ type Point struct {
 	Bands       *fit.Bands // without spurs
 	Lorentzians []lorentz.Result
 	Temperature float64 // of the chip during this capture; 0 for Input.Chip's
+	// Withheld keeps the point out of the fit, but still gives it corrected statistics, to test a twin against.
+	Withheld bool
 }
 
 // Constraint keeps the parameter of that name within bounds, which may be infinite. Equal bounds fix it.
@@ -100,53 +104,93 @@ func Assume(nodes []string, temperature float64) *chip.Chip {
 // sweep is an Input that has been checked.
 type sweep struct {
 	*layout
-	points []point
+	in               Input
+	share            float64 // of each capture's sample rate, up to which it is fitted
+	points, withheld []point
 }
 
 type point struct {
 	Point
-	biases []chip.Bias
+	index    int     // in the Input
+	position float64 // in the run, from −½ to ½
+	biases   []chip.Bias
+	vt       float64
+	fitted   int // how many of its bands are
 }
 
 func (p *point) flagged(signal int, flag string) bool {
 	return slices.Contains(p.Lorentzians[signal].Flags, flag)
 }
 
-func newSweep(in Input) (*sweep, error) {
+// minBands is the fewest bands of a capture that are fitted.
+const minBands = 8
+
+// newSweep fits each capture up to Input.Band, or else up to a share of its sample rate.
+func newSweep(in Input, share float64) (*sweep, error) {
 	topology, err := in.topology()
 	if err != nil {
 		return nil, err
 	}
-	d := &sweep{}
-	if d.layout, err = newLayout(topology, in.Signals, in.Constraints); err != nil {
-		return nil, err
-	}
+	d := &sweep{layout: newLayout(topology, in.Signals), in: in, share: share}
+	d.bottom = math.Inf(1)
 	settings := map[string]bool{}
-	d.floorUnit = math.Inf(1)
-	for i, p := range in.Points {
-		if n := len(in.Signals); p.Bands == nil || len(p.Bands.First) == 0 || len(p.Bands.Density) != n ||
-			len(p.Lorentzians) != n || len(p.Summary.Mean) != n || !(p.Duration > 0) {
-			return nil, fmt.Errorf("point %d needs a duration, and a mean, a spectrum and a Lorentzian for each of the %d signals", i, n)
-		}
-		biases, err := topology.Biases(p.Controls)
+	for i := range in.Points {
+		p, err := d.newPoint(i)
 		if err != nil {
 			return nil, err
 		}
-		for j := range in.Signals {
-			d.floorUnit = min(d.floorUnit, slices.Min(p.Bands.Density[j][j]))
+		if p.Withheld {
+			d.withheld = append(d.withheld, p)
+			continue
 		}
-		d.points = append(d.points, point{p, biases})
-		settings[fmt.Sprint(biases)] = true
+		d.points = append(d.points, p)
+		settings[fmt.Sprint(p.biases)] = true
+		last := keyOf(p.Bands, p.fitted-1)
+		d.rate = max(d.rate, p.Bands.Rate)
+		d.bottom = min(d.bottom, p.Bands.Frequency[0])
+		d.top = max(d.top, last.centre+last.width/2)
+	}
+	d.addReadout()
+	for _, constraint := range in.Constraints {
+		if err := d.constrain(constraint); err != nil {
+			return nil, err
+		}
 	}
 	if len(settings) < minSettings {
 		return nil, invalid.Errorf("too few points: a fit needs usable captures at %d or more different settings, and has %d: sweep a gate over more points", minSettings, len(settings))
 	}
-	for i := range d.parameters {
+	for i := range d.coupling(0) {
 		for k := range d.points {
 			d.parameters[i].drive += d.points[k].drive(&d.parameters[i]) / float64(len(d.points))
 		}
 	}
 	return d, d.checkSignals()
+}
+
+func (d *sweep) newPoint(i int) (p point, err error) {
+	p = point{Point: d.in.Points[i], index: i, position: (float64(i)+0.5)/float64(len(d.in.Points)) - 0.5}
+	if n := len(d.signals); p.Bands == nil || len(p.Bands.First) == 0 || len(p.Bands.Density) != n ||
+		len(p.Lorentzians) != n || len(p.Summary.Mean) != n || !(p.Duration > 0) {
+		return p, fmt.Errorf("point %d needs a duration, and a mean, a spectrum and a Lorentzian for each of the %d signals", i, n)
+	}
+	temperature := cmp.Or(p.Temperature, d.topology.Temperature)
+	if !(temperature > 0) || math.IsInf(temperature, 1) {
+		return p, invalid.Errorf("point %d has a temperature of %v K: give one above zero", i, temperature)
+	}
+	p.vt = chip.Boltzmann * temperature / chip.Charge
+	limit := cmp.Or(d.in.Band, d.share*p.Bands.Rate)
+	least := min(minBands, len(p.Bands.First))
+	for p.fitted < len(p.Bands.First) && p.Bands.Frequency[p.fitted]+keyOf(p.Bands, p.fitted).width/2 <= limit {
+		p.fitted++
+	}
+	if p.fitted < least && d.in.Band != 0 {
+		last := keyOf(p.Bands, least-1)
+		return p, invalid.Errorf("a band of %s leaves too little of the spectrum of point %d: give more than %s",
+			units.Format(limit, units.Hertz), i, units.Format(last.centre+last.width/2, units.Hertz))
+	}
+	p.fitted = max(p.fitted, least)
+	p.biases, err = d.topology.Biases(p.Controls)
+	return p, err
 }
 
 // topology returns a copy of the chip in which exactly the nodes without a signal are latent.
@@ -156,6 +200,14 @@ func (in *Input) topology() (*chip.Chip, error) {
 	}
 	c := *in.Chip
 	c.Nodes = slices.Clone(c.Nodes)
+	c.Unreliable, c.Uncertainty, c.Measured = nil, nil, nil
+	numbers := []float64{in.Band, in.GyrationWindow, in.TemperatureError, in.DACScaleError}
+	for _, s := range in.Signals {
+		numbers = append(numbers, s.GainError, s.OffsetError, s.BandwidthError, s.SkewError, s.NoiseGainError)
+	}
+	if slices.ContainsFunc(numbers, func(x float64) bool { return !(x >= 0) || math.IsInf(x, 1) }) {
+		return nil, invalid.Errorf("the band, the gyration's window and every uncertainty must be finite, and zero or more")
+	}
 	for i := range c.Nodes {
 		c.Nodes[i].Latent = true
 	}
@@ -217,12 +269,18 @@ func (d *sweep) moves(p *parameter) bool {
 	return false
 }
 
-// thinned returns a sweep of at most limit points. The golden ratio spreads them over every axis of a grid.
+// thinned returns a sweep of at most limit points, calibration points first. The golden ratio spreads the others over
+// every axis of a grid.
 func (d *sweep) thinned(limit int) *sweep {
 	if len(d.points) <= limit {
 		return d
 	}
-	thin, taken := &sweep{layout: d.layout}, map[int]bool{}
+	thin, taken := &sweep{layout: d.layout, in: d.in, share: d.share}, map[int]bool{}
+	for i, p := range d.points {
+		if len(thin.points) < limit/3 && CalibrationOf(p.Controls) != "" {
+			thin.points, taken[i] = append(thin.points, p), true
+		}
+	}
 	for k := 0.0; len(thin.points) < limit; k++ {
 		if i := int(math.Mod(k*math.Phi, 1) * float64(len(d.points))); !taken[i] {
 			thin.points, taken[i] = append(thin.points, d.points[i]), true

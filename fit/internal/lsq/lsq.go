@@ -203,25 +203,6 @@ func (u *Uncertainty) OfEach(size int, f func(x, values []float64)) []float64 {
 	if u.local == nil {
 		return deviations
 	}
-	gradients := u.gradients(size, f)
-	for k := range deviations {
-		deviations[k] = math.Sqrt(max(0, mat.Inner(gradients.ColView(k), u.inverse, gradients.ColView(k))))
-	}
-	return deviations
-}
-
-// Covariance is OfEach for the whole matrix.
-func (u *Uncertainty) Covariance(size int, f func(x, values []float64)) (rows [][]float64) {
-	var product mat.Dense
-	gradients := u.gradients(size, f)
-	product.Product(gradients.T(), u.inverse, gradients)
-	for i := range size {
-		rows = append(rows, product.RawRowView(i))
-	}
-	return rows
-}
-
-func (u *Uncertainty) gradients(size int, f func(x, values []float64)) *mat.Dense {
 	s := u.solution
 	x := slices.Clone(s.X)
 	values := make([]float64, size)
@@ -236,5 +217,8 @@ func (u *Uncertainty) gradients(size int, f func(x, values []float64)) *mat.Dens
 			x[i] = s.X[i]
 		}
 	}
-	return gradients
+	for k := range deviations {
+		deviations[k] = math.Sqrt(max(0, mat.Inner(gradients.ColView(k), u.inverse, gradients.ColView(k))))
+	}
+	return deviations
 }
