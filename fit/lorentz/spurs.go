@@ -52,12 +52,15 @@ func Mask(s *fit.Spectrum) (*fit.Bands, []Spur) {
 				}
 				power, moment = power+excess, moment+excess*s.Frequency(b)
 			}
+			if !(power > 0) || math.IsInf(moment, 0) { // there is no centre to mask around
+				continue
+			}
 			spurs = append(spurs, Spur{
 				Signal: signal, Frequency: moment / power, RMS: math.Sqrt(power * s.Frequency(1)),
 			})
 			// The taper's leakage falls as the sixth power of the distance. Follow it to a hundredth of the noise.
 			centre := moment / power / s.Frequency(1)
-			leak := max(2, math.Pow(10*power/base[bin], 1.0/6))
+			leak := min(max(2, math.Pow(10*power/base[bin], 1.0/6)), float64(len(masked)))
 			for b := max(0, min(low-1, int(centre-leak))); b < len(masked) &&
 				b <= max(high+1, int(centre+leak)+1); b++ {
 				masked[b] = true
@@ -118,6 +121,30 @@ func MaskBands(b *fit.Bands) (*fit.Bands, []Spur) {
 			}
 		}
 	}
+	return unmasked(b, masked), spurs
+}
+
+// Without leaves out the bands that hear any of these lines, which other captures showed and this one's noise may hide.
+// It returns all bands if fewer than half would be left.
+func Without(b *fit.Bands, lines []float64) *fit.Bands {
+	masked, count := make([]bool, len(b.First)), 0
+	for band, first := range b.First {
+		masked[band] = slices.ContainsFunc(lines, func(frequency float64) bool {
+			const reach = 1.5 // of the taper, in bins
+			bin := frequency / b.Rate * float64(b.Window)
+			return bin > float64(first)-reach && bin < float64(first+b.Width[band]-1)+reach
+		})
+		if masked[band] {
+			count++
+		}
+	}
+	if count == 0 || 2*count > len(masked) {
+		return b
+	}
+	return unmasked(b, masked)
+}
+
+func unmasked(b *fit.Bands, masked []bool) *fit.Bands {
 	kept := &fit.Bands{
 		Rate: b.Rate, Window: b.Window, Pieces: b.Pieces, Frequency: without(b.Frequency, masked),
 		First: without(b.First, masked), Width: without(b.Width, masked),
@@ -129,7 +156,7 @@ func MaskBands(b *fit.Bands) (*fit.Bands, []Spur) {
 		}
 		kept.Density = append(kept.Density, densities)
 	}
-	return kept, spurs
+	return kept
 }
 
 func without[T any](values []T, masked []bool) (kept []T) {

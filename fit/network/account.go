@@ -63,7 +63,7 @@ type Channel struct {
 	SharedFloor   []float64 `json:"shared_floor"` // the largest part that another signal has too
 
 	// The DC curve: the mean that is read for each voltage at the node. It is empty if the mean never
-// moves, as behind AC coupling.
+	// moves, as behind AC coupling.
 	Node      []float64 `json:"node"`
 	Read      []float64 `json:"read"`
 	ReadError []float64 `json:"read_error"`

@@ -78,8 +78,8 @@ func (u *posterior) channel(j int) Channel {
 	}
 	if u.channels[j].meansLost {
 		for _, p := range u.points {
-c.Level += p.Summary.Mean[j]/float64(len(u.points))
-}
+			c.Level += p.Summary.Mean[j] / float64(len(u.points))
+		}
 		return c
 	}
 	low, high := u.swing(j)

@@ -32,7 +32,7 @@ type descent struct {
 	widths        []float64 // of the priors
 	regime        regime
 	scatter       scatter
-	scattered scatter // the deviance that each kind of scatter explains
+	scattered     scatter // the deviance that each kind of scatter explains
 
 	// free lists first the terms that act by frequency, of which the first are unbounded, and then the parameters that
 	// act through the local values. column gives each parameter's place among those terms, or −1.
@@ -269,6 +269,7 @@ type effort struct {
 func (e *descent) converge(ctx context.Context, how effort) error {
 	damping := 0.0
 	for step := 0; ; step++ {
+		e.in.Progress("", 0)
 		if err := e.expand(); err != nil {
 			return err
 		}

@@ -31,8 +31,8 @@ const mostScatter = 3
 type inspection struct {
 	*posterior
 	chosen map[fault]bool
-	paths []*path // across the fitted band
-	found []Finding
+	paths  []*path // across the fitted band
+	found  []Finding
 }
 
 func (u *posterior) findings(chosen map[fault]bool) []Finding {
@@ -175,7 +175,8 @@ func (s *inspection) inspectResponse(j int, beyond map[int]excess) {
 		level := p.level(j)
 		return level - min(max(level, s.foldedPath(narrowest, key).level(j)), s.foldedPath(widest, key).level(j))
 	})
-	name, shaped := s.signalName(j), s.chosen[fault{FindingResponse, partShape, j, 0}] || s.chosen[fault{FindingResponse, partSmooth, j, 0}]
+	name, shaped := s.signalName(j),
+		s.chosen[fault{FindingResponse, partShape, j, 0}] || s.chosen[fault{FindingResponse, partSmooth, j, 0}]
 	if math.Abs(decibels) > leastDecibels {
 		cause := "as behind a steep filter, an echo or a high-resolution mode. The fit allows for it: check the channel's bandwidth limit, its acquisition mode and its termination"
 		if pole := s.state.values[s.channels[j].bandwidth]; !shaped && pole < s.rate &&
@@ -292,11 +293,13 @@ func (s *inspection) inspectScatter() {
 				s.signalName(j), direction(drift, "rose", "fell"), plusMinus(drift/millivolt, deviation/millivolt))
 		}
 	}
-	if wander := math.Sqrt(s.scatter[meanScatter]); wander*millivolt > leastWander && s.scattered[meanScatter] > faultCost {
+	if wander := math.Sqrt(s.scatter[meanScatter]); wander*millivolt > leastWander &&
+		s.scattered[meanScatter] > faultCost {
 		s.add(FindingDrift, -1, "The means scatter by %.2g mV rms beyond the model, as from drift, slow noise of the amplifiers or errors of the supplies. The errors include it: let the bench warm up, and check the DACs with a meter.",
 			wander)
 	}
-	if wander := math.Sqrt(s.scatter[gateScatter]); wander*millivolt > leastWander && s.scattered[gateScatter] > faultCost {
+	if wander := math.Sqrt(s.scatter[gateScatter]); wander*millivolt > leastWander &&
+		s.scattered[gateScatter] > faultCost {
 		s.add(FindingControls, -1,
 			"The gates act as if they were %.2g mV rms from their settings, as with a nonlinear DAC or slow traps. The errors include it: check the DACs with a meter.",
 			wander)

@@ -43,12 +43,14 @@ func Joint(ctx context.Context, in Input) (*Result, error) {
 	return r, err
 }
 
-// monotonic keeps a share of the work from falling when a stage is repeated.
+// monotonic keeps the share of the work from falling when a stage is repeated. An empty stage is a step within the
+// last, and creeps on.
 func monotonic(progress func(string, float64)) func(string, float64) {
-	most := 0.0
+	most, last := 0.0, ""
 	return func(stage string, done float64) {
-		if most = max(most, done); progress != nil {
-			progress(stage, most)
+		most, last = max(most+(1-most)/100, done), cmp.Or(stage, last)
+		if progress != nil {
+			progress(last, most)
 		}
 	}
 }

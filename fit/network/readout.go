@@ -20,7 +20,7 @@ const (
 	partPole     = "pole"
 	partAliases  = "aliases"
 	partShape    = "shape" // a free curve
-	partSmooth = "smooth"
+	partSmooth   = "smooth"
 	partPhase    = "phase"
 	partWhite    = "white"
 	partSlow     = "1/f"
@@ -49,10 +49,10 @@ const (
 	compressionWidth = 0.05
 	curvatureWidth   = 0.03
 	crosstalkWidth   = 0.02
-	leakWidth = 0.004 // into a mean, unless more leaks into the noise
-	driftWidth       = 1   // mV over the run
-	responseWidth    = 0.3 // in nepers or radians, at the top of the band
-	rippleWidth = 0.05
+	leakWidth        = 0.004 // into a mean, unless more leaks into the noise
+	driftWidth       = 1     // mV over the run
+	responseWidth    = 0.3   // in nepers or radians, at the top of the band
+	rippleWidth      = 0.05
 	floorWidth       = 0.2 // of the lowest density that any capture has at that frequency
 	flickerWidth     = 0.2 // in its logarithm
 	bandwidthWidth   = 0.3 // of one that was declared

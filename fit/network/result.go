@@ -26,7 +26,7 @@ type Parameter struct {
 	// Name is c1 for node 1's capacitance to ground, c1-2 for a coupling, nmos1.vth and so on for a transistor,
 	// and flicker_exponent. Its readout has gain1 (over the declared one), offset1, bandwidth1, skew1, highpass1,
 	// crosstalk1-2 and leak1-2 (from 2 into the noise of 1, and into its mean),
-// and compression1 and curvature1 (the share of the slope that a cube
+	// and compression1 and curvature1 (the share of the slope that a cube
 	// and a square take away at 130 mV).
 	Name  string   `json:"name"`
 	Unit  string   `json:"unit"` // "F", "A", "V", "Hz", "s" or ""

@@ -1,7 +1,7 @@
 package network
 
 import (
-"math"
+	"math"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -54,7 +54,9 @@ func (s *surrogate) estimateScatter() rescatter {
 			posterior := s.ownVariance(i, k, factor)
 			if share := 1 - posterior/c.variance[k]; share > 1e-6 { // that the data decide
 				kind := s.scatterOf(k)
-				readings[kind] = append(readings[kind], reading{x * x / (share * share), posterior/share + c.expected[k]})
+				readings[kind] = append(readings[kind], reading{
+					x * x / (share * share), posterior/share + c.expected[k],
+				})
 			}
 		}
 	}

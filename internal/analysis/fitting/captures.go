@@ -25,16 +25,46 @@ func Captures(ctx context.Context, run *store.Run, method Method) ([]Capture, er
 	if err != nil {
 		return nil, err
 	}
-	return captures(ctx, run, document, method)
+	return reader{run: run, method: method}.all(ctx, document)
 }
 
-func captures(ctx context.Context, run *store.Run, document record.Document, method Method) ([]Capture, error) {
+// ReadCapture is Captures for one point, and for the joint fit.
+func ReadCapture(ctx context.Context, run *store.Run, readout []record.Signal, point record.Point) (Capture, error) {
+	return reader{run: run}.one(ctx, readout, point)
+}
+
+// Examine is ReadCapture for a point that is not yet committed, so that its bands must be given.
+func Examine(
+	ctx context.Context, run *store.Run, readout []record.Signal, point record.Point, bands *fit.Bands,
+) (Capture, error) {
+	return reader{run: run}.examine(ctx, readout, point, bands)
+}
+
+// FromBands is ReadCapture for a point whose spectrum is in memory, at 16 bands a decade or finer.
+// Without the samples it masks only strong spurs, and no bursts.
+func FromBands(ctx context.Context, readout []record.Signal, point record.Point, bands *fit.Bands) (Capture, error) {
+	point.Capture.File = ""
+	return reader{}.examine(ctx, readout, point, bands)
+}
+
+// reader turns a run's points into Captures.
+type reader struct {
+	run      *store.Run
+	method   Method
+	factors  []float64 // by which another readout changes each signal's stored bands; nil for none
+	progress func(stage string, done float64)
+}
+
+func (r reader) all(ctx context.Context, document record.Document) ([]Capture, error) {
 	captures := make([]Capture, len(document.Points))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(cores.Count())
 	for i, point := range document.Points {
+		if r.progress != nil {
+			r.progress("reading the captures", readingShare*float64(i)/float64(len(captures)))
+		}
 		group.Go(func() (err error) {
-			if captures[i], err = capture(ctx, run, document.Readout, point, method); err != nil {
+			if captures[i], err = r.one(ctx, document.Readout, point); err != nil {
 				return fmt.Errorf("point %d: %w", point.Index, err)
 			}
 			return nil
@@ -43,30 +73,28 @@ func captures(ctx context.Context, run *store.Run, document record.Document, met
 	return captures, group.Wait()
 }
 
-// ReadCapture is Captures for one point, and for the joint fit.
-func ReadCapture(ctx context.Context, run *store.Run, readout []record.Signal, point record.Point) (Capture, error) {
-	return capture(ctx, run, readout, point, Joint)
-}
-
-// FromBands is ReadCapture for a point whose spectrum is in memory, at 16 bands a decade or finer.
-// Without the samples it masks only strong spurs, and no bursts.
-func FromBands(ctx context.Context, readout []record.Signal, point record.Point, bands *fit.Bands) (Capture, error) {
-	point.Capture.File = ""
-	return examine(ctx, nil, readout, point, bands, Joint)
-}
-
-func capture(
-	ctx context.Context, run *store.Run, readout []record.Signal, point record.Point, method Method,
-) (Capture, error) {
-	stored, err := run.Spectrum(point.Index)
+func (r reader) one(ctx context.Context, readout []record.Signal, point record.Point) (Capture, error) {
+	stored, err := r.run.Spectrum(point.Index)
 	if err != nil {
 		return Capture{}, err
 	}
-	return examine(ctx, run, readout, point, stored, method)
+	scaleBands(stored, r.factors)
+	return r.examine(ctx, readout, point, stored)
 }
 
-func examine(
-	ctx context.Context, run *store.Run, readout []record.Signal, point record.Point, stored *fit.Bands, method Method,
+// The reasons for which a capture is left out before the fit.
+const (
+	flatReason   = " is flat"
+	shortReason  = "too short for a spectrum"
+	unheldReason = "the controls did not hold"
+	burstsReason = "bursts fill much of it"
+)
+
+// mostBursts is the share of a capture that may be cut out as bursts.
+const mostBursts = 0.5
+
+func (r reader) examine(
+	ctx context.Context, readout []record.Signal, point record.Point, stored *fit.Bands,
 ) (Capture, error) {
 	c := Capture{
 		Index: point.Index, Lorentzians: []lorentz.Result{}, Spurs: []lorentz.Spur{},
@@ -86,13 +114,15 @@ func examine(
 		c.Excluded = shortReason
 		return c, nil
 	}
-	if err := c.mask(ctx, run, point, stored); err != nil {
+	whole, err := c.mask(ctx, r.run, point, stored)
+	if err != nil {
 		return c, err
 	}
+	seen := c.masked(point)
 	for j, signal := range readout {
 		result, err := lorentz.Fit(ctx, lorentz.Input{
-			Bands: c.Bands, Signal: j, Bandwidth: signal.Bandwidth, Duration: duration(point),
-			SlowVariance: point.Covariance[j][j] - variance(stored, j), Published: method == Paper,
+			Bands: c.Bands, Signal: j, Bandwidth: signal.Bandwidth, Duration: duration(seen),
+			SlowVariance: seen.Covariance[j][j] - variance(whole, j), Published: r.method == Paper,
 		})
 		if errors.Is(err, lorentz.ErrNoSpectrum) {
 			c.Lorentzians, c.Excluded = c.Lorentzians[:0], shortReason
@@ -103,41 +133,94 @@ func examine(
 		c.Lorentzians = append(c.Lorentzians, result)
 		c.flag(result.Flags...)
 	}
-	for j, trace := range point.Capture.Traces {
-		if j < len(readout) && float64(trace.Clipped) > maxClipped*float64(point.Samples) {
-			c.Excluded = readout[j].Name + " is clipped"
-		}
-	}
+	c.Excluded = c.objection(readout, point)
 	return c, nil
 }
 
-const (
-	flatReason  = " is flat"
-	shortReason = "too short for a spectrum"
-)
+// objection says why a capture that has a spectrum is still not to be fitted.
+func (c *Capture) objection(readout []record.Signal, point record.Point) string {
+	switch {
+	case slices.Contains(point.Flags, record.FlagUnheld):
+		return unheldReason
+	case c.Bursts > mostBursts:
+		return burstsReason
+	}
+	for j, trace := range point.Capture.Traces {
+		// What a burst drove to the rails is gone with it. A ringing is there for a small part of what is cut.
+		allowed := maxClipped + c.Bursts/10
+		if j < len(readout) && float64(trace.Clipped) > allowed*float64(point.Samples) {
+			return readout[j].Name + " is clipped"
+		}
+	}
+	return ""
+}
 
-// mask sets the bands and the spurs. Where the samples are gone or damaged, the stored bands still serve.
-func (c *Capture) mask(ctx context.Context, run *store.Run, point record.Point, stored *fit.Bands) error {
+// mask sets the bands and the spurs, and returns the bands with the spurs in them. Where the samples are gone or
+// damaged, the stored bands still serve.
+func (c *Capture) mask(ctx context.Context, run *store.Run, point record.Point, stored *fit.Bands) (*fit.Bands, error) {
 	var spectrum *fit.Spectrum
 	if point.Capture.File != "" {
-		switch analysis, err := run.Analyze(ctx, point); {
-		case errors.Is(err, store.ErrDamaged):
+		var err error
+		if spectrum, err = c.analyze(ctx, run, point); errors.Is(err, store.ErrDamaged) {
 			c.flag(FlagDamaged)
-		case err != nil:
-			return err
-		default:
-			spectrum = analysis.Spectrum
+		} else if err != nil {
+			return nil, err
 		}
 	}
 	if spectrum != nil {
 		c.Bands, c.Spurs = lorentz.Mask(spectrum)
+		stored = spectrum.Bands(1, nil)
 	} else {
 		c.Bands, c.Spurs = lorentz.MaskBands(stored)
 	}
 	if len(c.Spurs) > 0 {
 		c.flag(FlagSpurs)
 	}
-	return nil
+	return stored, nil
+}
+
+// analyze returns the spectrum of a point's samples without their bursts.
+func (c *Capture) analyze(ctx context.Context, run *store.Run, point record.Point) (*fit.Spectrum, error) {
+	samples, err := run.OpenCapture(point)
+	if err != nil {
+		return nil, err
+	}
+	defer samples.Close()
+	if err := samples.Verify(ctx); err != nil {
+		return nil, err
+	}
+	quiet, share, err := withoutBursts(ctx, samples.Capture())
+	if err != nil {
+		return nil, err
+	}
+	if c.Bursts = share; share > 0 {
+		c.flag(FlagBursts)
+	}
+	if share > mostBursts {
+		return nil, nil
+	}
+	analysis, err := fit.Analyze(ctx, quiet)
+	if err != nil {
+		return nil, err
+	}
+	if share > 0 {
+		c.quiet = &analysis.Summary
+	}
+	return analysis.Spectrum, nil
+}
+
+// masked returns the point with the length and the statistics that it has without its bursts.
+func (c *Capture) masked(point record.Point) record.Point {
+	if c.quiet != nil {
+		point.Summary = *c.quiet
+		point.Samples = int64(float64(point.Samples) * (1 - c.Bursts))
+	}
+	return point
+}
+
+// reachesFit is whether the fit is given the capture, if only to correct its statistics.
+func (c *Capture) reachesFit() bool {
+	return c.Excluded == "" || c.Excluded == HeldOut && len(c.Lorentzians) > 0
 }
 
 func (c *Capture) flag(flags ...string) {

@@ -60,10 +60,13 @@ func UnitOf(name string) units.Unit {
 		return units.Ampere
 	case strings.HasSuffix(name, ".vth"), strings.HasSuffix(name, ".flicker"), strings.HasPrefix(name, "offset"):
 		return units.Volt
-	case strings.HasPrefix(name, "bandwidth"):
+	case strings.HasPrefix(name, "bandwidth"), strings.HasPrefix(name, "highpass"):
 		return units.Hertz
 	case strings.HasPrefix(name, "skew"):
 		return units.Second
+	case strings.HasPrefix(name, "compression"), strings.HasPrefix(name, "curvature"),
+		strings.HasPrefix(name, "crosstalk"):
+		return units.Plain
 	case strings.HasPrefix(name, "c"):
 		return units.Farad
 	}

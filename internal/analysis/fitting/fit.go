@@ -13,6 +13,7 @@ import (
 	"acqd/chip"
 	"acqd/fit/lorentz"
 	"acqd/fit/network"
+	"acqd/internal/config/configfile"
 	"acqd/internal/config/suggest"
 	"acqd/internal/config/units"
 	"acqd/internal/invalid"
@@ -25,69 +26,117 @@ import (
 type Options struct {
 	Method      Method
 	Chip        *chip.Chip // the topology and a first guess
-	Temperature float64    // 0 for the chip's
+	Temperature float64    // 0 for the run's readings, or else the chip's
 	Constraints []network.Constraint
+	// Readout replaces the run's, by the signals' names. FitCaptures ignores it, since its captures are already read.
+	Readout []record.Signal
 
+	// These concern the joint fit only.
 	Band           float64 // the highest frequency to fit; 0 lets the fit choose
 	GyrationWindow float64 // of the corrected gyration; 0 for chip.GyrationWindow
+	// The standard uncertainties of what no sweep can tell, in place of the run's. The temperature's is in kelvins.
+	NoiseGainError, TemperatureError, DACScaleError float64
 	// Start is an earlier fit of the same chip and signals. Beginning there saves the search.
 	Start *Result
 	// Progress is told each stage, and roughly what share of the work is done. Calls never overlap.
 	Progress func(stage string, done float64)
 }
 
-const roomTemperature = 300
+// readingShare is roughly the share of a fit's work that reading the captures takes.
+const readingShare = 0.4
 
 // Fit fits the model to a run. It does not keep the result: attach it under each of Result.Names.
 // A run that cannot be fitted gives an error marked as invalid.
 func Fit(ctx context.Context, run *store.Run, options Options) (*Result, error) {
+	if _, err := options.Method.fitter(); err != nil {
+		return nil, err
+	}
 	document, err := run.Document()
 	if err != nil {
 		return nil, err
 	}
-	captures, err := captures(ctx, run, document, options.Method)
+	if options.Chip == nil && document.Kind == record.Characterize {
+		if options.Chip, err = plannedChip(run); err != nil {
+			return nil, err
+		}
+	}
+	reader := reader{run: run, method: options.Method, progress: options.Progress}
+	if options.Readout != nil {
+		if document, reader.factors, err = referred(document, options.Readout); err != nil {
+			return nil, err
+		}
+	}
+	captures, err := reader.all(ctx, document)
 	if err != nil {
 		return nil, err
+	}
+	if progress := options.Progress; progress != nil {
+		options.Progress = func(stage string, done float64) { progress(stage, readingShare+(1-readingShare)*done) }
 	}
 	return FitCaptures(ctx, document, captures, options)
 }
 
-// FitCaptures is Fit for captures that are in memory, one for each of the document's points. It changes neither.
-func FitCaptures(ctx context.Context, document record.Document, captures []Capture, options Options) (*Result, error) {
-	method, fitter := cmp.Or(options.Method, Joint), network.Joint
-	if method == Paper {
-		fitter = network.Paper
-	} else if method != Joint {
-		return nil, invalid.Errorf("there is no method %.40q: %s", method,
-			suggest.Hint(string(method), []string{string(Joint), string(Paper)}))
-	}
-	var err error
-	r := &Result{
-		Run: document.Run, Method: method, Simulated: document.Simulated, Created: time.Now().UTC(),
-		Version: version.String(),
-		Signals: document.Signals, Readout: document.Readout, Notes: []string{},
-	}
-	in := network.Input{Constraints: options.Constraints}
-	if in.Chip, r.Nodes, err = topology(document, options); err != nil {
+// plannedChip returns the chip that a run's plan named, or nil. It has the latent nodes, which no signal shows.
+func plannedChip(run *store.Run) (*chip.Chip, error) {
+	file, found, err := store.Attachment[configfile.File](run, "twin")
+	if !found || err != nil {
 		return nil, err
 	}
-	in.Signals = r.signals()
+	return chip.Parse(file.Name, []byte(file.Text))
+}
+
+func (m Method) fitter() (func(context.Context, network.Input) (*network.Result, error), error) {
+	switch m {
+	case Joint, "":
+		return network.Joint, nil
+	case Paper:
+		return network.Paper, nil
+	}
+	return nil, invalid.Errorf("there is no method %.40q: %s", m,
+		suggest.Hint(string(m), []string{string(Joint), string(Paper)}))
+}
+
+// FitCaptures is Fit for captures that are in memory, one for each of the document's points. It changes neither.
+func FitCaptures(ctx context.Context, document record.Document, captures []Capture, options Options) (*Result, error) {
+	fitter, err := options.Method.fitter()
+	if err != nil {
+		return nil, err
+	}
+	r := &Result{
+		Run: document.Run, Method: cmp.Or(options.Method, Joint), Simulated: document.Simulated,
+		Created: time.Now().UTC(), Version: version.String(),
+		Signals: document.Signals, Readout: document.Readout, Notes: []string{},
+	}
+	temperatures := make([]float64, len(captures))
+	if options.Temperature == 0 {
+		temperatures, options.Temperature = r.temperatures(document)
+	}
+	model, nodes, err := topology(document, options)
+	if err != nil {
+		return nil, err
+	}
 	if err := checkCaptures(captures); err != nil {
 		return nil, err
 	}
+	r.Nodes = nodes
+	in, lines := r.input(document, options), sharedLines(captures)
+	in.Chip, in.Progress = model, options.Progress
 	for i, c := range captures {
 		point := document.Points[i]
 		c.Flags = slices.Clone(c.Flags)
 		r.Points = append(r.Points, Point{
 			Capture: c, Controls: point.Controls, SampleRate: point.SampleRate,
-			Calibration: network.CalibrationOf(point.Controls),
+			Calibration: network.CalibrationOf(controlsOf(model, point.Controls)),
 		})
-		if c.Excluded == "" {
-			in.Points = append(in.Points, network.Point{
-				Controls: controlsOf(in.Chip, point.Controls), Duration: duration(point), Summary: point.Summary,
-				Bands: c.Bands, Lorentzians: c.Lorentzians,
-			})
+		if !c.reachesFit() {
+			continue
 		}
+		seen := c.masked(point)
+		in.Points = append(in.Points, network.Point{
+			Controls: controlsOf(model, point.Controls), Duration: duration(seen), Summary: seen.Summary,
+			Bands: lorentz.Without(c.Bands, lines[c.Bands.Rate]), Lorentzians: c.Lorentzians,
+			Temperature: temperatures[i], Withheld: c.Excluded == HeldOut,
+		})
 	}
 	fitted, err := fitter(ctx, in)
 	if err != nil {
@@ -95,6 +144,8 @@ func FitCaptures(ctx context.Context, document record.Document, captures []Captu
 	}
 	r.Result = *fitted
 	r.describe()
+	r.reportInterference()
+	r.testNull(func(i int) (_, _ *float64) { return document.Points[i].Gyration, document.Points[i].GyrationError })
 	r.annotate(document, options)
 	return r, nil
 }
@@ -113,7 +164,7 @@ func topology(document record.Document, options Options) (*chip.Chip, []int, err
 	}
 	c.Name = cmp.Or(document.Name, "chip") + "-twin"
 	c.Temperature = cmp.Or(options.Temperature, c.Temperature)
-	if !(c.Temperature >= 1 && c.Temperature <= 1000) {
+	if !(c.Temperature >= coldest && c.Temperature <= hottest) {
 		return nil, nil, invalid.Errorf("the temperature is %s: give 1 K to 1000 K",
 			units.Format(c.Temperature, units.Kelvin))
 	}
@@ -152,27 +203,24 @@ func checkCaptures(captures []Capture) error {
 	}
 	for _, reason := range slices.Sorted(maps.Keys(counts)) {
 		const enough = 8
-		if reason == "" || 2*counts[reason] <= len(captures) || counts[""] >= enough {
+		if reason == "" || reason == HeldOut || 2*counts[reason] <= len(captures) || counts[""] >= enough {
 			continue
 		}
 		cure := "widen the oscilloscope's range"
-		if reason == shortReason {
+		switch {
+		case reason == shortReason:
 			cure = "take 1000 samples or more"
-		} else if strings.HasSuffix(reason, flatReason) {
+		case reason == unheldReason:
+			cure = "find out why the outputs lose their settings, and measure again"
+		case reason == burstsReason:
+			cure = "find what switches nearby, and measure again"
+		case strings.HasSuffix(reason, flatReason):
 			cure = "that is a dead channel, so check its probe and amplifier"
 		}
 		return invalid.Errorf("%d of the %d captures cannot be fitted (%s): %s", counts[reason], len(captures),
 			reason, cure)
 	}
 	return nil
-}
-
-func (r *Result) signals() []network.Signal {
-	var signals []network.Signal
-	for j, signal := range r.Readout {
-		signals = append(signals, network.Signal{Node: r.Nodes[j], Bandwidth: signal.Bandwidth, Skew: signal.Skew})
-	}
-	return signals
 }
 
 // describe derives the capacitances and each point's values from the fitted chip.
@@ -190,8 +238,9 @@ func (r *Result) describe() {
 	fitted := r.Result.Points
 	for i := range r.Points {
 		p := &r.Points[i]
-		if p.Excluded == "" && r.Method == Joint {
+		if p.reachesFit() && r.Method == Joint {
 			p.Joint, fitted = &fitted[0], fitted[1:]
+			p.Corrected = p.Joint.Corrected
 			// The network's own spectrum is the better judge: a coupled node need not be a Lorentzian.
 			p.Flags = slices.DeleteFunc(p.Flags, func(flag string) bool { return flag == lorentz.FlagMisfit })
 			if p.Joint.Misfit {
@@ -222,34 +271,39 @@ func (r *Result) describe() {
 	}
 }
 
+func (r *Result) note(format string, args ...any) {
+	r.Notes = append(r.Notes, fmt.Sprintf(format, args...))
+}
+
 // annotate writes down what the numbers rest on.
 func (r *Result) annotate(document record.Document, options Options) {
-	note := func(format string, args ...any) { r.Notes = append(r.Notes, fmt.Sprintf(format, args...)) }
-	if !r.Goodness.Good {
-		note("The model does not describe the data within their noise (reduced χ² %.3g), so the values may be off by more than their errors.",
+	if !r.Goodness.Good && r.Method == Paper { // the joint fit has a finding for it
+		r.note("The model does not describe the data within their noise (reduced χ² %.3g), so the values may be off by more than their errors.",
 			r.Goodness.ReducedChiSquare)
 	}
 	foreign := slices.Sorted(maps.Keys(document.Points[0].Controls))
 	foreign = slices.DeleteFunc(foreign, func(name string) bool { return slices.Contains(r.Chip.ControlNames(), name) })
 	if len(foreign) > 0 {
-		note("The model has no node for %s. If they drive a latent node, give its topology with --chip.",
+		r.note("The model has no node for %s. If they drive a latent node, give its topology with --chip.",
 			strings.Join(foreign, ", "))
 	}
-	excluded := 0
+	reasons, calibrated := map[string]int{}, false
 	for _, p := range r.Points {
-		if p.Excluded != "" {
-			excluded++
+		reasons[p.Excluded]++
+		calibrated = calibrated || p.Calibration != ""
+	}
+	for _, reason := range slices.Sorted(maps.Keys(reasons)) {
+		if reason != "" && reason != HeldOut {
+			r.note("%d of the %d points were left out: %s.", reasons[reason], len(r.Points), reason)
 		}
 	}
-	if excluded > 0 {
-		note("%d of the %d points were left out.", excluded, len(r.Points))
-	}
 	if r.Method == Paper {
-		note("The paper's stages take each node's spectrum for one Lorentzian, which biases the capacitances of a strongly coupled chip. The errors leave that out.")
+		r.note("The paper's stages take each node's spectrum for one Lorentzian, which biases the capacitances of a strongly coupled chip. The errors leave that out.")
+	} else if !calibrated {
+		r.note("The run has no calibration points, so little rules the readout's faults out and the errors are wide: run it with --calibrate.")
 	}
 	if options.Chip == nil {
-		note("Assumed: one inverter for each signal, all coupled.")
+		r.note("Assumed: one inverter for each signal, all coupled.")
 	}
-	note("The values rest on the temperature (%s) and on the readout's gain: the errors include neither.",
-		units.Format(r.Chip.Temperature, units.Kelvin))
+	r.noteStated()
 }

@@ -38,7 +38,13 @@ type Capture struct {
 	Bursts float64 `json:"bursts,omitempty"`
 	// Bands is the measured spectrum without the spurs. It is not kept with a fit: Captures gives it.
 	Bands *fit.Bands `json:"-"`
+
+	quiet *fit.Summary // without the bursts; nil if there were none
 }
+
+// HeldOut is the Excluded that a caller gives a capture to check the twin against. It takes no part in the fit, but
+// gets corrected statistics.
+const HeldOut = "held out"
 
 // FlagSpurs marks a capture in which narrow lines were masked.
 const FlagSpurs = "spurs"

@@ -30,6 +30,9 @@ func (r *Result) WriteTwin(path string) error {
 // Twin returns the fitted chip as a chip file, headed by where it came from and what is not known of it.
 func (r *Result) Twin() ([]byte, error) {
 	comment := append([]string{"A digital twin: the " + r.Heading() + "."}, r.Notes...)
+	for _, finding := range r.Findings {
+		comment = append(comment, finding.Message)
+	}
 	for _, p := range r.Parameters {
 		if p.Status == network.Undetermined {
 			comment = append(comment, fmt.Sprintf("%s is undetermined: %s.", p.Name, p.Advice))

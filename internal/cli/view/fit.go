@@ -1,13 +1,16 @@
 package view
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 	"math"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
+
+	"golang.org/x/term"
 
 	"acqd/fit/lorentz"
 	"acqd/fit/network"
@@ -19,20 +22,7 @@ import (
 func Fit(w io.Writer, r *fitting.Result) {
 	fmt.Fprintln(w, Plain(r.Heading()))
 	fmt.Fprintln(w)
-	table := &Table{Rows: [][]string{{"parameter", "value", "error", "status"}}, Text: 1}
-	for _, p := range r.Parameters {
-		value := formatValue(p)
-		deviation := ""
-		status := strings.ReplaceAll(string(p.Status), "_", " ")
-		if p.Error != nil {
-			deviation = "± " + units.FormatDigits(*p.Error, fitting.UnitOf(p.Name), 2)
-		}
-		if p.Status == network.Undetermined {
-			value, status = "("+value+")", status+": "+p.Advice
-		}
-		table.Add(p.Name, value, deviation, status)
-	}
-	table.Write(w)
+	fitParameters(w, r)
 	if r.Stages != nil {
 		fmt.Fprintln(w)
 		fitStages(w, r)
@@ -40,8 +30,74 @@ func Fit(w io.Writer, r *fitting.Result) {
 	fmt.Fprintln(w)
 	fitPoints(w, r)
 	fmt.Fprintln(w)
-	for _, line := range slices.Concat(spurLines(r), r.Notes) {
+	for _, finding := range r.Findings {
+		fmt.Fprintf(w, "%s: %s\n", finding.Kind, Plain(finding.Message))
+	}
+	if len(r.Findings) > 0 {
+		fmt.Fprintln(w)
+	}
+	for _, line := range slices.Concat(readoutLines(r), r.Notes) {
 		fmt.Fprintln(w, Plain(line))
+	}
+}
+
+// fitParameters leaves out the terms of the readout that are as declared, and names them below the table.
+func fitParameters(w io.Writer, r *fitting.Result) {
+	table := &Table{Rows: [][]string{{"parameter", "value", "error", "total", "status"}}, Text: 1}
+	var nominal []string
+	for _, p := range r.Parameters {
+		if p.Status == network.Nominal {
+			nominal = append(nominal, p.Name)
+			continue
+		}
+		value, status := formatValue(p), strings.ReplaceAll(string(p.Status), "_", " ")
+		if p.Status == network.Undetermined {
+			value, status = "("+value+")", status+": "+p.Advice
+		}
+		table.Add(p.Name, value, formatError(p.Name, p.Error), formatError(p.Name, p.TotalError), status)
+	}
+	if r.Method == fitting.Paper { // which has no total errors
+		for i, row := range table.Rows {
+			table.Rows[i] = slices.Delete(row, 3, 4)
+		}
+	}
+	table.Write(w)
+	if len(nominal) > 0 {
+		fmt.Fprintln(w, Plain("As declared, within errors that --json gives: "+strings.Join(nominal, ", ")))
+	}
+}
+
+func formatError(name string, deviation *float64) string {
+	if deviation == nil {
+		return ""
+	}
+	return "± " + units.FormatDigits(*deviation, fitting.UnitOf(name), 2)
+}
+
+// FitProgress returns a fitting.Options.Progress, and what to call when the fit has ended. It stays silent for the
+// first two seconds, and then redraws one line on a terminal, or writes one now and then to a log.
+func FitProgress(w io.Writer) (progress func(stage string, done float64), finish func()) {
+	file, isFile := w.(*os.File)
+	redraw := isFile && term.IsTerminal(int(file.Fd()))
+	const wipe = "\r\x1b[K"
+	next, shown := time.Now().Add(logInterval), false
+	progress = func(stage string, done float64) {
+		if time.Now().Before(next) {
+			return
+		}
+		text := fmt.Sprintf("fit: %.0f%%, %s", 100*done, stage)
+		if shown = true; redraw {
+			next = time.Now().Add(100 * time.Millisecond)
+			fmt.Fprint(w, wipe+text)
+		} else {
+			next = time.Now().Add(logInterval)
+			fmt.Fprintln(w, text)
+		}
+	}
+	return progress, func() {
+		if shown && redraw {
+			fmt.Fprint(w, wipe)
+		}
 	}
 }
 
@@ -53,9 +109,21 @@ func FitSummary(r *fitting.Result) string {
 		if c.Status == network.Undetermined {
 			text = c.Name + " undetermined"
 		} else if c.Error != nil {
-			text += " ± " + units.FormatDigits(*c.Error, units.Farad, 2)
+			text += " " + formatError(c.Name, c.Error)
+		}
+		if c.Status == network.Unreliable {
+			text += " (unreliable)"
 		}
 		parts = append(parts, text)
+	}
+	var kinds []string
+	for _, finding := range r.Findings {
+		if !slices.Contains(kinds, finding.Kind) {
+			kinds = append(kinds, finding.Kind)
+		}
+	}
+	if len(kinds) > 0 {
+		return Plain(strings.Join(parts, ", ") + "; findings: " + strings.Join(kinds, ", "))
 	}
 	return Plain(strings.Join(parts, ", "))
 }
@@ -66,7 +134,8 @@ func formatValue(p network.Parameter) string {
 	if p.Status == network.Fixed {
 		digits = 6
 	} else if p.Error != nil && *p.Error > 0 && p.Value != 0 {
-		digits = min(max(2+int(math.Floor(math.Log10(math.Abs(p.Value)))-math.Floor(math.Log10(*p.Error/0.995))), 1), 7)
+		decades := math.Floor(math.Log10(math.Abs(p.Value))) - math.Floor(math.Log10(*p.Error/0.995))
+		digits = int(min(max(2+decades, 1), 7))
 	}
 	return units.FormatDigits(p.Value, fitting.UnitOf(p.Name), digits)
 }
@@ -113,7 +182,7 @@ func fitPoints(w io.Writer, r *fitting.Result) {
 			row = append(row, units.Format(p.Conductance[node], units.Siemens),
 				fmt.Sprintf("%.0f K", p.Temperature[node]), units.FormatDigits(p.Corner[node], units.Hertz, 3))
 		}
-		flags := strings.Join(p.Flags, " ")
+		flags := strings.Join(append([]string{string(p.Calibration)}, p.Flags...), " ")
 		if p.Excluded != "" {
 			flags += " (left out: " + p.Excluded + ")"
 		}
@@ -125,23 +194,23 @@ func fitPoints(w io.Writer, r *fitting.Result) {
 	}
 }
 
-// spurLines names the strongest spurs, each once.
-func spurLines(r *fitting.Result) (lines []string) {
+// readoutLines names the strongest spurs, the band, and the result of the null test.
+func readoutLines(r *fitting.Result) (lines []string) {
 	const most = 8
-	var spurs, named []lorentz.Spur
-	for _, p := range r.Points {
-		spurs = append(spurs, p.Spurs...)
+	for _, spur := range r.Lines(most) {
+		lines = append(lines, fmt.Sprintf("Masked a spur in %s at %s, of up to %s rms.", r.Signals[spur.Signal],
+			units.Format(spur.Frequency, units.Hertz), units.FormatDigits(spur.RMS, units.Volt, 2)))
 	}
-	slices.SortStableFunc(spurs, func(a, b lorentz.Spur) int { return cmp.Compare(b.RMS, a.RMS) })
-	for _, spur := range spurs {
-		same := func(other lorentz.Spur) bool {
-			return other.Signal == spur.Signal && math.Abs(other.Frequency/spur.Frequency-1) < 0.02
+	if r.Band > 0 {
+		lines = append(lines, "Fitted up to "+units.FormatDigits(r.Band, units.Hertz, 3)+".")
+	}
+	if test := r.NullTest; test != nil {
+		verdict := "as it must be"
+		if !test.Passed {
+			verdict = "which is NOT zero: trust no gyration of this run to less than that"
 		}
-		if len(named) < most && !slices.ContainsFunc(named, same) {
-			named = append(named, spur)
-			lines = append(lines, fmt.Sprintf("Masked a spur in %s at %s, of up to %s rms.", r.Signals[spur.Signal],
-				units.Format(spur.Frequency, units.Hertz), units.FormatDigits(spur.RMS, units.Volt, 2)))
-		}
+		lines = append(lines, fmt.Sprintf("At rest the gyration is %.4f ± %.4f raw, and %.4f ± %.4f corrected, %s.",
+			test.Raw.Value, test.Raw.Error, test.Corrected.Value, test.Corrected.Error, verdict))
 	}
 	return lines
 }
