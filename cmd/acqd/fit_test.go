@@ -35,10 +35,10 @@ func fitFindsNeat2(t *testing.T, r fitting.Result, precision float64) {
 	t.Helper()
 	for i, want := range []float64{650e-18, 700e-18, 700e-18} {
 		c := r.Capacitances[i]
-		if c.Error == nil || *c.Error > precision*want || !r.Goodness.Good {
+		if c.Error == nil || r.Budget[i].Noise > precision*want || !r.Goodness.Good {
 			t.Fatalf("%+v, %+v", c, r.Goodness)
 		}
-		Near(t, c.Name, c.Value, want, 4**c.Error)
+		Near(t, c.Name, c.Value, want, 4*min(*c.Error, precision*want))
 	}
 }
 

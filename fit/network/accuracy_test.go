@@ -45,7 +45,8 @@ func TestAccuracyOnStrangeChips(t *testing.T) {
 	}
 }
 
-// Two-sigma intervals must cover the truth 90 to 99% of the time. A short test allows for its own scatter about 95%.
+// Two-sigma intervals of the raw statistics must cover the truth 90 to 99% of the time. A short test allows for its own
+// scatter about 95%. TestCoverageUnderRandomFaults does the same for the capacitances.
 func TestCoverage(t *testing.T) {
 	Heavy(t)
 	x, seeds := quick(t, "neat2"), 20
@@ -57,11 +58,6 @@ func TestCoverage(t *testing.T) {
 	for seed := range seeds {
 		x.seed = uint64(1000 + seed)
 		in := x.input(t)
-		r := joint(t, in)
-		for i, want := range capacitancesOf(x.truth) {
-			scores["capacitances"] = append(scores["capacitances"],
-				(r.Parameters[i].Value-want) / *r.Parameters[i].Error)
-		}
 		for i, p := range in.Points {
 			summaries[i] = append(summaries[i], p.Summary)
 		}
@@ -96,7 +92,7 @@ func TestCoverage(t *testing.T) {
 			Near(t, "coverage of "+name, covered, 0.945, 0.045)
 			continue
 		}
-		independent := float64(len(all)) / 2 // the capacitances of one fit scatter together
+		independent := float64(len(all)) / 2 // the statistics of one capture scatter together
 		Near(t, "coverage of "+name, covered, 0.95, 3*math.Sqrt(0.95*0.05/independent))
 		Near(t, "rms score of "+name, math.Sqrt(squares), 1, 3/math.Sqrt(2*independent))
 	}

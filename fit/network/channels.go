@@ -126,7 +126,7 @@ func (u *posterior) estimate(of func(state) float64, terms ...int) (value, devia
 // excess is how one signal differs from the model in a slot above the fitted band.
 type excess struct {
 	power, powerError float64 // the factor by which the chip's noise does
-	floor             float64 // V²/Hz
+	floor, floorError float64 // V²/Hz
 }
 
 // beyondBand compares the captures of the highest rate with the model above the band, by signal and slot.
@@ -166,7 +166,8 @@ func (u *posterior) beyondBand() []map[int]excess {
 			if determinant := s.aa*s.bb - s.ab*s.ab; determinant > 0 && !math.IsInf(determinant, 1) {
 				beyond[j][slot] = excess{
 					power: max(1e-6, 1+(s.bb*s.ar-s.ab*s.br)/determinant), powerError: math.Sqrt(s.bb / determinant),
-					floor: u.channels[j].floorUnit * (s.aa*s.br - s.ab*s.ar) / determinant,
+					floor:      u.channels[j].floorUnit * (s.aa*s.br - s.ab*s.ar) / determinant,
+					floorError: u.channels[j].floorUnit * math.Sqrt(s.aa/determinant),
 				}
 			}
 		}

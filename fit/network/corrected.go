@@ -67,7 +67,7 @@ func (u *posterior) describeCaptures(s *surrogate, r *Result) {
 		point.Floor = slices.Clone(w.white)
 		for n := range r.Chip.Nodes {
 			node := &r.Chip.Nodes[n]
-			o := operate(node, c.biases[n], r.Chip.ThermalVoltage(), blur{}, math.NaN())
+			o := operate(node, c.biases[n], r.Chip.ThermalVoltage(), math.NaN())
 			by := Adjustment{w.conductance[n] / o.conductance, w.thermal[n] / o.noise, 1}
 			if o.flicker(node) > 0 {
 				by.Flicker = w.flicker[n] * chip.FlickerPivot / o.flicker(node)

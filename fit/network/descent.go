@@ -283,7 +283,6 @@ func (e *descent) converge(ctx context.Context, how effort) error {
 			next = s.estimateScatter()
 			e.scattered = next.evidence
 		}
-		debug(e, step, possible, damping)
 		if possible < how.tolerance && next.gain < worthAStep || step == how.steps && possible < stallTolerance {
 			return nil
 		} else if step == how.steps {

@@ -24,8 +24,8 @@ const (
 	leastTelegraph   = 0.3
 )
 
-// The means or the gates may scatter by this many millivolts. Beyond it the model is taken to be wrong.
-const mostScatter = 3
+// The means and the gates may scatter by this many millivolts. Beyond it the model is taken to be wrong.
+const mostMeanScatter, mostGateScatter = 3, 1.5
 
 // inspection collects findings.
 type inspection struct {
@@ -46,7 +46,7 @@ func (u *posterior) findings(chosen map[fault]bool) []Finding {
 		s.inspectDCCurve(j)
 		s.inspectResponse(j, beyond[j])
 		s.inspectSkew(j)
-		s.inspectFloor(j)
+		s.inspectFloor(j, beyond[j])
 		for k := range u.signals {
 			s.inspectCrosstalk(j, k)
 			s.inspectPickup(j, k)
@@ -175,12 +175,10 @@ func (s *inspection) inspectResponse(j int, beyond map[int]excess) {
 		level := p.level(j)
 		return level - min(max(level, s.foldedPath(narrowest, key).level(j)), s.foldedPath(widest, key).level(j))
 	})
-	name, shaped := s.signalName(j),
-		s.chosen[fault{FindingResponse, partShape, j, 0}] || s.chosen[fault{FindingResponse, partSmooth, j, 0}]
+	name := s.signalName(j)
 	if math.Abs(decibels) > leastDecibels {
 		cause := "as behind a steep filter, an echo or a high-resolution mode. The fit allows for it: check the channel's bandwidth limit, its acquisition mode and its termination"
-		if pole := s.state.values[s.channels[j].bandwidth]; !shaped && pole < s.rate &&
-			!s.chosen[fault{kind: FindingResponse, part: partAliases}] {
+		if pole := s.state.values[s.channels[j].bandwidth]; s.isPole(j) && pole < s.rate {
 			cause = "as behind a single pole at " + hertz(pole) +
 				". The fit allows for it: give the bench file that bandwidth"
 		}
@@ -210,19 +208,32 @@ func (s *inspection) inspectResponse(j int, beyond map[int]excess) {
 	}
 }
 
+// isPole is whether a single pole describes a signal's response.
+func (s *inspection) isPole(j int) bool {
+	return !s.chosen[fault{FindingResponse, partShape, j, 0}] && !s.chosen[fault{FindingResponse, partSmooth, j, 0}] &&
+		!s.chosen[fault{kind: FindingResponse, part: partAliases}]
+}
+
 func (s *inspection) inspectSkew(j int) {
-	skew, deviation := s.term(s.channels[j].skew)
-	if late := skew - s.signals[j].Skew; s.has(FindingSkew, j, 0) && math.Abs(late)*s.rate > leastSkew {
+	c, first := &s.channels[j], &s.channels[0]
+	// Behind a steeper filter the fitted poles mean nothing by themselves, and their delays count as skew.
+	steep := j > 0 && (!s.isPole(j) || !s.isPole(0))
+	delay := func(at state) float64 {
+		if !steep {
+			return at.values[c.skew]
+		}
+		return at.values[c.skew] + (1/at.values[c.bandwidth]-1/at.values[first.bandwidth])/(2*math.Pi)
+	}
+	late, deviation := s.estimate(delay, c.skew, c.bandwidth, first.bandwidth)
+	late -= delay(s.centre)
+	if (s.has(FindingSkew, j, 0) || math.Abs(late) > faultScore*deviation) && math.Abs(late)*s.rate > leastSkew {
 		s.add(FindingSkew, j, "%s arrives %s ns %s than the bench file says, against %s, which raw gyrations take for circulation. The fit allows for it: give the file skew = %q.",
 			s.signalName(j), plusMinus(1e9*late, 1e9*deviation), direction(late, "later", "earlier"), s.signalName(0),
-			units.FormatDigits(skew, units.Second, 4))
+			units.FormatDigits(s.signals[j].Skew+late, units.Second, 4))
 	}
 }
 
-func (s *inspection) inspectFloor(j int) {
-	if !s.has(FindingFloor, j, 0) {
-		return
-	}
+func (s *inspection) inspectFloor(j int, beyond map[int]excess) {
 	own, white := slices.Index(s.effects, effect{what: floorEffect, j: j}), math.Inf(1)
 	floor := func(p *path) float64 {
 		return s.state.values[s.channels[j].floor]*s.channels[j].floorUnit + s.state.effectsAt(p.band)[own]
@@ -232,10 +243,22 @@ func (s *inspection) inspectFloor(j int) {
 			white = min(white, max(0, floor(p)))
 		}
 	}
-	where, share := s.worst(func(p *path) float64 { return max(0, floor(p)-white) / s.quietest(j, p.frequency) })
-	if share > leastFloor {
+	report := func(density, frequency float64) {
 		s.add(FindingFloor, j, "%s's noise floor is not white: it is %s at %s, and %s at its lowest, referred to the node. The fit allows for it, but raw variances include it: use the corrected ones, or more gain before the oscilloscope.",
-			s.signalName(j), rootDensity(floor(where)), hertz(where.frequency), rootDensity(white))
+			s.signalName(j), rootDensity(density), hertz(frequency), rootDensity(white))
+	}
+	where, share := s.worst(func(p *path) float64 { return max(0, floor(p)-white) / s.quietest(j, p.frequency) })
+	if share > leastFloor && s.has(FindingFloor, j, 0) {
+		report(floor(where), where.frequency)
+		return
+	}
+	// A floor that rises shows best above the band, where the chip's noise has fallen.
+	for _, slot := range slices.Backward(slices.Sorted(maps.Keys(beyond))) {
+		p, more := s.state.pathAt(s.bandAt(bandKey{rate: s.rate, centre: slotEdge(float64(slot) + 0.5)})), beyond[slot]
+		if density := floor(p) + more.floor; density-5*more.floorError > 1.5*white+leastFloor*s.channels[j].floorUnit {
+			report(density, p.frequency)
+			return
+		}
 	}
 }
 
@@ -324,12 +347,15 @@ func (s *inspection) inspectFlicker(node int) {
 
 // misfit says why the values cannot be taken at face value. It is empty if they can.
 func (u *posterior) misfit() string {
-	switch wander := math.Sqrt(max(u.scatter[meanScatter], u.scatter[gateScatter])); {
+	means, gates := math.Sqrt(u.scatter[meanScatter]), math.Sqrt(u.scatter[gateScatter])
+	switch {
 	case !u.goodness.Good:
 		return fmt.Sprintf("the model does not describe the spectra within their noise (reduced χ² %.3g)",
 			u.goodness.ReducedChiSquare)
-	case wander > mostScatter:
-		return fmt.Sprintf("the model misses the means or the gates by %.2g mV rms", wander)
+	case means > mostMeanScatter:
+		return fmt.Sprintf("the model misses the means by %.2g mV rms", means)
+	case gates > mostGateScatter:
+		return fmt.Sprintf("the model describes the captures only if their gates were %.2g mV rms off", gates)
 	case len(u.slots) >= maxSlots:
 		return "the readout's response or floor is too ragged to be described"
 	}

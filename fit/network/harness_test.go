@@ -129,6 +129,8 @@ func (x experiment) judge(t testing.TB, twin *chip.Chip) (m misses) {
 	for i, want := range capacitancesOf(x.truth) {
 		m.capacitance = max(m.capacitance, math.Abs(capacitancesOf(twin)[i]/want-1))
 	}
+	twin = twin.Clone()
+	twin.Uncertainty = nil // its error bars take long
 	both := func(controls chip.Controls) (got, want *chip.Prediction) {
 		got, err := twin.Predict(controls, chip.DefaultLowestFrequency)
 		Check(t, err)

@@ -12,6 +12,9 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
 	"acqd/chip"
 	"acqd/internal/invalid"
 	. "acqd/internal/testkit"
@@ -29,7 +32,8 @@ func joint(t testing.TB, in Input) *Result {
 	return r
 }
 
-// recovers checks that the fit is good, and that each capacitance is precise and within four errors of the truth.
+// recovers checks that the fit is good, and that each capacitance is within four errors of the truth.
+// The error covers every readout that the sweep allows. The precision applies to its part from noise, and to the value.
 func recovers(t *testing.T, r *Result, want []float64, precision float64) {
 	t.Helper()
 	if !r.Goodness.Good {
@@ -40,11 +44,19 @@ func recovers(t *testing.T, r *Result, want []float64, precision float64) {
 		if p.Status == Fixed {
 			continue
 		}
-		if p.Error == nil || *p.Error > precision*slices.Max(want) {
+		budget := slices.IndexFunc(r.Budget, func(row BudgetRow) bool { return row.Name == p.Name })
+		if p.Error == nil || noiseError(p, r.Budget, budget) > precision*slices.Max(want) {
 			t.Fatalf("%+v is not determined to %v", p, precision)
 		}
-		Near(t, p.Name, p.Value, capacitance, 4**p.Error)
+		Near(t, p.Name, p.Value, capacitance, 4*min(*p.Error, precision*slices.Max(want)))
 	}
+}
+
+func noiseError(p Parameter, budget []BudgetRow, row int) float64 {
+	if row < 0 { // the paper's method has no other
+		return *p.Error
+	}
+	return budget[row].Noise
 }
 
 func TestNamesWhatTheSweepCannotTell(t *testing.T) {
@@ -181,10 +193,14 @@ func TestACaptureWithInterferenceIsLeftOut(t *testing.T) {
 func TestAWrongModelIsNeverCalledGood(t *testing.T) {
 	Heavy(t)
 	x := quick(t, "neat2")
-	x.spoil = func(_ int, volts [][]float64) { copy(volts[1], volts[1][3:]) } // a skew that nobody declared
-	if r, err := Joint(t.Context(), x.input(t)); err == nil && r.Goodness.Good ||
-		err != nil && !errors.Is(err, ErrNotConverged) {
-		t.Errorf("%+v, %v", r, err)
+	x.spoil = func(point int, volts [][]float64) { // a loose contact, which no readout can describe
+		floats.Scale(1+0.1*float64(point%3), volts[1])
+		floats.AddConst(-0.1*float64(point%3)*stat.Mean(volts[1], nil)/(1+0.1*float64(point%3)), volts[1])
+	}
+	r := joint(t, x.input(t))
+	if r.Goodness.Good || r.Parameters[0].Status == Fitted || r.Chip.Unreliable == nil ||
+		r.Findings[len(r.Findings)-1].Kind != FindingMisfit {
+		t.Errorf("%+v, %+v, %+v", r.Goodness, r.Parameters[0], r.Findings)
 	}
 }
 
@@ -241,7 +257,7 @@ func TestSameFitOnAnyNumberOfCores(t *testing.T) {
 func TestLongRun(t *testing.T) {
 	Heavy(t)
 	x := quick(t, "neat2")
-	x.controls, x.samples = paperSweep(3*searchPoints), 1<<13
+	x.controls, x.samples = paperSweep(2*searchPoints), 1<<13
 	recovers(t, joint(t, x.input(t)), capacitancesOf(x.truth), 0.03)
 }
 

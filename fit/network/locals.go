@@ -77,10 +77,6 @@ func (e *descent) refresh() {
 	e.widenPriors()
 	twin := e.state.chip()
 	effective := EffectiveCapacitances(twin)
-	means := make([][]operation, len(e.tracks))
-	for node, track := range e.tracks {
-		means[node] = track.at(twin.Nodes[node])
-	}
 	e.each(len(e.captures), func(_, i int) {
 		c := e.captures[i]
 		blurs := make([]blur, len(twin.Nodes))
@@ -88,8 +84,8 @@ func (e *descent) refresh() {
 			c.findBlurs(twin, effective, blurs)
 		}
 		for node, track := range e.tracks {
-			o := track.setBlur(i, &twin.Nodes[node], blurs[node], means[node][i].mean)
-			e.refreshInverter(c, node, o, blurs[node])
+			o := track.setBlur(i, &twin.Nodes[node], blurs[node])
+			e.refreshInverter(c, node, o)
 		}
 		for k, x := range c.own {
 			// An unknown far out in the tail widens its own prior, and so does not drag the fit.
@@ -116,7 +112,7 @@ func (c *capture) findBlurs(twin *chip.Chip, effective []float64, blurs []blur) 
 }
 
 // refreshInverter finds what a shift of each threshold by a millivolt does, and the error of the node's mean.
-func (e *descent) refreshInverter(c *capture, node int, o operation, b blur) {
+func (e *descent) refreshInverter(c *capture, node int, o operation) {
 	signal, slope, wander := e.signalOf(node), 0.0, 0.0
 	if signal >= 0 {
 		_, slope = e.state.dcCurve(signal).at(o.mean)
@@ -126,7 +122,7 @@ func (e *descent) refreshInverter(c *capture, node int, o operation, b blur) {
 		transistor := [2]*chip.Transistor{&moved.NMOS, &moved.PMOS}[device]
 		const h = 0.01 // mV
 		transistor.Vth += h * millivolt
-		after := operate(&moved, c.biases[node], c.vt, b, o.mean)
+		after := operate(&moved, c.biases[node], c.vt, o.mean)
 		own := 2*len(e.signals) + 2*node + device
 		shift := c.shifts[own]
 		shift[node*localsPerNode+localConductance] = math.Log(after.conductance/o.conductance) / h

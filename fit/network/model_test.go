@@ -68,7 +68,7 @@ func TestUnblurredInverterIsTheChips(t *testing.T) {
 		{Vdd: 0.137, Vn: 0.076, Vp: 0.1}, {Vdd: 0.137, Vn: 0.175, Vp: 0.175}, {Vdd: 0, Vn: 0.05, Vp: 0},
 		{Vdd: 0.5, Vn: 0.3, Vp: 0.1},
 	} {
-		got := operate(&c.Nodes[0], bias, c.ThermalVoltage(), blur{}, math.NaN())
+		got := operate(&c.Nodes[0], bias, c.ThermalVoltage(), math.NaN())
 		want := c.Nodes[0].Operate(bias, c.Temperature)
 		Near(t, "mean", got.mean, want.Mean, 1e-7)
 		Close(t, "conductance", got.conductance, want.Conductance, 1e-5)
@@ -82,7 +82,7 @@ func TestBlurredInverterKeepsEquilibrium(t *testing.T) {
 	c := Chip(t, "neat2")
 	const capacitance = 200e-18
 	variance := chip.Boltzmann * c.Temperature / capacitance
-	o := operate(&c.Nodes[0], chip.Bias{Vn: 0.1, Vp: 0.1}, c.ThermalVoltage(),
+	o := operateBlurred(&c.Nodes[0], chip.Bias{Vn: 0.1, Vp: 0.1}, c.ThermalVoltage(),
 		blur{math.Sqrt(variance), chip.Charge / capacitance}, 0.01)
 	Near(t, "mean", o.mean, 0, 1e-5) // either alone would move it by 0.4 mV
 	Close(t, "variance", o.noise/(4*o.conductance*capacitance), variance, 1e-3)

@@ -20,8 +20,8 @@ type posterior struct {
 	count  int
 	factor lsq.Matrix
 	widen  float64
-	// drift is the step to the minimum with every term free. The truth scatters about that minimum, so the step is part
-	// of the error.
+	// drift is the step to the minimum with every term free. Half of it is added to the error, so that this minimum
+	// always lies within two errors of the result.
 	drift []float64
 	// shifts holds how the result moves with one standard uncertainty of each stated error.
 	shifts map[int][]float64
@@ -81,7 +81,7 @@ func (u *posterior) findGradients() {
 // quantities is the product of theirs.
 func (u *posterior) scatterVector(gradient []float64) []float64 {
 	gradient = gradient[:u.count]
-	parts := append(slices.Clone(gradient), floats.Dot(gradient, u.drift))
+	parts := append(slices.Clone(gradient), floats.Dot(gradient, u.drift)/2)
 	u.factor.Forward(parts)
 	floats.Scale(u.widen, parts[:u.count])
 	return parts

@@ -52,7 +52,7 @@ const (
 	leakWidth        = 0.004 // into a mean, unless more leaks into the noise
 	driftWidth       = 1     // mV over the run
 	responseWidth    = 0.3   // in nepers or radians, at the top of the band
-	rippleWidth      = 0.05
+	rippleWidth      = 0.04
 	floorWidth       = 0.2 // of the lowest density that any capture has at that frequency
 	flickerWidth     = 0.2 // in its logarithm
 	bandwidthWidth   = 0.3 // of one that was declared
@@ -213,10 +213,10 @@ func (d *sweep) addResponse(j int) {
 	add(partSmooth, responseWidth, amplitude, func(h float64) float64 { return h * h })
 	add(partSmooth, responseWidth, amplitude, func(h float64) float64 { return h * h * h * h })
 	add(partPhase, responseWidth, phase, func(h float64) float64 { return h * h * h })
+	onset := func(h float64) float64 { return h * h / (h*h + rippleOnset*rippleOnset) }
+	add(partShape, rippleWidth, amplitude, onset) // an echo ripples about a level that is not that at DC
 	for knot := range responseKnots + 1 {
-		bump := func(h float64) float64 {
-			return spline(h*responseKnots-float64(knot)-0.5) * h * h / (h*h + rippleOnset*rippleOnset)
-		}
+		bump := func(h float64) float64 { return spline(h*responseKnots-float64(knot)-0.5) * onset(h) }
 		add(partShape, rippleWidth, amplitude, bump)
 		add(partPhase, rippleWidth, phase, bump)
 	}

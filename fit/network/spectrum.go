@@ -115,7 +115,7 @@ func (r *Result) localsAt(l *layout, controls chip.Controls, p PointResult) ([]f
 		if len(p.Adjustments) == len(biases) {
 			by = p.Adjustments[i]
 		}
-		o, v := operate(node, bias, r.Chip.ThermalVoltage(), blur{}, math.NaN()), local[i*localsPerNode:]
+		o, v := operate(node, bias, r.Chip.ThermalVoltage(), math.NaN()), local[i*localsPerNode:]
 		v[localConductance] = math.Log(o.conductance * by.Conductance)
 		v[localThermal] = math.Log(o.noise * by.Thermal)
 		v[localFlicker] = o.flicker(node) * by.Flicker / (o.noise * by.Thermal * chip.FlickerPivot)
