@@ -76,6 +76,8 @@ func emulateCommand(a *app) *cobra.Command {
 	command.Flags().Uint64Var(&seed, "seed", 0, "the `seed` of the random numbers (default: the bench file's)")
 	command.Flags().Var(&linkRate, "link-rate", "send waveforms no faster than this, as in 50MB/s; 0 for no limit")
 	command.Flags().BoolVar(&overrides.RealTime, "real-time", false, "make an acquisition last as long as its record")
+	command.Flags().Uint64Var(&overrides.LeftOver, "left-over", 0,
+		"start the oscilloscope in the random state of this `seed`, as a previous user might have left it")
 	require(command, "write-bench")
 	return command
 }

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+
+	"acqd/internal/system/clock"
 )
 
 const (
@@ -38,7 +40,7 @@ func (s *Scope) capture(ctx context.Context, sink Sink) (Record, error) {
 	blind := long && s.want.Samples < costlyRecord && s.ranger.trusted()
 	for takes, lost, fitted := 1, !blind, true; ; takes++ {
 		if long && lost {
-			probes, err := s.probe(ctx)
+			probes, err := s.findRange(ctx)
 			if err != nil {
 				return Record{}, err
 			}
@@ -57,8 +59,8 @@ func (s *Scope) capture(ctx context.Context, sink Sink) (Record, error) {
 	}
 }
 
-// probe takes short records until one is well ranged, and returns how many.
-func (s *Scope) probe(ctx context.Context) (int, error) {
+// findRange takes short records until one is well ranged, and returns how many.
+func (s *Scope) findRange(ctx context.Context) (int, error) {
 	for probes := 1; ; probes++ {
 		_, surveys, err := s.take(ctx, request{Timing{s.want.Rate, probeSamples}, true}, discard{})
 		if err != nil {
@@ -71,54 +73,109 @@ func (s *Scope) probe(ctx context.Context) (int, error) {
 }
 
 // take acquires once and fetches every channel of that one acquisition.
-func (s *Scope) take(ctx context.Context, want request, sink Sink) (record Record, surveys []*survey, err error) {
-	if record.Timing, err = s.applyTiming(ctx, want); err != nil {
-		return record, nil, err
+func (s *Scope) take(ctx context.Context, want request, sink Sink) (Record, []*survey, error) {
+	if _, err := s.applyTiming(ctx, want); err != nil {
+		return Record{}, nil, err
 	}
-	if err := s.ranger.apply(func(windows []*window) error {
+	if err := s.applyRanges(ctx); err != nil {
+		return Record{}, nil, err
+	}
+	for {
+		testimony, err := s.acquire(ctx, s.grants[want])
+		if err != nil {
+			return Record{}, nil, err
+		}
+		record, surveys, err := s.fetchAll(ctx, want, sink)
+		if err == nil {
+			err = s.proveOneAcquisition(ctx, testimony, surveys[0])
+		}
+		// A record that may be an old one counts only if it is known to differ from the one before.
+		proven := !s.driver.unproven || s.lastFetched
+		s.lastFetched = true
+		if err != nil || proven {
+			return record, surveys, err
+		}
+	}
+}
+
+// applyRanges sets the windows that have changed, and lets the input amplifiers settle.
+func (s *Scope) applyRanges(ctx context.Context) error {
+	changed := false
+	err := s.ranger.apply(func(windows []*window) error {
+		changed = true
 		return s.driver.setRanges(ctx, s.dialect, windows)
-	}); err != nil {
-		return record, nil, err
+	})
+	if err == nil {
+		err = s.driver.settle(ctx)
 	}
-	if err := s.dialect.acquire(ctx, s.driver.patience(s.grants[want].Timing)); err != nil {
-		return record, nil, err
+	if err == nil && changed && s.config.RangeSettle > 0 {
+		err = clock.Real{}.Sleep(ctx, s.config.RangeSettle)
 	}
-	if err := sink.Begin(len(s.config.Channels), record.Samples, s.config.Bits); err != nil {
+	return err
+}
+
+// acquire takes a record, and returns the witnesses' answers just after it.
+func (s *Scope) acquire(ctx context.Context, granted grant) ([]string, error) {
+	if s.driver.recordsOnly {
+		return nil, nil
+	}
+	s.driver.unproven = false
+	if err := s.dialect.acquire(ctx, s.driver.patience(granted.duration())); err != nil {
+		return nil, err
+	}
+	return s.driver.testimony(ctx)
+}
+
+func (s *Scope) fetchAll(ctx context.Context, want request, sink Sink) (record Record, surveys []*survey, err error) {
+	if err := sink.Begin(len(s.config.Channels), want.Samples, s.config.Bits); err != nil {
 		return record, nil, lasting{err}
 	}
 	for i, channel := range s.config.Channels {
-		seen, err := s.fetch(ctx, i, record.Timing, sink)
+		seen, err := s.fetch(ctx, i, want, sink)
 		if err != nil {
 			return record, nil, fmt.Errorf("channel %d: %w", channel.Number, err)
 		}
 		surveys = append(surveys, seen)
 		record.Traces = append(record.Traces, Trace{Scale: seen.scale, Clipped: seen.clipped, Coarse: seen.coarse()})
 	}
+	record.Timing = Timing{s.grants[want].Rate, want.Samples}
 	return record, surveys, nil
 }
 
-func (s *Scope) fetch(ctx context.Context, index int, timing Timing, sink Sink) (*survey, error) {
+// fetch streams one channel. The grant takes the record's own rate, to which later channels and records are held.
+func (s *Scope) fetch(ctx context.Context, index int, want request, sink Sink) (*survey, error) {
 	window := &s.ranger.windows[index]
-	wave, err := s.dialect.fetch(ctx, window.Number, timing.Samples)
+	wave, err := s.dialect.fetch(ctx, window.Number, want.Samples)
 	if err != nil {
 		return nil, err
 	}
-	if err := wave.check(timing, window.granted); err != nil {
+	granted := s.grants[want]
+	if granted.Rate, err = wave.rate(granted, want.Samples); err != nil {
+		return nil, err
+	}
+	if err := wave.checkScale(window.granted, s.probeFactor(index)); err != nil {
 		return nil, err
 	}
 	seen := newSurvey(wave.scale(s.config.Bits, window.granted), s.config.Bits)
 	if err := wave.send(&recoder{
-		waveform: wave, out: io.MultiWriter(sink, seen), bits: s.config.Bits, left: timing.Samples,
+		waveform: wave, out: io.MultiWriter(sink, seen), bits: s.config.Bits, left: want.Samples,
 	}); err != nil {
 		return nil, err
 	}
 	seen.finish()
-	// Noise never repeats itself over this many samples.
-	if seen.checksum == s.sums[index] && seen.samples >= 100 && !seen.coarse() && seen.clipped == 0 {
+	if seen.repeats(s.last[index]) {
 		return nil, errors.New("it sends the last record again: check that it triggers, and that nobody has stopped it")
 	}
-	s.sums[index] = seen.checksum
+	granted.doubt = min(granted.doubt, wave.interval.doubt())
+	s.last[index], s.grants[want] = seen, granted
 	return seen, nil
+}
+
+func (s *Scope) probeFactor(index int) float64 {
+	if index < len(s.probes) {
+		return max(s.probes[index].Factor, 1)
+	}
+	return 1
 }
 
 type discard struct{}

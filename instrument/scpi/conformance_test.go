@@ -2,6 +2,7 @@ package scpi
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"testing"
 
@@ -9,16 +10,26 @@ import (
 	"acqd/sim/scopeemu"
 )
 
-// Every emulated model, on each transport and at each width, starts from its reset state and follows the chip to two
-// points.
+// Every emulated model, on each transport and at each width, starts from a state that a previous user has left, and
+// follows the chip to two points. It rounds its replies, acts late, and drops the rest of a message after an unknown
+// header. By default each model meets only some of the transports, and each transport some of the models.
 func TestConformance(t *testing.T) {
 	if !slices.Equal(Dialects(), scopeemu.Dialects()) {
 		t.Fatalf("the drivers are %v, and the emulators %v", Dialects(), scopeemu.Dialects())
 	}
+	state := uint64(1000)
 	eachModel(t, func(t *testing.T, emulated scopeemu.Config) {
+		emulated.Faults = awkward
 		for i, transport := range append(scopeemu.Transports(emulated.Dialect), "usbtmc", "serial") {
 			for _, bits := range []int{8, 16} {
+				state++
+				emulated.LeftOver = state
+				if state%7 > 1 && !*Full {
+					continue
+				}
+				emulated := emulated
 				t.Run(fmt.Sprint(transport, "/", bits), func(t *testing.T) {
+					t.Parallel()
 					// The race detector sees each dialect, and each transport.
 					if bits == 16 || emulated.Model != scopeemu.Models(emulated.Dialect)[0] ||
 						i > 0 && emulated.Dialect != "lecroy" {
@@ -56,7 +67,9 @@ func TestShortestRecordsAndChangesOfTiming(t *testing.T) {
 			var sink memory
 			record, err := scope.Capture(t.Context(), &sink)
 			Check(t, err)
-			if record.Timing != granted || granted.Samples != want.Samples {
+			// A rate may be read back with three digits. The record has its own.
+			if math.Abs(record.Rate/granted.Rate-1) > 0.005 || record.Samples != want.Samples ||
+				granted.Samples != want.Samples {
 				t.Errorf("asked for %v, was granted %v, and got %v", want, granted, record.Timing)
 			}
 			if want.Samples > 1 {
@@ -75,7 +88,7 @@ func TestChunksJoinUp(t *testing.T) {
 }
 
 func TestLongestRecordsAreGrantedOrRefused(t *testing.T) {
-	deep := []string{"MXR208A", "MSO68B", "WAVEPRO404HD", "RTO", "MXO4"}
+	deep := []string{"MXR208A", "MSO68B", "DPO7254C", "WAVEPRO404HD", "RTO", "MXO4"}
 	eachModel(t, func(t *testing.T, emulated scopeemu.Config) {
 		Heavy(t)
 		r := newRig(t, emulated)
@@ -94,14 +107,14 @@ func TestLongestRecordsAreGrantedOrRefused(t *testing.T) {
 }
 
 func TestImpedance(t *testing.T) {
-	only1M := []string{"DSO-X 2024A", "MSO5074", "DS1104Z"}
+	only1M := []string{"DSO-X 2024A", "MSO5074", "DS1104Z", "SDS1104X-E"}
 	eachModel(t, func(t *testing.T, emulated scopeemu.Config) {
 		r := newRig(t, emulated)
 		for _, ohms := range []float64{1e6, 50, 0} {
 			r.config.Channels[0].Impedance = ohms
 			scope, err := Open(t.Context(), r.pipe(t), r.config)
 			if ohms == 50 && slices.Contains(only1M, emulated.Model) {
-				Fails(t, err, "IMPedance FIFTy")
+				Fails(t, err, "of channel 2", pick(emulated.Dialect == "siglent", "D50", "IMPedance FIFTy"))
 				return
 			}
 			Check(t, err)

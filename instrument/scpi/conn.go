@@ -9,6 +9,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"time"
 
 	"acqd/instrument"
 )
@@ -25,13 +26,18 @@ type conn struct {
 	session *session
 	bound   *instrument.Bound
 	reader  *bufio.Reader
+	timeout time.Duration
 	// broken is set once an exchange has failed: a late reply would pass for the answer to the next query.
 	broken error
 }
 
 func newConn(link instrument.Link, s *session) *conn {
-	c := &conn{link: link, session: s}
-	c.reader = bufio.NewReaderSize(readerFunc(func(p []byte) (int, error) { return c.bound.Read(p) }), readBuffer)
+	c := &conn{link: link, session: s, timeout: s.timeout}
+	c.reader = bufio.NewReaderSize(readerFunc(func(p []byte) (int, error) {
+		n, err := c.bound.Read(p)
+		s.heard = s.heard || n > 0
+		return n, err
+	}), readBuffer)
 	return c
 }
 
@@ -44,14 +50,14 @@ func (c *conn) exchange(ctx context.Context, message string, receive func() erro
 	if c.broken != nil {
 		return c.broken
 	}
-	c.bound = instrument.Bind(ctx, c.link, c.session.timeout)
+	c.bound = instrument.Bind(ctx, c.link, c.timeout)
 	defer c.bound.Release()
 	_, err := io.WriteString(c.bound, message+"\n")
 	if err == nil && receive != nil {
 		err = receive()
 	}
 	if errors.Is(err, instrument.ErrSilent) {
-		err = fmt.Errorf("%w: check its cable and that no other program holds it, or raise its timeout in the bench file", err)
+		err = fmt.Errorf("%w: %s", err, c.session.silenceAdvice())
 	}
 	if err != nil {
 		c.broken = fmt.Errorf("%.200s: %w", message, err)

@@ -22,7 +22,7 @@ type descriptor struct {
 	offset                float64
 	codesPerDivision      float64 // Siglent only
 	bits                  int
-	interval              float64
+	interval              reading
 	triggered             [16]byte // the time stamp
 	kind, processing      int
 	probe                 float64
@@ -39,7 +39,8 @@ func parseDescriptor(raw []byte) (descriptor, error) {
 	d := descriptor{
 		width: int64(short(32)) + 1, order: short(34), points: long(116), firstValid: long(124), lastValid: long(128),
 		stride: long(136),
-		gain:   float(156), offset: float(160), codesPerDivision: float(164), bits: short(172), interval: float(176),
+		gain:   float(156), offset: float(160), codesPerDivision: float(164), bits: short(172),
+		interval:  fromFloat32(float(176)),
 		triggered: [16]byte(raw[296:]), kind: short(316), processing: short(318), probe: float(328),
 	}
 	switch {

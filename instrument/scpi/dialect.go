@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"regexp"
-	"slices"
 	"strings"
 	"time"
 
@@ -47,8 +46,7 @@ var (
 		{"tektronix", regexp.MustCompile(`TEKTRONIX`), regexp.MustCompile(`^(MSO|MDO|DPO|LPD|DSA)`), newTektronix},
 		{"rigol", regexp.MustCompile(`RIGOL`), regexp.MustCompile(`^(DS\d|MSO|DHO|MHO|HDO)`), newRigol},
 		{"siglent", regexp.MustCompile(`SIGLENT`), regexp.MustCompile(`^S[DH]S`), newSiglent},
-		// The T3DSO models are Siglent's designs, of either of its command sets.
-		{"lecroy", regexp.MustCompile(`LECROY`), regexp.MustCompile(`^[^T]`), newLeCroy},
+		{"lecroy", regexp.MustCompile(`LECROY`), regexp.MustCompile(``), newLeCroy},
 		{"rohde", regexp.MustCompile(`ROHDE`), regexp.MustCompile(`^(RT[OEPBMA]|MXO)`), newRohde},
 	}
 )
@@ -71,13 +69,16 @@ func splitIdentity(identity string) (vendor, model string) {
 // chooseFamily goes by name if one is given, and otherwise by the answer to *IDN?.
 func chooseFamily(name, identity string) (family, error) {
 	vendor, model := splitIdentity(identity)
-	i := slices.IndexFunc(families, func(f family) bool {
-		return f.name == name || name == "" && f.vendor.MatchString(vendor) && f.model.MatchString(model)
-	})
-	switch {
-	case i >= 0:
-		return families[i], nil
-	case name != "":
+	for _, f := range families {
+		candidate := f.name == name || name == "" && f.vendor.MatchString(vendor)
+		if reason := whyUnsupported(f.name, model); candidate && reason != "" {
+			return family{}, fmt.Errorf("the %.40s is not supported: %s", model, reason)
+		}
+		if candidate && (name != "" || f.model.MatchString(model)) {
+			return f, nil
+		}
+	}
+	if name != "" {
 		return family{}, fmt.Errorf("there is no dialect %q: %s", name, suggest.Hint(name, Dialects()))
 	}
 	return family{}, fmt.Errorf("%.80q is not a known oscilloscope: set dialect in [scope] to one of %s", identity,

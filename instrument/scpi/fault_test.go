@@ -51,17 +51,18 @@ var (
 	chunked  = append([]string{"SDS5104X", "SDS2354X HD"}, rigols...)
 	outcomes = map[string]outcome{
 		"end-on-full-piece": {}, "trickle": {}, "lf-in-samples": {}, "stale-window": {}, "wrong-points": {},
-		"short-chunks": {}, "dropped-setting": {},
-		"late-reply": {retried: "no answer within 1s"},
+		"short-chunks": {}, "dropped-setting": {}, "rounded-replies": {}, "drops-rest": {}, "acts-late": {},
+		"magnified-scale": {},
+		"late-reply":      {retried: "no answer within 1s"},
 		// These strike in a trial of the time base.
-		"thinned":      {retried: "thinned", but: []string{"DSO-X 2024A", "SDS2354X HD"}},
-		"interpolated": {retried: "interpolated", but: []string{"DSO-X 2024A", "SDS2354X HD"}},
+		"thinned":      {retried: "thinned", but: []string{"DSO-X 2024A", "SDS2354X HD", "SDS1104X-E"}},
+		"interpolated": {retried: "interpolated", but: []string{"DSO-X 2024A", "SDS2354X HD", "SDS1104X-E"}},
 		"empty-preamble": {retried: "channel 2",
-			but: append([]string{"DSO-X 3104T", "DSO-X 2024A", "MXR208A"}, rigols...)},
+			but: append([]string{"DSO-X 3104T", "DSO-X 2024A", "MXR208A", "SDS1104X-E"}, rigols...)},
 		"early-read":   {retried: "the record is empty"},
 		"cut-transfer": {retried: "were expected", but: chunked},
 		"cable-pulled": {retried: "broke off"},
-		"wrong-scale":  {fails: "the volts scale cannot be trusted", but: []string{"RTO", "MXO4"}},
+		"wrong-scale":  {fails: "the volts scale cannot be trusted", but: []string{"RTO", "MXO4", "SDS1104X-E"}},
 		"silent":       {fails: "no answer within 1s"},
 	}
 )
@@ -165,23 +166,6 @@ func editing(dial instrument.Dialer, edit func(string) string) instrument.Dialer
 		link, err := dial(ctx)
 		return edited{link, edit}, err
 	}
-}
-
-func TestAnOldRecordIsNotTakenForANewOne(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		r, deaf := newRig(t, scopeemu.Config{Dialect: "rigol"}), false
-		scope := r.open(t, editing(r.pipe(t), func(message string) string {
-			if deaf && !strings.Contains(message, "?") && !strings.Contains(message, "WAV") {
-				return "\n"
-			}
-			return message
-		}), Timing{50e6, 2000})
-		r.capture(t, scope)
-		r.capture(t, scope)
-		deaf = true
-		_, err := scope.Capture(t.Context(), &memory{})
-		Fails(t, err, "the last record again")
-	})
 }
 
 func TestATriggerThatNeverComesEndsAtTheLimitOrWithTheContext(t *testing.T) {

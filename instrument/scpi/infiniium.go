@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 )
 
@@ -20,69 +21,85 @@ const (
 	infiniiumCeiling = 121
 )
 
+var infiniiumSettings = []setting{
+	set(always, "sampling mode", ":ACQuire:MODE", "RTIMe"), // no equivalent time, peaks, segments or high resolution
+	set(always, "averaging", ":ACQuire:AVERage", "OFF"),
+	set(always, "interpolation", ":ACQuire:INTerpolate", "OFF"),
+	set(ifPresent, "bandwidth limit", ":ACQuire:BANDwidth", "AUTO").answering(isUnlimited),
+	set(ifPresent, "roll mode", ":TIMebase:ROLL:ENABle", "OFF"),
+	set(ifPresent, "zoom", ":TIMebase:VIEW", "MAIN"),
+	set(ifAble, "trigger delay", ":TIMebase:POSition", "0"),
+	set(always, "trigger mode", ":TRIGger:SWEep", "AUTO"),
+	set(ifAble, "trigger type", ":TRIGger:MODE", "EDGE"),
+	set(always, "byte order", ":WAVeform:BYTeorder", "LSBFirst"),
+	set(ifAble, "streaming", ":WAVeform:STReaming", "OFF"),
+	set(ifAble, "part to send", ":WAVeform:VIEW", "ALL"),
+	set(ifPresent, "differential mode", ":CHANnel#:DIFFerential", "OFF"),
+	set(ifPresent, "common mode", ":CHANnel#:COMMonmode", "OFF"),
+	set(always, "display", ":CHANnel#:DISPlay", "ON"),
+	set(ifPresent, "bandwidth limit", ":CHANnel#:BWLimit", "OFF"),
+	set(ifPresent, "bandwidth filter", ":CHANnel#:ISIM:BWLimit", "OFF"),
+	set(ifPresent, "de-embedding", ":CHANnel#:ISIM:STATe", "OFF"),
+	set(ifPresent, "inversion", ":CHANnel#:INVert", "OFF"),
+	set(ifPresent, "unit", ":CHANnel#:UNITs", "VOLT"),
+	set(ifPresent, "deskew", ":CHANnel#:PROBe:SKEW", "0"),
+	set(ifPresent, "external scaling", ":CHANnel#:PROBe:EXTernal", "OFF"),
+}
+
 func newInfiniium(d *driver) dialect {
-	d.explain = []string{":SYSTem:ERRor? STRing"}
+	d.explain, d.saveSetup = []string{":SYSTem:ERRor? STRing"}, ":SYSTem:SETup?"
 	return &infiniium{driver: d, polling: []string{":ADER?"}}
 }
 
 func (f *infiniium) setUp(ctx context.Context) error {
-	if err := f.send(ctx, "*CLS", ":SYSTem:HEADer OFF", ":STOP"); err != nil {
+	return inTurn(ctx,
+		f.sending(":SYSTem:HEADer OFF", ":STOP", "*CLS"),
+		f.applying(infiniiumSettings...),
+		f.applying(keysightWidth(f.Bits)),
+		f.coupling(":CHANnel#:INPut", "DC50", "DC"),
+		f.probing(keysightProbing),
+		f.chooseForce,
+		f.witnessing(":ADER?"))
+}
+
+// chooseForce finds whether the model can force a trigger. Without that, the automatic one comes a little later.
+func (f *infiniium) chooseForce(ctx context.Context) error {
+	polling := []string{":TRIGger:FORCe", ":ADER?"}
+	if forces, err := f.accepts(ctx, polling[0]); !forces {
 		return err
 	}
-	// Without a force, the automatic trigger comes a little later.
-	if forces, err := f.accepts(ctx, ":TRIGger:FORCe"); err != nil {
-		return err
-	} else if forces {
-		f.polling = []string{":TRIGger:FORCe", ":ADER?"}
+	// A parser may drop the rest of the message, and yet report nothing.
+	answer, err := f.try(ctx, strings.Join(polling, ";"))
+	if answer != "" {
+		f.polling = polling
 	}
-	settings := []setting{
-		set(":ACQuire:MODE", "RTIMe"), set(":ACQuire:AVERage", "OFF"), set(":ACQuire:INTerpolate", "OFF"),
-		unread(":ACQuire:BANDwidth AUTO").ifPresent(),
-		set(":TRIGger:SWEep", "AUTO"), set(":WAVeform:FORMat", pick(f.Bits == 8, "BYTE", "WORD")),
-		set(":WAVeform:BYTeorder", "LSBFirst"),
-		set(":WAVeform:STReaming", "OFF").ifPresent(), set(":WAVeform:VIEW", "ALL").ifPresent(),
-	}
-	for _, c := range f.Channels {
-		name := fmt.Sprint(":CHANnel", c.Number)
-		input, err := f.coupling(ctx, c, name+":INPut", "DC50", "DC")
-		if err != nil {
-			return err
-		}
-		settings = append(settings, set(name+":DISPlay", "ON"), input, set(name+":BWLimit", "OFF").ifPresent(),
-			set(name+":INVert", "OFF").ifPresent())
-	}
-	return f.apply(ctx, settings...)
+	return err
 }
 
 func (f *infiniium) setTiming(ctx context.Context, want request) (grant, error) {
-	const rate, length = ":ACQuire:SRATe", ":ACQuire:POINts"
-	commands := []string{fmt.Sprintf("%s %G", rate, want.Rate)}
-	seconds, err := f.setRate(ctx, commands, rate+"?", want.Samples)
+	t, _, err := f.keysightTimebase(ctx, want.Timing)
 	if err != nil {
 		return grant{}, err
 	}
-	// Some models deliver only what is on the screen.
-	commands = append(commands, fmt.Sprintf("%s %d", length, want.Samples),
-		fmt.Sprintf(":TIMebase:RANGe %.12G", seconds))
-	return f.granted(ctx, commands, rate+"?", length+"?")
+	return f.granted(ctx, t)
 }
 
 func (f *infiniium) vertical(channel int) vertical { return keysightVertical(channel) }
 
 func (f *infiniium) acquire(ctx context.Context, limit time.Duration) error {
 	// ADER latches the end of an acquisition, and clears when read.
-	return f.await(ctx, limit, []string{":ADER?", ":SINGle"}, f.polling, func(done []float64) bool {
+	return f.await(ctx, limit, []string{":ADER?", ":SINGle"}, f.polling, func(done []int) bool {
 		return done[0] != 0
 	})
 }
 
 func (f *infiniium) fetch(ctx context.Context, channel int, samples int64) (waveform, error) {
 	const raw = 1
-	p, err := f.preamble(ctx, set(":WAVeform:SOURce", fmt.Sprint("CHANnel", channel)))
+	p, err := f.preamble(ctx, channel)
 	if err != nil {
 		return waveform{}, err
 	}
-	if p.format != f.Bits/8 || p.kind != raw {
+	if p.format != int64(f.Bits/8) || p.kind != raw {
 		return waveform{}, fmt.Errorf("the preamble has format %d and type %d: the record is averaged or interpolated, or not of the width that was set", p.format, p.kind)
 	}
 	w := waveform{

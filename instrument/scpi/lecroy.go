@@ -5,20 +5,41 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"time"
 )
 
 // leCroy drives Teledyne LeCroy's MAUI and X-Stream oscilloscopes.
 type leCroy struct {
 	*driver
+	fixesRate bool      // otherwise the rate follows from the memory size, as on a WaveSurfer 3000
 	triggered *[16]byte // the time stamp of the first channel fetched from this acquisition
+	previous  [16]byte  // that of the last acquisition that was fetched
 }
 
 const leCroyDivisions = 10 // across the screen
 
+var leCroySettings = []setting{
+	automation(ifPresent, "sampling mode", "Horizontal.SampleMode", `"RealTime"`), // no sequence, roll or interleaving
+	automation(ifPresent, "sample clock", "Horizontal.SampleClock", `"Internal"`),
+	automation(ifAble, "trigger delay", "Horizontal.HorOffset", "0"),
+	automation(ifAble, "trigger type", "Trigger.Type", `"Edge"`),
+	set(always, "byte order", "COMM_ORDER", "LO"),
+	set(always, "display", "C#:TRACE", "ON"),
+	automation(ifPresent, "inversion", "C#.Invert", "0").answering(is("0", "FALSE")),
+	automation(ifPresent, "averaging", "C#.AverageSweeps", "1"),
+	automation(ifPresent, "interpolation", "C#.InterpolateType", `"Linear"`),
+	automation(ifPresent, "noise filter", "C#.EnhanceResType", `"None"`),
+	automation(ifPresent, "deskew", "C#.Deskew", "0"),
+	automation(ifPresent, "external scaling", "C#.Multiplier", "1"),
+	automation(ifPresent, "bias", "C#.Adder", "0"),
+}
+
+var leCroyProbing = probeCommands{
+	identify: []string{vbsQuery("C#.ProbeName")}, factors: []factor{{header: "C#:ATTENUATION"}},
+}
+
 func newLeCroy(d *driver) dialect {
-	d.explain = []string{"CMR?", "EXR?"}
+	d.explain, d.saveSetup = []string{"CMR?", "EXR?"}, "PNSU?"
 	return &leCroy{driver: d}
 }
 
@@ -30,58 +51,61 @@ func vbsQuery(property string) string {
 	return fmt.Sprintf("VBS? 'return = app.Acquisition.%s'", property)
 }
 
-// automation returns the setting of a property. A model that lacks it, and so the feature, says "Object doesn't
-// support" when asked.
-func automation(property, value string) setting {
-	return setting{command: vbs(property, value), query: vbsQuery(property), optional: true,
-		agrees: func(answer string) bool {
-			return strings.EqualFold(answer, strings.Trim(value, `"`)) || strings.Contains(answer, "support")
-		}}
+// automation returns the setting of a property.
+func automation(need need, name, property, value string) setting {
+	return setting{name, vbs(property, value), vbsQuery(property), is(value), need}
 }
 
 func (l *leCroy) setUp(ctx context.Context) error {
-	if _, err := l.plain(ctx, "CHDR OFF", "*CLS", "STOP"); err != nil {
-		return err
-	}
-	settings := []setting{
-		automation("Horizontal.SampleMode", `"RealTime"`), automation("Horizontal.Maximize", `"FixedSampleRate"`),
-		set("COMM_FORMAT", "DEF9,"+pick(l.Bits == 8, "BYTE", "WORD")+",BIN"), set("COMM_ORDER", "LO"),
-	}
-	for _, c := range l.Channels {
-		name := fmt.Sprint("C", c.Number)
-		input, err := l.coupling(ctx, c, name+":COUPLING", "D50", "D1M")
-		if err != nil {
-			return err
-		}
-		settings = append(settings, set(name+":TRACE", "ON"), input, unread("BWL "+name+",OFF"),
-			automation(name+".Invert", "0"),
-			automation(name+".AverageSweeps", "1"), automation(name+".InterpolateType", `"Linear"`),
-			automation(name+".EnhanceResType", `"None"`))
-	}
-	return l.apply(ctx, settings...)
+	return inTurn(ctx,
+		l.sending("CHDR OFF", "STOP", "*CLS"),
+		l.applying(leCroySettings...),
+		l.applying(l.bandwidthList()...),
+		l.applying(set(always, "sample width", "COMM_FORMAT", "DEF9,"+pick(l.Bits == 8, "BYTE", "WORD")+",BIN")),
+		l.coupling("C#:COUPLING", "D50", "D1M", "DC"),
+		l.probing(leCroyProbing),
+		l.chooseFixedRate)
+}
+
+func (l *leCroy) chooseFixedRate(ctx context.Context) (err error) {
+	l.fixesRate, err = l.has(ctx, automation(ifAble, "memory mode", "Horizontal.Maximize", `"FixedSampleRate"`))
+	return err
 }
 
 func (l *leCroy) setTiming(ctx context.Context, want request) (grant, error) {
-	g, err := l.try(ctx, want.Timing)
+	g, err := l.tryScreen(ctx, want.Timing)
 	// The rate asked for may be above its highest, and then the screen has to be longer.
 	if err == nil && g.Samples < want.Samples && g.Rate > 0 {
-		return l.try(ctx, Timing{g.Rate, want.Samples})
+		return l.tryScreen(ctx, Timing{g.Rate, want.Samples})
 	}
 	return g, err
 }
 
-// try takes the length from the duration, since the memory size is only a ceiling.
-func (l *leCroy) try(ctx context.Context, want Timing) (grant, error) {
-	commands := []string{
-		vbs("Horizontal.HorScale", fmt.Sprintf("%.6G", timeScale(want.duration(), leCroyDivisions))),
-		vbs("Horizontal.SampleRate", fmt.Sprintf("%G", want.Rate)),
+// tryScreen takes the length from the duration, since the memory size is only a ceiling.
+func (l *leCroy) tryScreen(ctx context.Context, want Timing) (grant, error) {
+	scale := timeScale(want.duration(), leCroyDivisions)
+	commands := []string{vbs("Horizontal.HorScale", fmt.Sprintf("%.6G", scale))}
+	if err := l.propose(ctx, commands...); err != nil {
+		return grant{}, err
 	}
-	v, err := numeric(l.propose(ctx, commands[0], commands[1], vbsQuery("Horizontal.SamplingRate"),
-		vbsQuery("Horizontal.AcquisitionDuration")))
+	// Each model takes one of these ways to its rate, and may count the other as an error.
+	ways := []string{vbs("Horizontal.SampleRate", fmt.Sprintf("%G", want.Rate))}
+	if !l.fixesRate {
+		ways = append(ways, fmt.Sprintf("MSIZ %.6G", scale*leCroyDivisions*want.Rate))
+	}
+	for _, command := range ways {
+		if accepted, err := l.accepts(ctx, command); err != nil {
+			return grant{}, err
+		} else if accepted {
+			commands = append(commands, command)
+		}
+	}
+	v, err := readings(l.read(ctx, vbsQuery("Horizontal.SamplingRate"), vbsQuery("Horizontal.AcquisitionDuration")))
 	if err != nil {
 		return grant{}, err
 	}
-	return grant{Timing{v[0], count(v[0] * v[1])}, commands}, nil
+	rate := v[0].or(want.Rate)
+	return grant{Timing{rate, count(rate * v[1].value)}, v[0].doubt(), commands}, nil
 }
 
 func (l *leCroy) vertical(channel int) vertical {
@@ -90,10 +114,12 @@ func (l *leCroy) vertical(channel int) vertical {
 }
 
 func (l *leCroy) acquire(ctx context.Context, limit time.Duration) error {
-	l.triggered = nil
+	if l.triggered != nil {
+		l.previous, l.triggered = *l.triggered, nil
+	}
 	// Bit 0 of INR latches a new record, and clears when read.
-	return l.await(ctx, limit, []string{"INR?", "TRMD SINGLE"}, []string{"FRTR", "INR?"}, func(state []float64) bool {
-		return int(state[0])&1 != 0
+	return l.await(ctx, limit, []string{"INR?", "TRMD SINGLE"}, []string{"FRTR", "INR?"}, func(state []int) bool {
+		return state[0]&1 != 0
 	})
 }
 
@@ -112,6 +138,9 @@ func (l *leCroy) fetch(ctx context.Context, channel int, samples int64) (wavefor
 			d.processing)
 	case d.firstValid > 0:
 		return waveform{}, fmt.Errorf("the first %d samples of the record are not valid", d.firstValid)
+	case l.recordsOnly: // its time stamps were compared when it was recorded
+	case d.triggered == l.previous && d.triggered != [16]byte{}:
+		return waveform{}, errors.New("it sends the last record again, with the same time stamp: check that it triggers")
 	case d.triggered != *l.triggered:
 		return waveform{}, errors.New("it is from another acquisition than the first channel")
 	}

@@ -68,6 +68,9 @@ func (l *messageLink) Read(p []byte) (int, error) {
 			return 1, nil
 		}
 		n, end, err := l.receive(p)
+		if n == 0 && err != nil {
+			return 0, err // a wait that ends with nothing has begun no answer
+		}
 		if n > 0 {
 			l.last = p[n-1]
 			l.content = l.content || len(bytes.TrimSpace(p[:n])) > 0

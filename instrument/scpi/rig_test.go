@@ -6,6 +6,8 @@ import (
 	"errors"
 	"math"
 	"net"
+	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -41,9 +43,8 @@ func newRig(t testing.TB, emulated scopeemu.Config) *rig {
 	r.move(0.1)
 	// Nothing waits for this timeout, except on the fake clock.
 	r.config = Config{Timeout: time.Minute, OnFault: func(err error) { r.faults = append(r.faults, err) }}
-	probes := map[int]sim.Readout{}
-	for i, signal := range []string{"v1", "v2"} {
-		probes[i+2] = sim.Readout{Signal: signal, Gain: gain, Offset: offsets[i]}
+	probes := rigProbes()
+	for i := range offsets {
 		r.probes = append(r.probes, probes[i+2])
 		r.config.Channels = append(r.config.Channels, Channel{Number: i + 2, Wide: Range{offsets[i] + 1, 3}})
 	}
@@ -56,6 +57,28 @@ func newRig(t testing.TB, emulated scopeemu.Config) *rig {
 	Check(t, err)
 	t.Cleanup(r.emulator.Close)
 	return r
+}
+
+func rigProbes() map[int]sim.Readout {
+	return map[int]sim.Readout{
+		2: {Signal: "v1", Gain: gain, Offset: offsets[0]}, 3: {Signal: "v2", Gain: gain, Offset: offsets[1]},
+	}
+}
+
+func modelNamed(model string) scopeemu.Config {
+	for _, dialect := range scopeemu.Dialects() {
+		if slices.Contains(scopeemu.Models(dialect), model) {
+			return scopeemu.Config{Dialect: dialect, Model: model}
+		}
+	}
+	return scopeemu.Config{Model: model}
+}
+
+// say gives the instrument a message from another user, and returns its answer.
+func (r *rig) say(t testing.TB, message string) string {
+	var answer strings.Builder
+	Check(t, r.emulator.Execute(message, &answer))
+	return strings.TrimSpace(answer.String())
 }
 
 func (r *rig) move(vp1 float64) {
@@ -192,6 +215,13 @@ func (r *rig) agree(t testing.TB, record Record, sink *memory) {
 // match holds every sample to the voltage that was on the input, in one acquisition later than the last one matched.
 func (r *rig) match(t testing.TB, record Record, sink *memory) {
 	t.Helper()
+	if !r.matches(t, record, sink) {
+		t.Error("the samples are not those of any one new acquisition")
+	}
+}
+
+func (r *rig) matches(t testing.TB, record Record, sink *memory) bool {
+	t.Helper()
 	volts, other := sink.volts(t, record), errors.New("another acquisition")
 	for range 100 {
 		var seen, bias [2]float64
@@ -213,10 +243,10 @@ func (r *rig) match(t testing.TB, record Record, sink *memory) {
 				// Rounding twice has a deviation of 0.41 codes at most.
 				Near(t, "the bias in codes", bias[c]/seen[c], 0, sigmas*0.41/math.Sqrt(seen[c]))
 			}
-			return
+			return true
 		}
 	}
-	t.Error("the samples are not those of any one new acquisition")
+	return false
 }
 
 func (r *rig) capture(t testing.TB, scope *Scope) Record {

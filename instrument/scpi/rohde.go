@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 )
@@ -19,10 +20,78 @@ const (
 	rohdeDivisions = 10  // down the screen
 	rohdeLevels    = 253 // of 8 bits in those divisions, on an RTO
 	compactAcross  = 12  // divisions
+	// rohdeLatch keeps the events of an acquisition, such as the wait for its trigger, until it is read.
+	rohdeLatch = ":STATus:OPERation:EVENt?"
 )
 
+// rohdeSettings are those of all three lines, which spell some of them differently.
+var rohdeSettings = []setting{
+	set(always, "byte order", ":FORMat:BORDer", "LSBFirst"),
+	set(ifPresent, "segmented memory", ":ACQuire:SEGMented:STATe", "OFF"),
+	set(always, "display", ":CHANnel#:STATe", "ON"),
+	set(always, "position", ":CHANnel#:POSition", "0"),
+	set(ifPresent, "bandwidth limit", ":CHANnel#:BANDwidth", "FULL").answering(isUnlimited), // an MXO answers in hertz
+	set(ifPresent, "decimation", ":CHANnel#:TYPE", "SAMPle"),
+	set(ifPresent, "averaging", ":CHANnel#:ARIThmetics", "OFF"),
+	set(ifPresent, "inversion", ":CHANnel#:INVert", "OFF"),
+	set(ifPresent, "inversion", ":CHANnel#:POLarity", "NORMal"),
+}
+
+var rohdeCompactSettings = []setting{
+	set(ifPresent, "acquisition type", ":ACQuire:TYPE", "REFResh").answering(is("REFresh")),
+	set(ifPresent, "high resolution", ":ACQuire:HRESolution", "OFF"),
+	set(ifPresent, "peak detection", ":ACQuire:PEAKdetect", "OFF"),
+	set(ifAble, "automatic length", ":ACQuire:POINts:AUTomatic", "OFF"),
+	set(ifPresent, "number of acquisitions", ":ACQuire:NSINgle:COUNt", "1"),
+	set(ifPresent, "automatic roll", ":TIMebase:ROLL:AUTomatic", "OFF"),
+	set(ifAble, "zoom", ":TIMebase:ZOOM:STATe", "OFF"),
+	set(ifAble, "trigger delay", ":TIMebase:POSition", "0"),
+	set(always, "trigger mode", ":TRIGger:A:MODE", "AUTO"),
+	set(ifAble, "trigger holdoff", ":TRIGger:A:HOLDoff:MODE", "OFF"),
+	set(ifPresent, "deskew", ":CHANnel#:SKEW", "0"),
+	set(ifPresent, "bias", ":CHANnel#:ZOFFset", "0"),
+}
+
+// rohdeLargeSettings are those of the RTO, RTE, RTP and MXO.
+var rohdeLargeSettings = []setting{
+	set(always, "number of acquisitions", ":ACQuire:COUNt", "1"),
+	set(always, "trigger mode", ":TRIGger:MODE", "FREerun"),
+	set(ifPresent, "high definition", ":HDEFinition:STATe", "OFF"),
+	set(ifPresent, "roll mode", ":TIMebase:ROLL:ENABle", "OFF"),
+	set(ifAble, "trigger delay", ":TIMebase:HORizontal:POSition", "0"),
+	set(ifPresent, "times among the samples", ":EXPort:WAVeform:INCXvalues", "OFF"),
+	set(ifPresent, "interleaved channels", ":EXPort:WAVeform:MULTichannel", "OFF"),
+	set(ifPresent, "noise filter", ":CHANnel#:DIGFilter:STATe", "OFF"),
+	set(ifPresent, "deskew", ":CHANnel#:SKEW:TIME", "0"),
+}
+
+var rtoSettings = []setting{
+	set(ifPresent, "sampling mode", ":ACQuire:MODE", "RTIMe"),
+	set(ifPresent, "length mode", ":ACQuire:POINts:AUTO", "RESolution"),
+}
+
+var mxoSettings = []setting{
+	set(always, "acquisition type", ":ACQuire:TYPE", "SAMPle"),
+	set(always, "rate mode", ":ACQuire:SRATe:MODE", "MANual"),
+	set(always, "length mode", ":ACQuire:POINts:MODE", "MANual"),
+}
+
+var rohdeProbing = probeCommands{
+	identify:  []string{":PROBe#:SETup:STATe?", ":PROBe#:SETup:TYPE?", ":PROBe#:SETup:ATTenuation:MODE?"},
+	factors:   []factor{{header: ":PROBe#:SETup:ATTenuation:MANual"}, {header: ":CHANnel#:EATTenuation"}},
+	detected:  ":PROBe#:SETup:ATTenuation:AUTO?",
+	automatic: []setting{set(ifPresent, "probe mode", ":PROBe#:SETup:ATTenuation:MODE", "AUTO"), rohdeLinearScale},
+	manual: []setting{
+		set(ifPresent, "probe mode", ":PROBe#:SETup:ATTenuation:MODE", "MANual"), rohdeLinearScale,
+		set(ifPresent, "unit", ":PROBe#:SETup:ATTenuation:UNIT", "V"),
+	},
+}
+
+// rohdeLinearScale makes the external attenuation a factor, and not decibels.
+var rohdeLinearScale = set(ifPresent, "scale of the probe factor", ":CHANnel#:EATScale", "LIN")
+
 func newRohde(d *driver) dialect {
-	d.explain = []string{":SYSTem:ERRor?"}
+	d.explain, d.saveSetup = []string{":SYSTem:ERRor?"}, ":SYSTem:SET?"
 	r := &rohde{driver: d, format: format{width: int64(d.Bits / 8)}, mxo: strings.HasPrefix(d.model, "MXO")}
 	r.compact = strings.HasPrefix(d.model, "RTB") || strings.HasPrefix(d.model, "RTM") ||
 		strings.HasPrefix(d.model, "RTA")
@@ -34,78 +103,62 @@ func newRohde(d *driver) dialect {
 }
 
 func (r *rohde) setUp(ctx context.Context) error {
-	if err := r.send(ctx, "*CLS", ":STOP"); err != nil {
-		return err
+	line, witness := slices.Concat(rohdeLargeSettings, rtoSettings), ":ACQuire:CURRent?"
+	if r.compact {
+		line, witness = rohdeCompactSettings, ":ACQuire:STATe?"
+	} else if r.mxo {
+		line = slices.Concat(rohdeLargeSettings, mxoSettings)
 	}
-	settings := r.acquisitionSettings()
-	for _, c := range r.Channels {
-		name := fmt.Sprint(":CHANnel", c.Number)
-		input, err := r.coupling(ctx, c, name+":COUPling", "DC", "DCLimit")
-		if err != nil {
-			return err
-		}
-		// An MXO gives its bandwidth in hertz.
-		settings = append(settings, set(name+":STATe", "ON"), input, set(name+":POSition", "0"),
-			unread(name+":BANDwidth FULL"),
-			set(name+":TYPE", "SAMPle").ifPresent(), set(name+":ARIThmetics", "OFF").ifPresent(),
-			set(name+":INVert", "OFF").ifPresent())
-	}
-	return r.apply(ctx, settings...)
-}
-
-func (r *rohde) acquisitionSettings() []setting {
 	form := fmt.Sprintf("%s,%d", pick(r.mxo, "REAL", pick(r.compact, "UINT", "INT")), 8*r.width)
-	settings := []setting{set(":FORMat", form), set(":FORMat:BORDer", "LSBFirst")}
-	if r.compact {
-		return append(settings, set(":ACQuire:TYPE", "REFResh").ifPresent(), set(":TRIGger:A:MODE", "AUTO"),
-			set(":ACQuire:NSINgle:COUNt", "1").ifPresent())
-	}
-	settings = append(settings, set(":ACQuire:COUNt", "1"), set(":TRIGger:MODE", "FREerun"),
-		set(":HDEFinition:STATe", "OFF").ifPresent(),
-		set(":TIMebase:ROLL:ENABle", "OFF").ifPresent(), set(":EXPort:WAVeform:INCXvalues", "OFF").ifPresent(),
-		set(":EXPort:WAVeform:MULTichannel", "OFF").ifPresent())
-	if r.mxo {
-		return append(settings, set(":ACQuire:TYPE", "SAMPle"), set(":ACQuire:SRATe:MODE", "MANual"),
-			set(":ACQuire:POINts:MODE", "MANual"))
-	}
-	return append(settings, set(":ACQuire:MODE", "RTIMe").ifPresent(),
-		set(":ACQuire:POINts:AUTO", "RESolution").ifPresent())
+	return inTurn(ctx,
+		r.sending(":STOP", "*CLS"),
+		r.applying(set(always, "sample width", ":FORMat", form)),
+		r.applying(rohdeSettings...),
+		r.applying(line...),
+		r.coupling(":CHANnel#:COUPling", "DC", "DCLimit"),
+		r.probing(rohdeProbing),
+		r.witnessing(witness, rohdeLatch))
 }
 
+// setTiming asks for the ADC's rate only afterwards, since on an RTB that follows the time base.
 func (r *rohde) setTiming(ctx context.Context, want request) (grant, error) {
-	// A rate above the ADC's would be interpolated.
-	highest, err := numeric(r.ask(ctx, ":ACQuire:POINts:ARATe?"))
-	if err != nil {
-		return grant{}, err
+	for lowered := false; ; lowered = true {
+		t, err := r.timebase(ctx, want.Timing)
+		if err != nil {
+			return grant{}, err
+		}
+		g, err := r.granted(ctx, t)
+		if err != nil {
+			return g, err
+		}
+		answer, err := r.try(ctx, ":ACQuire:POINts:ARATe?")
+		highest, _ := parseNumber(answer) // 0 if it does not say
+		if err != nil || !interpolates(g.Rate, highest) {
+			return g, err
+		}
+		if lowered {
+			return g, interpolationError(g.Rate, highest)
+		}
+		want.Rate = highest
 	}
-	if highest[0] > 0 {
-		want.Rate = min(want.Rate, highest[0])
-	}
-	commands, err := r.timingCommands(ctx, want.Timing)
-	if err != nil {
-		return grant{}, err
-	}
-	g, err := r.granted(ctx, commands, ":ACQuire:SRATe?", ":ACQuire:POINts?")
-	if err == nil && g.Rate > highest[0]*(1+1e-6) {
-		return g, lastingf("it would interpolate %g S/s from its ADC's %g: lower the rate in the plan",
-			g.Rate, highest[0])
-	}
-	return g, err
 }
 
-func (r *rohde) timingCommands(ctx context.Context, want Timing) ([]string, error) {
+func (r *rohde) timebase(ctx context.Context, want Timing) (timebase, error) {
+	t := timebase{rate: ":ACQuire:SRATe?", length: ":ACQuire:POINts?", want: Timing{Rate: want.Rate}}
 	if r.compact {
-		depth, command, err := r.chooseDepth(ctx, ":ACQuire:POINts", want.Samples, plainDepth)
-		return []string{command, fmt.Sprintf(":TIMebase:SCALe %.6G", float64(depth)/want.Rate/compactAcross)}, err
+		depth, command, err := r.chooseDepth(ctx, plainDepths(":ACQuire:POINts"), want.Samples)
+		t.commands = []string{command, fmt.Sprintf(":TIMebase:SCALe %.6G", float64(depth)/want.Rate/compactAcross)}
+		return t, err
 	}
 	const shortest = 1000
-	samples := max(want.Samples, shortest)
-	commands := []string{fmt.Sprintf(":ACQuire:SRATe %G", want.Rate)}
-	seconds, err := r.setRate(ctx, commands, ":ACQuire:SRATe?", samples)
+	t.want.Samples = max(want.Samples, shortest)
+	t.commands = []string{fmt.Sprintf(":ACQuire:SRATe %G", want.Rate)}
+	seconds, err := r.setRate(ctx, t.commands[0], t.rate, t.want)
 	if r.mxo {
-		commands = append(commands, fmt.Sprint(":ACQuire:POINts ", samples))
+		t.commands = append(t.commands, fmt.Sprint(":ACQuire:POINts ", t.want.Samples))
 	}
-	return append(commands, fmt.Sprintf(":TIMebase:RANGe %.12G", seconds)), err
+	t.commands = append(t.commands, fmt.Sprintf(":TIMebase:RANGe %.12G", seconds))
+	return t, err
 }
 
 func (r *rohde) vertical(channel int) vertical {
@@ -114,27 +167,38 @@ func (r *rohde) vertical(channel int) vertical {
 }
 
 func (r *rohde) acquire(ctx context.Context, limit time.Duration) error {
-	// *OPC sets a bit of the status register, which every poll reads, once the acquisition is complete.
-	return r.await(ctx, limit, []string{":SINGle", "*OPC"}, nil, func([]float64) bool {
-		return r.events&eventComplete != 0
+	if err := r.send(ctx, ":SINGle", "*OPC"); err != nil {
+		return err
+	}
+	// *OPC sets a bit of the status register once the acquisition is complete.
+	err := poll(ctx, limit, func() (bool, error) {
+		events, err := r.events(ctx, eventErrors, ":SINGle")
+		return events&eventComplete != 0, err
 	})
+	if err == nil && slices.Contains(r.witnesses, rohdeLatch) {
+		_, err = r.read(ctx, rohdeLatch)
+	}
+	return err
 }
 
 // rohdeHeader is the answer to DATA:HEADer?.
 type rohdeHeader struct {
-	seconds float64
+	seconds reading
 	points  int64
 }
 
 func parseRohdeHeader(text string) (rohdeHeader, error) {
-	v, err := parseNumbers(strings.Split(text, ","))
+	v, err := readings(strings.Split(text, ","), nil)
 	switch {
 	case err != nil || len(v) != 4:
 		return rohdeHeader{}, fmt.Errorf("the waveform header %.60q is not four numbers", text)
-	case v[3] != 1:
-		return rohdeHeader{}, fmt.Errorf("the record has %g values a point, as an envelope does", v[3])
+	case v[3].value != 1:
+		return rohdeHeader{}, fmt.Errorf("the record has %g values a point, as an envelope does", v[3].value)
+	case v[2].value > 2*maxSamples:
+		return rohdeHeader{}, fmt.Errorf("the waveform header declares %g samples, which cannot be right", v[2].value)
 	}
-	return rohdeHeader{v[1] - v[0], min(count(v[2]), 2*maxSamples)}, nil
+	seconds := reading{v[1].value - v[0].value, v[0].unit + v[1].unit}
+	return rohdeHeader{seconds, count(v[2].value)}, nil
 }
 
 func (r *rohde) fetch(ctx context.Context, channel int, samples int64) (waveform, error) {
@@ -146,12 +210,12 @@ func (r *rohde) fetch(ctx context.Context, channel int, samples int64) (waveform
 			name + ":DATA:YORigin?",
 		}
 	}
-	answers, err := r.ask(ctx, units...)
+	answers, err := r.read(ctx, units...)
 	if err != nil {
 		return waveform{}, err
 	}
 	header, err := parseRohdeHeader(answers[0])
-	v, err := numeric(answers[1:], err)
+	v, err := readings(answers[1:], err)
 	if err != nil {
 		return waveform{}, err
 	}
@@ -159,12 +223,14 @@ func (r *rohde) fetch(ctx context.Context, channel int, samples int64) (waveform
 	query := fmt.Sprintf("%s:DATA? 0,%d", name, samples)
 	fetched := samples
 	if r.compact {
-		w.interval, w.step, w.zero = v[0], v[1], v[2]+r.middle()*v[1]
+		w.interval, w.step, w.zero = v[0], v[1].value, v[2].value+r.middle()*v[1].value
 		query, fetched = name+":DATA?", header.points
 	} else {
-		w.interval = header.seconds / float64(header.points)
-		w.step = v[0] * rohdeDivisions / rohdeLevels * 256 / r.levels()
-		w.zero = v[1] - v[2]*v[0]
+		scale, offset, position := v[0].value, v[1].value, v[2].value
+		points := float64(header.points)
+		w.interval = reading{header.seconds.value / points, header.seconds.unit / points}
+		w.step = scale * rohdeDivisions / rohdeLevels * 256 / r.levels()
+		w.zero = offset - position*scale
 	}
 	w.send = func(out io.Writer) error { return r.block(ctx, query, out, fetched*r.width) }
 	return w, nil

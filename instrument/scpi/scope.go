@@ -1,5 +1,13 @@
-// Package scpi captures waveforms from oscilloscopes. A record is streamed as raw ADC codes, and
-// is either whole and at the rate that was read back, or an error.
+// Package scpi captures waveforms from oscilloscopes, and sets voltage sources.
+//
+// Open takes an oscilloscope as the last user left it. Every setting that changes the volts, the time, the spectrum or
+// the trigger is set and read back, or read and refused. SetTiming chooses a rate and a length. Capture then ranges
+// each channel to its signal, acquires once, and streams the raw ADC codes to a Sink. A record is whole, new, of one
+// acquisition and at the rate that it states, or it is an error.
+//
+// The traps: the rate may differ from the one asked for, so take it from the Record. A Sink may be begun more than once
+// in a Capture, and only the last record counts. The instrument is not put back as it was found: Changes lists what
+// was changed.
 package scpi
 
 import (
@@ -9,6 +17,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"time"
 
 	"acqd/instrument"
@@ -32,6 +41,9 @@ type Config struct {
 	Timeout  time.Duration // without progress on the wire
 	// AcquireTimeout is the wait for a record, beyond twice its duration. 0 means four times Timeout.
 	AcquireTimeout time.Duration
+	// RangeSettle is a wait between a change of scale or offset and the next record, for inputs that drift after the
+	// instrument has reported the change as complete.
+	RangeSettle time.Duration
 	// Retries is how often one call may start again after a passing fault, on a new connection and a fresh set-up.
 	Retries int
 	// OnFault, if not nil, is told of each fault that is retried.
@@ -43,6 +55,9 @@ type Channel struct {
 	Number    int     // from 1
 	Impedance float64 // 50 or 1e6 ohms; 0 leaves it as it is, since 50 ohms could overload the source
 	Wide      Range   // where ranging starts: it should hold the signal wherever that is
+	// Probe is the factor of a probe that the instrument cannot detect. 0 means 1, or whatever a probe sets itself.
+	// Volts are those at the probe's tip.
+	Probe float64
 }
 
 // Timing is a record's rate and length.
@@ -92,7 +107,10 @@ type Scope struct {
 	asked   request           // what the instrument is set to now
 	grants  map[request]grant // what each request has given on this connection
 	ranger  ranger
-	sums    []uint32 // of each channel's last record
+	findings
+	last []*survey // of each channel's last record
+	// lastFetched is whether the record that the instrument holds is the one in last.
+	lastFetched bool
 }
 
 func (c Config) check() error {
@@ -105,6 +123,9 @@ func (c Config) check() error {
 		}
 		if channel.Impedance != 0 && channel.Impedance != 50 && channel.Impedance != 1e6 {
 			return fmt.Errorf("no input has %g ohms: give 50 or 1e6", channel.Impedance)
+		}
+		if !(channel.Probe >= 0 && channel.Probe < 1e9) {
+			return fmt.Errorf("no probe has a factor of %g: give a positive one, or 0 for none", channel.Probe)
 		}
 	}
 	return nil
@@ -119,8 +140,8 @@ func Open(ctx context.Context, dial instrument.Dialer, config Config) (*Scope, e
 		return nil, err
 	}
 	s := &Scope{
-		config: config, session: session{dial: dial, timeout: config.Timeout},
-		ranger: newRanger(config.Channels), sums: make([]uint32, len(config.Channels)),
+		config: config, session: session{dial: dial, timeout: config.Timeout, wake: wakingTime(config.Timeout)},
+		ranger: newRanger(config.Channels), last: make([]*survey, len(config.Channels)),
 	}
 	if err := s.persist(ctx, func() error { return nil }); err != nil {
 		return nil, err
@@ -171,11 +192,52 @@ func (s *Scope) connect(ctx context.Context) error {
 		return lasting{err}
 	}
 	_, model := splitIdentity(s.session.identity)
-	s.driver = &driver{conn: s.session.conn, Config: s.config, model: model}
+	s.driver = &driver{
+		conn: s.session.conn, Config: s.config, findings: &s.findings, model: model, grace: s.config.Timeout,
+		highestRate: highestRate(family.name, model),
+	}
+	_, s.driver.recordsOnly = s.session.conn.link.(recording)
 	s.config.Dialect, s.dialect = family.name, family.new(s.driver)
+	if s.driver.separate {
+		s.driver.grace = shortGrace
+	}
 	s.asked, s.grants = request{}, map[request]grant{}
 	s.ranger.forget()
-	return s.dialect.setUp(ctx)
+	if s.driver.recordsOnly {
+		return nil
+	}
+	if err := s.dialect.setUp(ctx); err != nil {
+		return err
+	}
+	complete, err := s.driver.try(ctx, "*OPC?")
+	s.driver.completes = complete != ""
+	return err
+}
+
+// recording is a link that plays back the traffic of an earlier release, whose drivers set up and armed the instrument
+// in other words. It can give only what the numbers depend on: the ranges that were granted, and the records.
+type recording interface{ RecordsOnly() }
+
+// Changes lists, in words, the settings that were found in another state than a capture needs.
+// The ranges and the time base, which every capture sets, are left out.
+func (s *Scope) Changes() []string { return slices.Clone(s.changes) }
+
+// Probes returns each channel's probe factor, as read back.
+func (s *Scope) Probes() []Probe { return slices.Clone(s.probes) }
+
+// SavedSetup returns the instrument's present set-up in its own format, or nil if it cannot send one.
+func (s *Scope) SavedSetup(ctx context.Context) ([]byte, error) {
+	if err := s.persist(ctx, func() error { return nil }); err != nil || s.driver.saveSetup == "" {
+		return nil, err
+	}
+	saved, err := s.driver.tryFor(ctx, s.driver.saveSetup, 10*s.driver.grace)
+	if err != nil {
+		_ = s.session.disconnect() // the first error is the one to tell
+	}
+	if err != nil || len(saved) == 0 {
+		return nil, err
+	}
+	return saved, nil
 }
 
 // Identity returns the instrument's answer to *IDN?.
@@ -208,11 +270,24 @@ func (s *Scope) SetTiming(ctx context.Context, want Timing) (granted Timing, err
 // Going back to an earlier request needs no reading back, since each record is checked against its grant.
 func (s *Scope) applyTiming(ctx context.Context, want request) (_ Timing, err error) {
 	granted, known := s.grants[want]
+	if known && want == s.asked {
+		return Timing{granted.Rate, want.Samples}, nil
+	}
+	s.asked, s.lastFetched = request{}, false
+	highest := s.driver.highestRate
 	switch {
-	case !known:
-		granted, err = s.dialect.setTiming(ctx, want)
-	case want != s.asked:
-		_, err = s.driver.propose(ctx, granted.commands...)
+	case s.driver.recordsOnly && !known:
+		granted = grant{Timing: want.Timing, doubt: math.Inf(1)} // the first record will tell
+	case s.driver.recordsOnly:
+	case known:
+		err = s.driver.sendTiming(ctx, granted.commands)
+	default:
+		possible := want
+		possible.Rate = min(want.Rate, cmp.Or(highest, want.Rate))
+		granted, err = s.dialect.setTiming(ctx, possible)
+		if err == nil && interpolates(granted.Rate, highest) {
+			err = interpolationError(granted.Rate, highest)
+		}
 	}
 	if err != nil {
 		return Timing{}, err

@@ -20,6 +20,22 @@ type session struct {
 	identity string
 	// stale is how many bytes of an abandoned answer may still be on their way.
 	stale int64
+	heard bool // a byte has come, so the cable and the address are right
+	// wake is the time beyond the timeout that the first answer on a connection may take.
+	wake time.Duration
+}
+
+// wakingTime returns how much longer than its timeout an oscilloscope may stay silent when it is first reached.
+// A DSO-X 2000 takes 10 s. A very short timeout asks for a quick verdict, so it shortens this too.
+func wakingTime(timeout time.Duration) time.Duration {
+	return max(min(15*time.Second, 15*timeout)-timeout, 0)
+}
+
+func (s *session) silenceAdvice() string {
+	if s.heard {
+		return "it has answered before, so it is busy, has stopped, or lacks this command: raise its timeout in the bench file if it is slow"
+	}
+	return "check its cable and that no other program holds it, or raise its timeout in the bench file"
 }
 
 // lasting marks an error that a fresh connection would only repeat.
@@ -39,11 +55,7 @@ func (s *session) connect(ctx context.Context) error {
 		return err
 	}
 	c := newConn(link, s)
-	var identity string
-	err = c.exchange(ctx, "*IDN?", func() (err error) {
-		identity, err = s.awaitIdentity(c.reader)
-		return err
-	})
+	identity, err := s.identify(ctx, c)
 	if err == nil && s.identity != "" && identity != s.identity {
 		err = lastingf("%.80q now answers in place of %.80q: check the address", identity, s.identity)
 	}
@@ -53,6 +65,27 @@ func (s *session) connect(ctx context.Context) error {
 	}
 	s.conn, s.identity, s.stale = c, identity, 0
 	return nil
+}
+
+// identify gives the instrument time to wake. Later connections get half as long again as the first needed.
+func (s *session) identify(ctx context.Context, c *conn) (identity string, err error) {
+	start := time.Now()
+	c.timeout = s.timeout + s.wake
+	err = c.exchange(ctx, "*IDN?", func() error {
+		_, err := c.reader.Peek(1)
+		if errors.Is(err, instrument.ErrSilent) && s.wake > 0 {
+			return fmt.Errorf("%w within %v, nor in %v more to wake up", instrument.ErrSilent, s.timeout, s.wake)
+		} else if err != nil {
+			return err
+		}
+		identity, err = s.awaitIdentity(c.reader)
+		return err
+	})
+	c.timeout = s.timeout
+	if took := time.Since(start); err == nil && s.identity == "" {
+		s.wake = min(s.wake, (3 * took / 2).Truncate(time.Second))
+	}
+	return identity, err
 }
 
 func (s *session) awaitIdentity(r *bufio.Reader) (string, error) {

@@ -8,15 +8,20 @@ import (
 
 // survey follows a channel's codes as they stream past, and says where the signal lies.
 type survey struct {
-	scale    Scale
-	bits     int
-	counts   [256]int64 // of 8-bit codes, which are quicker to count than to sum
+	scale Scale
+	bits  int
+	// 8-bit codes are quicker to count than to sum. Four tables take turns, since a code that repeats stalls one.
+	counts   [4][256]int64
 	checksum uint32
+	head     []byte // the first codes
 	tally
 
 	mean, deviation, least, most float64 // volts
 	quantum                      float64 // the ADC's step: 8 bits may have come as 16
 }
+
+// headSize is the bytes by which a record is known again.
+const headSize = 1000
 
 // tally sums up codes. Within the longest record nothing overflows.
 type tally struct {
@@ -43,10 +48,17 @@ func (t *tally) add(code, count int64, scale *Scale) {
 // Write takes whole samples.
 func (s *survey) Write(p []byte) (int, error) {
 	s.checksum = crc32.Update(s.checksum, crc32.IEEETable, p)
+	s.head = append(s.head, p[:min(len(p), headSize-len(s.head))]...)
 	if s.bits == 8 {
-		counts := &s.counts
-		for _, b := range p {
-			counts[b]++
+		counts, rest := &s.counts, p
+		for ; len(rest) >= 4; rest = rest[4:] {
+			counts[0][rest[0]]++
+			counts[1][rest[1]]++
+			counts[2][rest[2]]++
+			counts[3][rest[3]]++
+		}
+		for _, b := range rest {
+			counts[0][b]++
 		}
 		return len(p), nil
 	}
@@ -57,8 +69,8 @@ func (s *survey) Write(p []byte) (int, error) {
 }
 
 func (s *survey) finish() {
-	for b, count := range s.counts {
-		if count > 0 {
+	for b := range 256 {
+		if count := s.counts[0][b] + s.counts[1][b] + s.counts[2][b] + s.counts[3][b]; count > 0 {
 			s.add(int64(int8(b)), count, &s.scale)
 		}
 	}

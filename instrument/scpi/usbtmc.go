@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"acqd/instrument"
+	"acqd/internal/system/rescue"
 )
 
 const anyInterface = -1
@@ -81,26 +82,35 @@ func (u *usbtmc) SetDeadline(t time.Time) error {
 	return nil
 }
 
-// await runs a blocking call, and gives up on it and on the link at the deadline.
+// await runs a blocking call, and gives up on it at the deadline. The next call then waits for it to end.
 func (u *usbtmc) await(call func() (int, error)) (int, error) {
-	if u.stuck != nil {
+	if u.stuck != nil && !u.endsInTime(u.stuck) {
 		return 0, os.ErrDeadlineExceeded
 	}
 	var n int
 	var err error
 	done := make(chan struct{})
+	u.stuck = done
 	go func() {
+		defer rescue.OnPanic()
 		defer close(done)
 		n, err = call()
 	}()
+	if !u.endsInTime(done) {
+		return 0, os.ErrDeadlineExceeded
+	}
+	u.stuck = nil
+	return n, err
+}
+
+func (u *usbtmc) endsInTime(done chan struct{}) bool {
 	for {
 		select {
 		case <-done:
-			return n, err
+			return true
 		case <-time.After(20 * time.Millisecond):
 			if t := u.deadline.Load(); t != nil && !t.IsZero() && time.Now().After(*t) {
-				u.stuck = done
-				return 0, os.ErrDeadlineExceeded
+				return false
 			}
 		}
 	}
@@ -130,6 +140,7 @@ func (u *usbtmc) Close() error {
 	}
 	// The call still uses the descriptor, whose number must not be given out again before it returns.
 	go func() {
+		defer rescue.OnPanic()
 		<-u.stuck
 		u.device.Close()
 	}()

@@ -3,7 +3,9 @@ package scpi
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"testing"
@@ -101,4 +103,65 @@ func TestUSBDeviceIsFoundBySerialNumber(t *testing.T) {
 	}
 	_, err = usbAddress{0x0699, 0x0522, "C011", 1}.findIn(class)
 	Fails(t, err, "not attached", "USB::0x0699::0x0522::C010::INSTR")
+}
+
+// ds1000z stands in for that model's bulk endpoints. It ends an answer's first transfer after 52 bytes, sends the rest
+// with no header, and starts again if it is asked again.
+type ds1000z struct {
+	emulator     *scopeemu.Scope
+	answer, rest []byte
+	header       []byte
+}
+
+func (d *ds1000z) Write(packet []byte) (int, error) {
+	if len(packet)%4 != 0 || packet[1] != ^packet[2] {
+		return 0, errors.New("the packet is malformed")
+	}
+	if packet[0] == tmcMessageIn {
+		d.header = binary.LittleEndian.AppendUint32(bytes.Clone(packet[:4]), uint32(len(d.answer)))
+		d.rest = append(bytes.Clone(d.answer), make([]byte, -len(d.answer)&3)...)
+		return len(packet), nil
+	}
+	var answer bytes.Buffer
+	err := d.emulator.Execute(string(packet[12:12+binary.LittleEndian.Uint32(packet[4:])]), &answer)
+	d.answer = answer.Bytes()
+	return len(packet), err
+}
+
+func (d *ds1000z) Read(p []byte) (n int, err error) {
+	if len(d.rest) == 0 {
+		return 0, os.ErrDeadlineExceeded
+	}
+	if d.header != nil {
+		n = copy(p, append(d.header, 1, 0, 0, 0))
+		p, d.header = p[:64], nil
+	}
+	size := copy(p[n:], d.rest)
+	d.rest = d.rest[size:]
+	return n + size, nil
+}
+
+func (*ds1000z) Close() error { return nil }
+
+func TestAShortFirstTransferIsReadOn(t *testing.T) {
+	r := newRig(t, modelNamed("DS1104Z"))
+	dial := func(context.Context) (instrument.Link, error) {
+		return newUSBTMC(newBulkTMC(&ds1000z{emulator: r.emulator})), nil
+	}
+	r.capture(t, r.open(t, dial, Timing{50e6, 5000}))
+}
+
+func FuzzBulkTransfers(f *testing.F) {
+	f.Add(wire(f, "02 02 fd 00 03000000 01 000000 'AB\n' 00"))
+	f.Fuzz(func(t *testing.T, received []byte) {
+		link := newCanned(received)
+		device := newBulkTMC(link)
+		_, err := io.WriteString(device, "*IDN?\n")
+		Check(t, err)
+		answer, _ := io.ReadAll(device)
+		sent := wire(t, "01 01 fe 00 06000000 01 000000 '*IDN?\n' 0000  02 02 fd 00 00001000 00 000000")
+		if len(answer) > len(received) || !bytes.Equal(link.sent.Bytes(), sent) {
+			t.Errorf("got %q after sending %x", answer, link.sent.Bytes())
+		}
+	})
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"acqd/instrument"
@@ -55,6 +56,7 @@ type vxi11 struct {
 	link      uint32
 	largest   int    // write
 	ioTimeout uint32 // milliseconds
+	deadline  atomic.Pointer[time.Time]
 	left      uint64 // of the data in the reply being read
 	lastOne   bool
 	failed    bool // a call is unanswered, so another would only wait behind it
@@ -99,11 +101,7 @@ func askPortmapper(ctx context.Context, r resource, timeout time.Duration) (port
 }
 
 func openVXI11(conn instrument.Link, device string, timeout time.Duration) (*vxi11, error) {
-	// The instrument should give up before the socket does, and say so.
-	v := &vxi11{
-		rpcClient: newRPCClient(conn, vxiProgram, 1),
-		ioTimeout: uint32(min(max(timeout.Milliseconds()*9/10, 1), 1<<31)),
-	}
+	v := &vxi11{rpcClient: newRPCClient(conn, vxiProgram, 1), ioTimeout: ioTimeout(timeout)}
 	created, err := v.call(vxiCreateLink, []uint32{0, 0, 0}, []byte(device), 4)
 	if err != nil {
 		return nil, err
@@ -119,6 +117,24 @@ func openVXI11(conn instrument.Link, device string, timeout time.Duration) (*vxi
 		return v, err
 	}
 	return v, vxiError(cleared[0])
+}
+
+// ioTimeout makes the instrument give up before the socket does, and say so.
+func ioTimeout(timeout time.Duration) uint32 {
+	return uint32(min(max(timeout.Milliseconds()*9/10, 1), 1<<31))
+}
+
+func (v *vxi11) SetDeadline(t time.Time) error {
+	v.deadline.Store(&t)
+	return v.Link.SetDeadline(t)
+}
+
+// readTimeout follows the deadline, so that the link stays in step after a short wait for an answer that never comes.
+func (v *vxi11) readTimeout() uint32 {
+	if t := v.deadline.Load(); t != nil && !t.IsZero() {
+		return ioTimeout(time.Until(*t))
+	}
+	return v.ioTimeout
 }
 
 func (v *vxi11) send(message []byte) error {
@@ -145,7 +161,7 @@ func (v *vxi11) send(message []byte) error {
 
 func (v *vxi11) receive(p []byte) (n int, end bool, err error) {
 	if v.left == 0 {
-		results, err := v.call(vxiRead, []uint32{v.link, vxiRequest, v.ioTimeout, 0, 0, 0}, nil, 3)
+		results, err := v.call(vxiRead, []uint32{v.link, vxiRequest, v.readTimeout(), 0, 0, 0}, nil, 3)
 		v.failed = err != nil
 		if v.failed {
 			return 0, false, err

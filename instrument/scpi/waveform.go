@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 )
 
@@ -13,7 +14,7 @@ type waveform struct {
 	format
 	// volts = zero + step·code, for the code as a signed number: an unsigned one less half its range.
 	step, zero float64
-	interval   float64 // seconds between samples
+	interval   reading // seconds between samples
 	points     int64   // that there are to fetch
 	// ceiling, if not 0, is the 8-bit code from which on codes have special meanings.
 	ceiling int
@@ -21,15 +22,32 @@ type waveform struct {
 	send func(io.Writer) error
 }
 
-// check refuses a record that is not the one granted, or whose scale does not fit its window.
-func (w waveform) check(timing Timing, window Range) error {
-	if w.points < timing.Samples || !(math.Abs(w.interval*timing.Rate-1) <= 1e-4) {
-		return fmt.Errorf("it offers %d samples %g s apart, not %d at %g S/s: the record is cut short, thinned or interpolated",
-			w.points, w.interval, timing.Samples, timing.Rate)
+// rate returns the record's own, and refuses a record that is not the one granted.
+// The rate that was read back is kept where it says the same, or says it with more digits.
+func (w waveform) rate(granted grant, samples int64) (float64, error) {
+	const (
+		alike     = 1e-4 // at most this far apart, two precise figures are of one record
+		identical = 1e-5
+	)
+	own, doubt := 1/w.interval.value, w.interval.doubt()
+	apart := math.Abs(own/granted.Rate - 1)
+	switch {
+	case w.points < samples || !(own > 0 && own < scpiInfinity && apart <= max(alike, doubt+granted.doubt)):
+		return 0, fmt.Errorf("it offers %d samples %g s apart, not %d at %g S/s: the record is cut short, thinned or interpolated",
+			w.points, w.interval.value, samples, granted.Rate)
+	case apart <= identical || granted.doubt < doubt/2:
+		return granted.Rate, nil
 	}
-	// The codes of every family cover the screen, and not much more.
-	covered := w.step * w.levels()
-	if !(covered > window.Span/2 && covered < 4*window.Span && math.Abs(w.zero-window.Centre) < window.Span/4) {
+	return roundest(own, min(doubt, identical)), nil
+}
+
+// checkScale refuses a record whose scale does not fit its window. probe is the channel's factor.
+func (w waveform) checkScale(window Range, probe float64) error {
+	// The codes of every family cover the screen, and not much more. But the finest scales only magnify a range of up
+	// to 10 mV a division, whose codes cover up to this many volts.
+	const finestRange = 0.15
+	covered, most := w.step*w.levels(), max(4*window.Span, finestRange*probe)
+	if !(covered > window.Span/2 && covered < most && math.Abs(w.zero-window.Centre) < window.Span/4) {
 		return fmt.Errorf("its codes cover %.4g V about %.4g V, and its screen %.4g V about %.4g V: the volts scale cannot be trusted, so check the dialect and the probe's factor",
 			covered, w.zero, window.Span, window.Centre)
 	}
@@ -45,16 +63,16 @@ func (w waveform) scale(bits int, window Range) Scale {
 	if w.ceiling != 0 {
 		ceiling = w.ceiling
 	}
-	s.Low = max(-rail<<(bits-8), int(math.Ceil((window.Centre-window.Span/2-s.Zero)/s.Step)))
-	s.High = min(ceiling<<(bits-8), int(math.Floor((window.Centre+window.Span/2-s.Zero)/s.Step)))
+	lowest, highest := float64(-rail<<(bits-8)), float64(ceiling<<(bits-8))
+	s.Low = int(max(lowest, math.Ceil((window.Centre-window.Span/2-s.Zero)/s.Step)))
+	s.High = int(min(highest, math.Floor((window.Centre+window.Span/2-s.Zero)/s.Step)))
 	return s
 }
 
 // preamble is the ten fields that Keysight and Rigol begin theirs with.
 type preamble struct {
-	format, kind                 int
-	points                       int64
-	interval                     float64
+	format, kind, points         int64
+	interval                     reading
 	increment, origin, reference float64
 }
 
@@ -64,19 +82,23 @@ func parsePreamble(text string) (preamble, error) {
 	if len(parts) < fields {
 		return preamble{}, fmt.Errorf("the preamble %.60q has fewer than %d fields", text, fields)
 	}
-	v, err := parseNumbers(parts[:fields])
+	v, err := readings(parts[:fields], nil)
 	if err != nil {
 		return preamble{}, fmt.Errorf("the preamble: %w", err)
 	}
-	return preamble{int(count(v[0])), int(count(v[1])), count(v[2]), v[4], v[7], v[8], v[9]}, nil
+	return preamble{
+		format: count(v[0].value), kind: count(v[1].value), points: count(v[2].value), interval: v[4],
+		increment: v[7].value, origin: v[8].value, reference: v[9].value,
+	}, nil
 }
 
 // preamble asks for the source's, a second time if need be: an InfiniiVision can answer +0 at first.
-func (d *driver) preamble(ctx context.Context, source setting, before ...string) (p preamble, err error) {
+func (d *driver) preamble(ctx context.Context, channel int, before ...string) (p preamble, err error) {
+	source := set(always, "source", ":WAVeform:SOURce", fmt.Sprint("CHANnel", channel))
+	units := slices.Concat([]string{source.command}, before, []string{source.query, ":WAVeform:PREamble?"})
 	for range 2 {
 		var answers []string
-		if answers, err = d.ask(ctx,
-			append(append([]string{source.command}, before...), source.query, ":WAVeform:PREamble?")...); err != nil {
+		if answers, err = d.read(ctx, units...); err != nil {
 			return p, err
 		}
 		if p, err = parsePreamble(answers[1]); err == nil && !source.agrees(answers[0]) {

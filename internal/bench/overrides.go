@@ -23,6 +23,7 @@ type Overrides struct {
 	FaultAfter   int64
 	LinkRate     float64
 	RealTime     bool
+	LeftOver     uint64
 }
 
 func (o Overrides) check() error {

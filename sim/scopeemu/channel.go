@@ -1,6 +1,8 @@
 package scopeemu
 
 import (
+	"cmp"
+	"fmt"
 	"math"
 	"strconv"
 	"strings"
@@ -62,4 +64,22 @@ func (s *Scope) sourceCommand(header, pattern string) command {
 		s.source = number
 		return nil
 	}, func(call) (answer, error) { return text("%s%d", shortForm(strings.TrimSuffix(pattern, "#")), s.source) }}
+}
+
+// bandwidthList sets one channel's limit as in "C1,OFF", and answers with those of all.
+func (s *Scope) bandwidthList(limits ...string) command {
+	return command{"BWL|BANDWIDTH_LIMIT", func(c call) error {
+		name, limit, _ := strings.Cut(c.argument, ",")
+		number, ok := matchHeader("C#", name)
+		if !ok || number < 1 || number > channelCount {
+			return errArgument
+		}
+		return choice("", s.bandwidth, limits...).set(call{c.ctx, number, limit})
+	}, func(call) (answer, error) {
+		var list []string
+		for n := 1; n <= channelCount; n++ {
+			list = append(list, fmt.Sprintf("C%d,%s", n, cmp.Or(s.channels[n].bandwidth, "OFF")))
+		}
+		return text("%s", strings.Join(list, ","))
+	}}
 }

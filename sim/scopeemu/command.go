@@ -44,6 +44,7 @@ func (e commandError) Error() string { return e.message }
 
 var (
 	errUndefined   = commandError{-113, "Undefined header"}
+	errSyntax      = commandError{-104, "Data type error"}
 	errConflict    = commandError{-221, "Settings conflict"}
 	errRange       = commandError{-222, "Data out of range"}
 	errArgument    = commandError{-224, "Illegal parameter value"}
@@ -62,6 +63,8 @@ type parser struct {
 	table     []command
 	known     map[string]match // headers that have been looked up
 	headers   bool             // answers begin with the header of their query
+	dropsRest bool             // of a message, after an unknown header
+	masked    int              // the error bits that are not recorded
 	flat      bool             // there are no subsystems
 	errors    []commandError
 	eventBits int
@@ -91,7 +94,10 @@ func (p *parser) run(ctx context.Context, message string, out *reply) error {
 			header = strings.TrimPrefix(header, ":")
 			path = header[:strings.LastIndexByte(header, ':')+1]
 		}
-		write, label := p.dispatch(call{ctx, 0, strings.TrimSpace(argument)}, header)
+		write, label, known := p.dispatch(call{ctx, 0, strings.TrimSpace(argument)}, header)
+		if !known && p.dropsRest {
+			break
+		}
 		if write == nil {
 			continue
 		}
@@ -128,7 +134,7 @@ func cutUnit(message string) (unit, rest string) {
 	return message, ""
 }
 
-func (p *parser) dispatch(c call, header string) (write answer, label string) {
+func (p *parser) dispatch(c call, header string) (write answer, label string, known bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	header, isQuery := strings.CutSuffix(header, "?")
@@ -145,13 +151,13 @@ func (p *parser) dispatch(c call, header string) (write answer, label string) {
 	switch {
 	case err != nil:
 		p.report(fmt.Errorf("%w; %.60s", err, header))
-		return nil, ""
+		return nil, "", !errors.Is(err, errUndefined)
 	case p.headers && p.flat:
 		label = strings.ToUpper(header) + " "
 	case p.headers && header[0] != '*':
 		label = ":" + strings.ToUpper(header) + " "
 	}
-	return write, label
+	return write, label, true
 }
 
 func (p *parser) lookUp(header string) match {
@@ -177,14 +183,16 @@ func (p *parser) report(err error) {
 	entry := commandError{code: -200}
 	errors.As(err, &entry)
 	entry.message = strings.ReplaceAll(err.Error(), `"`, "'")
-	switch {
-	case entry.code > -200:
-		p.eventBits |= 32
-	case entry.code <= -400:
-		p.eventBits |= 4
-	default:
-		p.eventBits |= 16
+	bit := 16 // an execution error
+	if entry.code > -200 {
+		bit = 32 // a command error
+	} else if entry.code <= -400 {
+		bit = 4 // a query error
 	}
+	if bit&p.masked != 0 {
+		return
+	}
+	p.eventBits |= bit
 	if len(p.errors) < maxErrors {
 		p.errors = append(p.errors, entry)
 	}

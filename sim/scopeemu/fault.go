@@ -25,10 +25,16 @@ const (
 	earlyRead      = "early-read"
 	shortChunks    = "short-chunks"    // a Rigol or Siglent sends less than was asked for
 	droppedSetting = "dropped-setting" // the first change of the sample width is ignored
-	wrongScale     = "wrong-scale"     // preambles give 256 times too few volts for a code
-	cutTransfer    = "cut-transfer"    // a well-formed block holds half the samples
-	cablePulled    = "cable-pulled"    // the connection closes in mid-block
-	silent         = "silent"          // from the second acquisition on, nothing is answered
+	roundedReplies = "rounded-replies" // settings are read back with three digits
+	dropsRest      = "drops-rest"      // what follows an unknown header in its message is ignored
+	// Running, stopping and arming act late, and inputs take time to settle. A Siglent's trigger fires by itself, and
+	// an InfiniiVision tells the length of its last record and not of its next.
+	actsLate    = "acts-late"
+	magnified   = "magnified-scale" // an InfiniiVision's finest scales only magnify the codes of 4 mV a division
+	wrongScale  = "wrong-scale"     // preambles give 256 times too few volts for a code
+	cutTransfer = "cut-transfer"    // a well-formed block holds half the samples
+	cablePulled = "cable-pulled"    // the connection closes in mid-block
+	silent      = "silent"          // from the second acquisition on, nothing is answered
 )
 
 // Faults lists the misbehaviours that Config can switch on.
@@ -36,7 +42,8 @@ const (
 func Faults() []string {
 	return []string{
 		endOnFullPiece, trickle, lateReply, lineFeeds, staleWindow, thinned, interpolated, emptyPreamble,
-		wrongPoints, earlyRead, shortChunks, droppedSetting, wrongScale, cutTransfer, cablePulled, silent,
+		wrongPoints, earlyRead, shortChunks, droppedSetting, roundedReplies, dropsRest, actsLate, magnified,
+		wrongScale, cutTransfer, cablePulled, silent,
 	}
 }
 
@@ -117,6 +124,9 @@ var blockQuery = regexp.MustCompile(`(?i)(CURVE?|DATA|WF)\?`)
 func (s *Scope) execute(ctx context.Context, message string, out *reply) error {
 	s.mu.Lock()
 	asks := strings.Contains(message, "?")
+	if len(s.late.pending) > 0 {
+		s.catchUp(ctx, answerTime*time.Duration(digit(asks)))
+	}
 	dead := s.has(silent) && s.faults.acquisitions >= firstStrike
 	// Blocks are not held back, since they may be of any size.
 	hold := asks && slices.Contains(s.faults.due, lateReply) && !blockQuery.MatchString(message) && s.strikes(lateReply)

@@ -40,48 +40,79 @@ func markInfiniium(code int, width int64) int {
 }
 
 func (f *infiniium) commands() []command {
-	return []command{
-		identity("Keysight Technologies", f.model, "11.30.00406"),
-		toggle("SYSTem:HEADer", field(&f.headers)),
-		{"SYSTem:ERRor", nil, func(c call) (answer, error) {
-			entry := f.nextError()
-			if matchWord("STRing", c.argument) {
-				return text(`%d,"%s"`, entry.code, entry.message)
-			}
-			return text("%d", entry.code)
-		}},
-		toggle("CHANnel#:DISPlay", f.display),
-		choice("CHANnel#:INPut", f.coupling, "DC", "DC50", "AC"),
-		toggle("CHANnel#:BWLimit", f.limit),
-		toggle("CHANnel#:INVert", f.inversion),
-		f.scaleCommand("CHANnel#:SCALe", 1),
-		f.scaleCommand("CHANnel#:RANGe", 8),
-		f.offsetCommand("CHANnel#:OFFSet", 1),
-		fixed("ACQuire:BANDwidth", "AUTO"),
-		fixed("ACQuire:MODE", "RTIMe"),
-		toggle("ACQuire:AVERage", field(&f.smoothed)),
-		toggle("ACQuire:INTerpolate", field(&f.upsample)),
-		numeric("ACQuire:SRATe", field(&f.rate), rates(16e9)),
-		numeric("ACQuire:POINts", field(&f.length), within(16, 1.6e9)),
-		numeric("TIMebase:RANGe", field(&f.timeRange), within(50e-12, 2000)),
-		either("TRIGger:SWEep", &f.triggeredSweep, "AUTO", "TRIGgered"),
-		action("RUN", f.runFreely),
-		action("STOP", f.stop),
-		action("SINGle", func() { f.arm(!f.triggeredSweep) }),
-		action("TRIGger:FORCe", f.force),
-		{"DIGitize", func(c call) error { f.arm(!f.triggeredSweep); f.await(c.ctx, forever); return nil }, nil},
-		f.latch("ADER"),
-		f.status("RSTate", "SING", "RUN", "STOP"),
-		f.sourceCommand("WAVeform:SOURce", "CHANnel#"),
-		f.widthCommand(either("WAVeform:FORMat", &f.word, "BYTE", "WORD").then(func() {
-			f.encoding.width = int64(1 + digit(f.word))
-		})),
-		either("WAVeform:BYTeorder", &f.encoding.bigEndian, "LSBFirst", "MSBFirst"),
-		toggle("WAVeform:STReaming", field(&f.streaming)),
-		either("WAVeform:VIEW", &f.viewAll, "MAIN", "ALL"),
-		f.withSource("WAVeform:POINts", func(_ call, t *trace) (answer, error) { return text("%d", f.shown(t)) }),
-		f.preamble("WAVeform:PREamble", f.describe),
-		f.withSource("WAVeform:DATA", f.data),
+	return append(f.sideCommands(tersely,
+		side("ACQuire:MODE", filters, "RTIMe", "HRESolution", "PDETect"),
+		side("ACQuire:BANDwidth", filters, "AUTO", "2E7"),
+		sideSwitch("TIMebase:ROLL:ENABle", neverFires),
+		side("TIMebase:VIEW", shortens, "MAIN", "WINDow"),
+		side("TIMebase:POSition", noEffect, "0", "0.001"),
+		side("TRIGger:MODE", noEffect, "EDGE", "GLITch"),
+		sideSwitch("CHANnel#:DIFFerential", shifts),
+		sideSwitch("CHANnel#:COMMonmode", shifts),
+		sideSwitch("CHANnel#:ISIM:BWLimit", filters),
+		side("CHANnel#:ISIM:STATe", filters, "OFF", "PORT2"),
+		side("CHANnel#:UNITs", scales, "VOLT", "AMPere"),
+		side("CHANnel#:PROBe:SKEW", delays, "0", "5E-09"),
+		sideSwitch("CHANnel#:PROBe:EXTernal", scales)),
+		[]command{
+			f.savedSetup("SYSTem:SETup"),
+			constant("CHANnel#:PROBe:ID", "No Probe"),
+			f.probeCommand(),
+			identity("Keysight Technologies", f.model, "11.30.00406"),
+			toggle("SYSTem:HEADer", field(&f.headers)),
+			{"SYSTem:ERRor", nil, func(c call) (answer, error) {
+				entry := f.nextError()
+				if matchWord("STRing", c.argument) {
+					return text(`%d,"%s"`, entry.code, entry.message)
+				}
+				return text("%d", entry.code)
+			}},
+			toggle("CHANnel#:DISPlay", f.display),
+			choice("CHANnel#:INPut", f.coupling, "DC", "DC50", "AC"),
+			toggle("CHANnel#:BWLimit", f.limit),
+			toggle("CHANnel#:INVert", f.inversion),
+			f.scaleCommand("CHANnel#:SCALe", 1),
+			f.scaleCommand("CHANnel#:RANGe", 8),
+			f.offsetCommand("CHANnel#:OFFSet", 1),
+			toggle("ACQuire:AVERage", field(&f.smoothed)),
+			toggle("ACQuire:INTerpolate", field(&f.upsample)),
+			numeric("ACQuire:SRATe", field(&f.rate), rates(16e9)),
+			numeric("ACQuire:POINts", field(&f.length), within(16, 1.6e9)),
+			numeric("TIMebase:RANGe", field(&f.timeRange), within(50e-12, 2000)),
+			either("TRIGger:SWEep", &f.triggeredSweep, "AUTO", "TRIGgered"),
+			action("RUN", f.runFreely),
+			action("STOP", f.stop),
+			action("SINGle", func() { f.arm(!f.triggeredSweep) }),
+			action("TRIGger:FORCe", f.force),
+			{"DIGitize", func(c call) error { f.arm(!f.triggeredSweep); f.await(c.ctx, forever); return nil }, nil},
+			f.latch("ADER"),
+			f.status("RSTate", "SING", "RUN", "STOP"),
+			f.sourceCommand("WAVeform:SOURce", "CHANnel#"),
+			f.widthCommand(either("WAVeform:FORMat", &f.word, "BYTE", "WORD").then(func() {
+				f.encoding.width = int64(1 + digit(f.word))
+			})),
+			either("WAVeform:BYTeorder", &f.encoding.bigEndian, "LSBFirst", "MSBFirst"),
+			toggle("WAVeform:STReaming", field(&f.streaming)),
+			either("WAVeform:VIEW", &f.viewAll, "MAIN", "ALL"),
+			f.withSource("WAVeform:POINts", func(_ call, t *trace) (answer, error) { return text("%d", f.shown(t)) }),
+			f.preamble("WAVeform:PREamble", f.describe),
+			f.withSource("WAVeform:DATA", f.data),
+		}...)
+}
+
+// probeCommand answers with the factor and its unit.
+func (f *infiniium) probeCommand() command {
+	c := numeric("CHANnel#:PROBe", f.probe, within(0.0001, 1000))
+	c.query = func(in call) (answer, error) { return text("%.5E,RAT", *f.probe(in)) }
+	return c
+}
+
+func (f *infiniium) leftovers() []string {
+	return []string{
+		"SYST:HEAD OFF", "CHAN#:DISP {ON|OFF}", "CHAN#:INP {DC|DC50}", "CHAN#:BWL ON", "CHAN#:INV ON",
+		"CHAN#:PROB {0.1|10|100}", "CHAN#:SCAL {0.002|5}", "CHAN#:OFFS {-2|0.3}", "ACQ:AVER ON", "ACQ:INT OFF",
+		"ACQ:SRAT {1E6|1E10}", "ACQ:POIN {16|1E5}", "TIM:RANG {1E-9|1}", "TRIG:SWE TRIG", "WAV:SOUR CHAN4",
+		"WAV:FORM BYTE", "WAV:BYT LSBF", "WAV:STR ON",
 	}
 }
 

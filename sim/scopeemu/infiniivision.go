@@ -19,6 +19,7 @@ type infiniiVisionSettings struct {
 	digitizer, viewAll, word, normalSweep bool
 	armEvent                              bool
 	timeRange                             float64
+	lastLength                            int64
 	pointsMode                            string
 }
 
@@ -72,7 +73,22 @@ func (v *infiniiVision) commands() []command {
 		rate = rate.then(v.followScreen)
 		length = length.then(v.followScreen)
 	}
+	length.query = func(call) (answer, error) {
+		if v.digitizer && v.has(actsLate) {
+			return text("%d", v.lastLength)
+		}
+		return text("%d", v.length)
+	}
+	extra = append(extra, v.sideCommands(tersely,
+		side("ACQuire:MODE", shortens, "RTIMe", "SEGMented"),
+		side("TIMebase:MODE", neverFires, "MAIN", "WINDow", "XY", "ROLL"),
+		side("TIMebase:POSition", noEffect, "0", "0.001"),
+		side("TRIGger:MODE", noEffect, "EDGE", "GLITch"),
+		side("CHANnel#:UNITs", scales, "VOLT", "AMPere"),
+		side("CHANnel#:PROBe:SKEW", delays, "0", "5E-09"))...)
 	return append(extra, rate, length,
+		v.savedSetup("SYSTem:SETup"),
+		constant("CHANnel#:PROBe:ID", "NONE"),
 		identity(vendor, v.model, "07.50.2021102830"),
 		v.errorQueue(),
 		toggle("CHANnel#:DISPlay", v.display),
@@ -85,13 +101,11 @@ func (v *infiniiVision) commands() []command {
 		v.scaleCommand("CHANnel#:RANGe", 8),
 		v.offsetCommand("CHANnel#:OFFSet", 1),
 		either("ACQuire:TYPE", &v.smoothed, "NORMal", "HRESolution"),
-		fixed("ACQuire:MODE", "RTIMe"),
-		fixed("TIMebase:MODE", "MAIN"),
 		numeric("TIMebase:RANGe", field(&v.timeRange), within(10e-9, 500)).then(v.followScreen),
 		either("TRIGger:SWEep", &v.normalSweep, "AUTO", "NORMal"),
 		action("RUN", v.runFreely),
 		action("STOP", v.stop),
-		action("SINGle", func() { v.single(); v.armEvent = true }),
+		action("SINGle", v.armOnce),
 		action("TRIGger:FORCe", v.force),
 		command{"DIGitize", func(c call) error { v.arm(!v.normalSweep); v.await(c.ctx, forever); return nil }, nil},
 		reading("AER", func() float64 {
@@ -120,6 +134,24 @@ func (v *infiniiVision) commands() []command {
 			return v.block(t, v.part(t), paddedHeader(8))
 		}),
 	)
+}
+
+func (v *infiniiVision) armOnce() {
+	v.single()
+	v.armEvent, v.lastLength = true, v.length
+	if v.has(magnified) {
+		v.finestScale = 4e-3
+	}
+}
+
+func (v *infiniiVision) leftovers() []string {
+	return []string{
+		"CHAN#:DISP {ON|OFF}", "CHAN#:COUP DC", "CHAN#:IMP FIFT", "CHAN#:BWL ON", "CHAN#:INV ON",
+		"CHAN#:PROB {0.1|1|100}",
+		"CHAN#:SCAL {0.002|5}", "CHAN#:OFFS {-2|0.3}", "ACQ:TYPE HRES", "ACQ:DIG ON", "ACQ:SRAT 1E6", "ACQ:POIN 100",
+		"TIM:RANG {1E-8|1E-3}", "TRIG:SWE NORM", "WAV:SOUR CHAN4", "WAV:FORM WORD", "WAV:UNS OFF", "WAV:BYT LSBF",
+		"WAV:POIN:MODE {MAX|RAW}", "WAV:POIN 100",
+	}
 }
 
 func (v *infiniiVision) setPoints(c call) error {

@@ -8,16 +8,18 @@ import (
 	"strings"
 )
 
-// leCroy is a WavePro HD.
+// leCroy is a WavePro HD, or a WaveSurfer 3000, whose rate can only follow from its memory size.
 type leCroy struct {
 	*Scope
 	model      string
+	surfer     bool
 	properties parser // of the automation interface, named with colons for dots
 	leCroySettings
 }
 
 type leCroySettings struct {
 	timeScale, fixedRate float64
+	memory               int64
 	maximize, triggering string
 	inputs               [channelCount + 1]leCroyInput
 }
@@ -33,14 +35,14 @@ const (
 )
 
 func newLeCroy(s *Scope, model string) dialect {
-	l := &leCroy{Scope: s, model: model}
+	l := &leCroy{Scope: s, model: model, surfer: model == "WS3054Z"}
 	l.flat, l.properties.table = true, l.automation()
 	return l
 }
 
 func (l *leCroy) reset() {
 	l.leCroySettings = leCroySettings{
-		timeScale: 50e-9, fixedRate: leCroyHighest, maximize: "SetMaximumMemory", triggering: "AUTO",
+		memory: 100_000, timeScale: 50e-9, fixedRate: leCroyHighest, maximize: "SetMaximumMemory", triggering: "AUTO",
 	}
 	l.settings = settings{adcBits: 12, encoding: encoding{width: 2, bigEndian: true}, window: window{0, 1000, 1}}
 	l.headers = true
@@ -54,7 +56,7 @@ func (l *leCroy) reset() {
 // followScreen gives a record two points more than the screen holds.
 func (l *leCroy) followScreen() {
 	seconds := 10 * l.timeScale
-	l.rate = fill(100_000, seconds, leCroyHighest)
+	l.rate = fill(l.memory, seconds, leCroyHighest/float64(1+9*digit(l.surfer)))
 	if l.maximize == "FixedSampleRate" {
 		l.rate = fill(leCroyMemory, seconds, l.fixedRate)
 	}
@@ -63,19 +65,40 @@ func (l *leCroy) followScreen() {
 
 func (l *leCroy) automation() []command {
 	input := func(c call) *leCroyInput { return &l.inputs[c.number] }
-	return []command{
-		fixed("HORIZONTAL:SAMPLEMODE", "REALTIME"),
-		spelt("HORIZONTAL:MAXIMIZE", field(&l.maximize), "SetMaximumMemory", "FixedSampleRate").then(l.followScreen),
-		numeric("HORIZONTAL:SAMPLERATE", field(&l.fixedRate), within(500, leCroyHighest)).then(l.followScreen),
+	all := l.sideCommands(inFull,
+		side("HORIZONTAL:SAMPLEMODE", interpolates, "RealTime", "RIS", "Sequence"),
+		side("HORIZONTAL:HOROFFSET", noEffect, "0", "0.001"),
+		side("TRIGGER:TYPE", noEffect, "Edge", "Width"),
+		side("C#:DESKEW", delays, "0", "5E-09"))
+	if !l.surfer {
+		all = append(all,
+			spelt("HORIZONTAL:MAXIMIZE", field(&l.maximize), "SetMaximumMemory",
+				"FixedSampleRate").then(l.followScreen),
+			numeric("HORIZONTAL:SAMPLERATE", field(&l.fixedRate), within(500, leCroyHighest)).then(l.followScreen),
+			numeric("C#:AVERAGESWEEPS", func(c call) *int64 { return &input(c).sweeps }, within(1, 1e6)))
+		all = append(all, l.sideCommands(inFull, side("HORIZONTAL:SAMPLECLOCK", thins, "INTERNAL", "EXTERNAL"),
+			side("C#:MULTIPLIER", scales, "1", "10"), side("C#:ADDER", shifts, "0", "0.05"))...)
+	}
+	return append(all,
+		constant("C#:PROBENAME", "None"),
 		numeric("HORIZONTAL:HORSCALE", field(&l.timeScale), timeScales).then(l.followScreen),
 		reading("HORIZONTAL:SAMPLINGRATE", func() float64 { return l.rate }),
 		reading("HORIZONTAL:ACQUISITIONDURATION", func() float64 { return 10 * l.timeScale }),
-		numeric("C#:AVERAGESWEEPS", func(c call) *int64 { return &input(c).sweeps }, within(1, 1e6)),
 		numeric("C#:INVERT", func(c call) *int64 { return &input(c).inverted }, within(-1, 1)),
 		spelt("C#:INTERPOLATETYPE", func(c call) *string { return &input(c).interpolation }, "Linear", "Sinxx"),
 		spelt("C#:ENHANCERESTYPE", func(c call) *string {
 			return &input(c).enhancement
 		}, "None", "1bits", "2bits", "3bits"),
+	)
+}
+
+func (l *leCroy) leftovers() []string {
+	const channel = "VBS 'app.Acquisition.C#."
+	return []string{
+		"CHDR OFF", "C#:TRA {ON|OFF}", "C#:CPL {D50|D1M|GND}", "BWL C#,{20MHZ|200MHZ}", "C#:ATTN {2|10|100}",
+		"C#:VDIV {0.002|5}", "C#:OFST {-2|0.3}", channel + "Invert = -1'", channel + "AverageSweeps = 16'",
+		channel + `EnhanceResType = "{1bits|3bits}"'`, "VBS 'app.Acquisition.Horizontal.HorScale = {1E-9|1E-3}'",
+		"MSIZ {500|1E6}", "CFMT DEF9,BYTE,BIN", "CORD LO", "WFSU SP,{1|10},NP,100,FP,20",
 	}
 }
 
@@ -99,7 +122,7 @@ func (l *leCroy) script() command {
 		if property, in := l.property(vbsAssignment, c); property.set != nil {
 			return property.set(in)
 		}
-		return errArgument
+		return errSyntax
 	}, func(c call) (answer, error) {
 		if property, in := l.property(vbsReturn, c); property.query != nil {
 			return property.query(in)
@@ -120,7 +143,12 @@ func (l *leCroy) commands() []command {
 		choice("C#:COUPLING|C#:CPL", l.coupling, "D50", "D1M", "A1M", "GND"),
 		l.scaleCommand("C#:VOLT_DIV|C#:VDIV", 1),
 		l.offsetCommand("C#:OFFSET|C#:OFST", -1),
-		{"BWL|BANDWIDTH_LIMIT", l.setBandwidth, nil},
+		l.bandwidthList("OFF", "20MHZ", "200MHZ", "1GHZ"),
+		numeric("C#:ATTENUATION|C#:ATTN", l.probe, within(0.1, 10000)),
+		numeric("MSIZ|MEMORY_SIZE", field(&l.memory), func(_ call, size float64) float64 {
+			return ladder(min(max(size, 500), 1e7), 1, 2.5, 5)
+		}).then(l.followScreen),
+		l.savedSetup("PNSU|PANEL_SETUP"),
 		choice("TRMD|TRIG_MODE", field(&l.triggering), "AUTO", "NORM", "SINGLE", "STOP").then(l.followTrigger),
 		action("ARM", func() { l.triggering = "SINGLE"; l.followTrigger() }),
 		action("STOP", l.stop),
@@ -134,9 +162,7 @@ func (l *leCroy) commands() []command {
 				return text("DEF9,%s,BIN", []string{"BYTE", "WORD"}[l.encoding.width-1])
 			}}),
 		either("COMM_ORDER|CORD", &l.encoding.bigEndian, "LO", "HI"),
-		{"WFSU|WAVEFORM_SETUP", l.setWindow, func(call) (answer, error) {
-			return text("SP,%d,NP,%d,FP,%d,SN,0", l.window.stride, l.window.extent, l.window.start)
-		}},
+		l.windowCommand(),
 		l.withSource("C#:WF|C#:WAVEFORM", l.waveform),
 	}
 }
@@ -155,15 +181,6 @@ func (l *leCroy) register(header string, holds func(code int) bool) command {
 		l.errors = others
 		return last
 	})
-}
-
-func (l *leCroy) setBandwidth(c call) error {
-	name, limit, _ := strings.Cut(c.argument, ",")
-	number, ok := matchHeader("C#", name)
-	if !ok || number < 1 || number > channelCount {
-		return errArgument
-	}
-	return choice("", l.bandwidth, "OFF", "20MHZ", "200MHZ", "1GHZ").set(call{c.ctx, number, limit})
 }
 
 func (l *leCroy) followTrigger() {
@@ -185,9 +202,16 @@ func (l *leCroy) followTrigger() {
 	}
 }
 
-func (l *leCroy) setWindow(c call) error {
+// windowCommand sets the part of a record to send, by its stride, count and first point.
+func (s *Scope) windowCommand() command {
+	return command{"WFSU|WAVEFORM_SETUP", s.setWindow, func(call) (answer, error) {
+		return text("SP,%d,NP,%d,FP,%d,SN,0", s.window.stride, s.window.extent, s.window.start)
+	}}
+}
+
+func (s *Scope) setWindow(c call) error {
 	parts := strings.Split(strings.ToUpper(c.argument), ",")
-	fields := map[string]*int64{"SP": &l.window.stride, "NP": &l.window.extent, "FP": &l.window.start, "SN": new(int64)}
+	fields := map[string]*int64{"SP": &s.window.stride, "NP": &s.window.extent, "FP": &s.window.start, "SN": new(int64)}
 	for ; len(parts) >= 2; parts = parts[2:] {
 		value, err := strconv.ParseUint(strings.TrimSpace(parts[1]), 10, 31)
 		if fields[parts[0]] == nil || err != nil || parts[0] == "SP" && value > 1e6 {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"acqd/internal/system/clock"
+	"acqd/internal/system/rescue"
 	"acqd/internal/system/spool"
 	"acqd/sim"
 )
@@ -45,7 +46,10 @@ type trace struct {
 // acquire starts an acquisition of the channels that are on.
 func (s *Scope) acquire() {
 	s.dropRecord()
-	s.running, s.armed = false, false
+	s.running, s.armed = false, !s.canTrigger()
+	if s.armed {
+		return
+	}
 	ctx, cancel := context.WithCancel(context.Background())
 	// The simulation runs ahead as far as the last record was read, so that it overlaps the client's queries.
 	r := &record{
@@ -53,14 +57,15 @@ func (s *Scope) acquire() {
 		done: make(chan struct{}), wanted: s.fetched,
 	}
 	r.changed, s.fetched = sync.NewCond(&r.mu), 0
-	if s.upsample {
-		r.rate, r.length = 2*r.rate, 2*r.length
-	}
+	s.spoilTiming(r)
 	s.strike(r)
 	var readouts []sim.Readout
 	var traces []*trace
 	for number, c := range s.channels {
 		if c.on {
+			if c.scale < s.finestScale {
+				c.codesPerScale *= c.scale / s.finestScale
+			}
 			subCodes := 1 << (s.adcBits - 8)
 			adc := sim.ADC{
 				Centre: c.offset - c.position*c.scale, Step: c.scale / c.codesPerScale / float64(subCodes),
@@ -85,19 +90,21 @@ func (s *Scope) readout(number int) sim.Readout {
 	if !probed || strings.HasPrefix(c.coupling, "A") || c.coupling == "GND" {
 		return sim.Readout{Signal: s.config.Board.Chip.Nodes[0].Signal()}
 	}
-	if c.limited || strings.Contains(c.bandwidth, "20") && !strings.Contains(c.bandwidth, "200") || s.smoothed {
+	if c.limited || s.smoothed || !slices.Contains([]string{"", "OFF", "FULL", "FULl"}, c.bandwidth) {
 		readout.Bandwidth = 20e6
 	}
 	factor := c.probe * float64(1-2*digit(c.inverted))
-	readout.Gain = readout.Gain * factor
-	readout.Offset = readout.Offset * factor
-	readout.Noise = readout.Noise * c.probe
+	readout.Gain *= factor
+	readout.Offset *= factor
+	readout.Noise *= c.probe
+	s.spoilReadout(&readout, number)
 	return readout
 }
 
 // simulate fills the traces. The acquisition ends once they have begun, and its time is up: the rest is made while they
 // are read.
 func (s *Scope) simulate(ctx context.Context, r *record, readouts []sim.Readout, traces []*trace) {
+	defer rescue.OnPanic()
 	defer close(r.done)
 	var nominal time.Duration
 	if s.config.RealTime {
@@ -108,6 +115,7 @@ func (s *Scope) simulate(ctx context.Context, r *record, readouts []sim.Readout,
 	defer ending.Wait()
 	finish := sync.OnceFunc(func() {
 		ending.Go(func() {
+			defer rescue.OnPanic()
 			if r.failure() == nil {
 				_ = clock.Real{}.Sleep(ctx, due-time.Since(start)) // it ends early only if the record is dropped
 			}

@@ -10,6 +10,7 @@ type rigol struct {
 	*Scope
 	rigolModel
 	rigolSettings
+	roll *sideSetting
 }
 
 type rigolModel struct {
@@ -31,6 +32,7 @@ const rigolScreen = 1000 // points
 
 func newRigol(s *Scope, model string) dialect {
 	r := &rigol{Scope: s, rigolModel: rigolModel{model, 12, 4e9, 10, 1_000_000, 128}}
+	r.roll = sideSwitch("TIMebase:ROLL", rollsIfSlow)
 	switch model {
 	case "MSO5074":
 		r.rigolModel = rigolModel{model, 8, 8e9, 10, 400_000_000, 128}
@@ -50,6 +52,9 @@ func (r *rigol) reset() {
 		scale: 1, probe: 10, coupling: "AC", impedance: "OMEG", bandwidth: "20M", codesPerScale: 25,
 	})
 	r.length = r.depths()[0]
+	if r.bits > 8 {
+		r.setSide(r.roll.key(0), "ON")
+	}
 	r.followScreen()
 	if r.bits == 8 {
 		// The words of an 8-bit model hold the byte, and an empty one above it.
@@ -96,12 +101,9 @@ func (r *rigol) commands() []command {
 		r.scaleCommand("CHANnel#:SCALe", 1).then(r.snapOffsets),
 		r.offsetCommand("CHANnel#:OFFSet", -1).then(r.snapOffsets),
 		either("ACQuire:TYPE", &r.smoothed, "NORMal", "AVERages"),
-		fixed("TIMebase:MODE", "MAIN"),
+		r.savedSetup("SYSTem:SETup"),
 		numeric("TIMebase:SCALe|TIMebase:MAIN:SCALe", field(&r.timeScale), timeScales).then(r.followScreen),
-		depthCommand("ACQuire:MDEPth", &r.length, r.depths, func(depth int64) string {
-			return fmt.Sprintf("%.4E", float64(depth))
-		}).
-			then(r.followScreen).onlyIf(func() bool { return r.running && r.sweep == "AUTO" }),
+		r.depthCommand().then(r.followScreen).onlyIf(func() bool { return r.running && r.sweep == "AUTO" }),
 		{"ACQuire:SRATe", nil, func(call) (answer, error) { return text("%.6E", r.rate) }},
 		choice("TRIGger:SWEep", field(&r.sweep), "AUTO", "NORMal", "SINGle"),
 		action("RUN", r.runFreely),
@@ -119,10 +121,50 @@ func (r *rigol) commands() []command {
 		r.preamble("WAVeform:PREamble", r.describe),
 		r.withSource("WAVeform:DATA", r.data),
 	}
+	sides := []*sideSetting{
+		side("TIMebase:MODE", neverFires, "MAIN", "XY", "ROLL"),
+		sideSwitch("TIMebase:DELay:ENABle", thins),
+		side("TIMebase:MAIN:OFFSet", noEffect, "0", "0.001"),
+		side("TRIGger:MODE", noEffect, "EDGE", "PULSe"),
+		side("CHANnel#:UNITs", scales, "VOLTage", "AMPere"),
+		side("CHANnel#:TCALibrate", delays, "0", "5E-09"),
+	}
+	if r.name != "DS1104Z" {
+		sides = append(sides, side("CHANnel#:POSition", shifts, "0", "0.05"))
+	}
 	if r.bits > 8 {
+		sides = append(sides, r.roll)
 		all = append(all, choice("CHANnel#:IMPedance", r.impedance, "OMEG", "FIFTy"))
 	}
-	return all
+	return append(all, r.sideCommands(tersely, sides...)...)
+}
+
+// depthCommand counts a depth that is not on the list as an execution error, or in the DS1000Z as a command error.
+// Which the real ones do is not known.
+func (r *rigol) depthCommand() command {
+	c := depthCommand("ACQuire:MDEPth", &r.length, r.depths, func(depth int64) string {
+		return fmt.Sprintf("%.4E", float64(depth))
+	})
+	set := c.set
+	c.set = func(in call) error {
+		err := set(in)
+		if err != nil && r.name == "DS1104Z" {
+			return errSyntax
+		}
+		return err
+	}
+	return c
+}
+
+func (r *rigol) leftovers() []string {
+	return []string{
+		"CHAN#:DISP {ON|OFF}", "CHAN#:COUP {DC|GND}", "CHAN#:IMP FIFT", "CHAN#:BWL OFF", "CHAN#:INV ON",
+		"CHAN#:VERN ON",
+		"CHAN#:PROB {0.1|1|100}", "CHAN#:SCAL {0.002|5}", "CHAN#:OFFS {-2|0.3}", "ACQ:TYPE AVER",
+		"TRIG:SWE {AUTO|SING}",
+		"ACQ:MDEP 1E5", "TIM:SCAL {1E-9|1E-3}", "WAV:SOUR CHAN4", "WAV:MODE RAW", "WAV:FORM WORD", "WAV:STAR 200",
+		"WAV:STOP 300",
+	}
 }
 
 // stride thins the record to the screen, unless the mode is raw.

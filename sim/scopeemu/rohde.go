@@ -2,11 +2,13 @@ package scopeemu
 
 import (
 	"fmt"
+	"math"
+	"slices"
 	"strconv"
 	"strings"
 )
 
-// rohde is a Rohde & Schwarz RTO, an MXO 4, or an RTM3000, which is of the compact line.
+// rohde is a Rohde & Schwarz RTO, an MXO 4, or an RTM3000 or RTB2000, which are of the compact line.
 type rohde struct {
 	*Scope
 	model        string
@@ -29,7 +31,7 @@ const (
 )
 
 func newRohde(s *Scope, model string) dialect {
-	return &rohde{Scope: s, model: model, mxo: model == "MXO4", compact: model == "RTM3004"}
+	return &rohde{Scope: s, model: model, mxo: model == "MXO4", compact: model == "RTM3004" || model == "RTB2004"}
 }
 
 func (r *rohde) reset() {
@@ -53,6 +55,9 @@ func (r *rohde) reset() {
 
 func (r *rohde) followScreen() {
 	switch {
+	case r.model == "RTB2004":
+		const highest = 2.5e9
+		r.rate = highest / max(math.Round(highest*12*r.timeScale/float64(r.length)), 1)
 	case r.compact:
 		r.rate, _ = strconv.ParseFloat(fmt.Sprintf("%.3E", min(float64(r.length)/(12*r.timeScale), rohdeADCRate)), 64)
 	case r.mxo:
@@ -65,14 +70,17 @@ func (r *rohde) followScreen() {
 
 func (r *rohde) commands() []command {
 	single := func() { r.smoothed = r.averaging || r.highDefinition; r.arm(r.triggering != "NORMal") }
-	return append(r.lineCommands(),
+	return append(slices.Concat(r.lineCommands(), r.sideCommands(tersely, r.sideSettings()...)),
+		r.latch("STATus:OPERation:EVENt"),
+		r.savedSetup("SYSTem:SET"),
+		numeric("PROBe#:SETup:ATTenuation:MANual", r.probe, within(0.0001, 1e6)),
 		identity("Rohde&Schwarz", r.model, "5.35.1.0"),
 		r.errorQueue(),
 		command{
 			"*OPC", func(call) error {
 				r.awaited = true
 				return nil
-			}, func(c call) (answer, error) { r.await(c.ctx, forever); return text("1") },
+			}, func(c call) (answer, error) { r.complete(c.ctx); return text("1") },
 		},
 		command{"*ESR", nil, r.eventStatus},
 		toggle("CHANnel#:STATe", r.display),
@@ -82,7 +90,7 @@ func (r *rohde) commands() []command {
 		r.scaleCommand("CHANnel#:SCALe", 1),
 		r.scaleCommand("CHANnel#:RANGe", 10),
 		r.offsetCommand("CHANnel#:OFFSet", 1),
-		reading("ACQuire:POINts:ARATe", func() float64 { return rohdeADCRate }),
+		reading("ACQuire:POINts:ARATe", r.adcRate),
 		action("RUN", r.runFreely),
 		action("STOP", r.stop),
 		action("SINGle|RUNSingle", single),
@@ -90,6 +98,53 @@ func (r *rohde) commands() []command {
 		r.preamble("CHANnel#:DATA:HEADer", r.describe),
 		r.withSource("CHANnel#:DATA", r.data),
 	)
+}
+
+// adcRate is on an RTB the present one, and on the others the highest.
+func (r *rohde) adcRate() float64 {
+	if r.model == "RTB2004" {
+		return r.rate
+	}
+	return rohdeADCRate
+}
+
+func (r *rohde) sideSettings() []*sideSetting {
+	all := []*sideSetting{
+		sideSwitch("ACQuire:SEGMented:STATe", shortens), side("PROBe#:SETup:ATTenuation:UNIT", scales, "V", "A"),
+	}
+	if r.compact {
+		return append(all,
+			side("CHANnel#:TYPE", filters, "SAMPle", "HRESolution", "PDETect"),
+			side("CHANnel#:POLarity", inverts, "NORMal", "INVerted"),
+			side("CHANnel#:SKEW", delays, "0", "5E-09"),
+			side("CHANnel#:ZOFFset", shifts, "0", "0.05"),
+			side("ACQuire:HRESolution", filters, "OFF", "AUTO"),
+			side("ACQuire:PEAKdetect", filters, "OFF", "AUTO"),
+			sideSwitch("TIMebase:ROLL:AUTomatic", rollsIfSlow),
+			sideSwitch("TIMebase:ZOOM:STATe", noEffect))
+	}
+	all = append(all,
+		side("CHANnel#:SKEW:TIME", delays, "0", "5E-09"),
+		side("TIMebase:ROLL:ENABle", rollsIfSlow, "OFF", "AUTO"))
+	if r.mxo {
+		return all
+	}
+	return append(all,
+		side("CHANnel#:TYPE", filters, "SAMPle", "HRESolution", "PDETect"),
+		side("ACQuire:MODE", interpolates, "RTIMe", "ITIMe"),
+		sideSwitch("CHANnel#:DIGFilter:STATe", filters),
+		side("CHANnel#:EATTenuation", scales, "1", "10"),
+		sideSwitch("EXPort:WAVeform:INCXvalues", interpolates),
+		sideSwitch("EXPort:WAVeform:MULTichannel", interpolates))
+}
+
+func (r *rohde) leftovers() []string {
+	return []string{
+		"CHAN#:STAT {ON|OFF}", "CHAN#:COUP DCL", "CHAN#:BAND {FULL|B200}", "CHAN#:INV ON", "CHAN#:POS {-3|0}",
+		"PROB#:SET:ATT:MAN {0.1|10|100}", "CHAN#:SCAL {0.002|5}", "CHAN#:OFFS {-2|0.3}", "CHAN#:ARIT AVER",
+		"ACQ:TYPE AVER", "HDEF:STAT ON", "ACQ:COUN 10", "ACQ:POIN 1E5", "TIM:SCAL {1E-9|1E-3}", "TIM:RANG {1E-6|1E-3}",
+		"FORM {REAL,32|INT,16|UINT,16}", "FORM:BORD LSBF", "CHAN#:DATA:POIN MAX",
+	}
 }
 
 // lineCommands are those in which the three lines differ.
@@ -109,14 +164,14 @@ func (r *rohde) lineCommands() []command {
 		}
 		return []command{
 			format("UINT,8", "UINT,16"),
-			fixed("CHANnel#:TYPE", "SAMPle"),
+			constant("PROBe#:SETup:TYPE", "NONE"),
 			either("ACQuire:TYPE", &r.averaging, "REFResh", "AVERage"),
 			depthCommand("ACQuire:POINts", &r.length, func() []int64 {
 				return []int64{5e3, 1e4, 2e4, 5e4, 1e5, 2e5, 5e5, 1e6, 2e6, 5e6, 1e7, 2e7, 4e7}
 			},
 				func(depth int64) string { return strconv.FormatInt(depth, 10) }).then(r.followScreen),
 			numeric("TIMebase:SCALe", field(&r.timeScale), within(500e-12, 500)).then(r.followScreen),
-			reading("ACQuire:SRATe", func() float64 { return r.rate }),
+			r.compactRate(),
 			choice("TRIGger:A:MODE", field(&r.triggering), "AUTO", "NORMal"),
 			r.status("ACQuire:STATe", "RUN", "RUN", "COMP"),
 			either("CHANnel#:DATA:POINts", &r.wholeMemory, "DEFault", "MAXimum"),
@@ -129,6 +184,7 @@ func (r *rohde) lineCommands() []command {
 	length := numeric("ACQuire:POINts", field(&r.length), within(1000, 2e9))
 	common := []command{
 		format("INT,8", "INT,16"),
+		constant("PROBe#:SETup:STATe", "NDET"),
 		toggle("HDEFinition:STATe", field(&r.highDefinition)),
 		toggle("CHANnel#:INVert", r.inversion),
 		numeric("ACQuire:COUNt", field(&r.count), within(1, 1e6)),
@@ -146,20 +202,24 @@ func (r *rohde) lineCommands() []command {
 		)
 	}
 	return append(common,
-		fixed("CHANnel#:TYPE", "SAMPle"),
 		either("CHANnel#:ARIThmetics", &r.averaging, "OFF", "AVERage"),
-		fixed("ACQuire:MODE", "RTIMe"),
-		fixed("TIMebase:ROLL:ENABle", "OFF"),
-		fixed("EXPort:WAVeform:INCXvalues", "OFF"),
-		fixed("EXPort:WAVeform:MULTichannel", "OFF"),
 		either("ACQuire:POINts:AUTO", &r.keepLength, "RESolution", "RECLength"),
 		rate.then(r.followScreen),
 		length.then(r.followScreen),
 	)
 }
 
+// compactRate has only three digits on an RTB.
+func (r *rohde) compactRate() command {
+	c := reading("ACQuire:SRATe", func() float64 { return r.rate })
+	if r.model == "RTB2004" {
+		return c.rounded()
+	}
+	return c
+}
+
 func (r *rohde) eventStatus(c call) (answer, error) {
-	if r.awaited && r.stopped(c) {
+	if r.awaited && len(r.late.pending) == 0 && r.stopped(c) {
 		r.awaited, r.eventBits = false, r.eventBits|1
 	}
 	bits := r.eventBits

@@ -1,6 +1,11 @@
 // Package scopeemu emulates oscilloscopes that probe a simulated chip, byte for byte.
 // It is written from the instruments' manuals and shares no code with the drivers, so that it can prove them wrong.
-// Each starts in the awkward state that the real one resets to, and rejects commands that it does not know.
+//
+// Each starts in the awkward state that the real one resets to, or in a random one that a previous user might have
+// left. It rejects the commands that it does not know, and can be given faults that have been reported of real ones.
+//
+// The traps: an emulator knows only the part of its model's command set that concerns a capture. A feature that would
+// spoil a real record, such as averaging or zoom, is not imitated: it spoils this record in a plain way instead.
 package scopeemu
 
 import (
@@ -29,6 +34,8 @@ type Config struct {
 	LinkRate float64
 	// RealTime makes an acquisition last at least as long as its record.
 	RealTime bool
+	// LeftOver seeds the random state in which the instrument starts. 0 means its reset state.
+	LeftOver uint64
 }
 
 // Scope is an emulated oscilloscope. Its settings outlast a connection, as a real one's do.
@@ -39,6 +46,10 @@ type Scope struct {
 	faults   faultState
 	sessions hislipSessions
 	pace     pace
+	late     lateState
+
+	sideSettings []*sideSetting
+	sides        map[sideKey]string // those that are not plain
 
 	settings
 	record  *record
@@ -60,7 +71,8 @@ type settings struct {
 	// coarseScales allows only 1, 2 and 5, and rounds down. loud reports a value out of range, besides taking the
 	// nearest.
 	coarseScales, loud bool
-	source             int // the channel to transfer
+	finestScale        float64 // below which a scale only magnifies the codes; 0 if there is none
+	source             int     // the channel to transfer
 	encoding           encoding
 	window             window
 }
@@ -87,6 +99,9 @@ type window struct{ start, extent, stride int64 }
 type dialect interface {
 	reset()
 	commands() []command
+	// leftovers are commands that a previous user may have sent, beside the side settings.
+	// A # stands for a channel, and {A|B} for either.
+	leftovers() []string
 }
 
 // family is a dialect and the models of it that are emulated.
@@ -100,11 +115,11 @@ func families() []family {
 	return []family{
 		{"infiniivision", []string{"DSO-X 3104T", "DSO-X 2024A"}, newInfiniiVision},
 		{"infiniium", []string{"MXR208A"}, newInfiniium},
-		{"tektronix", []string{"MSO68B", "MDO4104C"}, newTektronix},
+		{"tektronix", []string{"MSO68B", "MDO4104C", "DPO7254C", "DPO2024"}, newTektronix},
 		{"rigol", []string{"DHO4804", "MSO5074", "DS1104Z"}, newRigol},
-		{"siglent", []string{"SDS5104X", "SDS2354X HD"}, newSiglent},
-		{"lecroy", []string{"WAVEPRO404HD"}, newLeCroy},
-		{"rohde", []string{"RTO", "MXO4", "RTM3004"}, newRohde},
+		{"siglent", []string{"SDS5104X", "SDS2354X HD", "SDS1104X-E"}, newSiglent},
+		{"lecroy", []string{"WAVEPRO404HD", "WS3054Z"}, newLeCroy},
+		{"rohde", []string{"RTO", "MXO4", "RTM3004", "RTB2004"}, newRohde},
 	}
 }
 
@@ -130,7 +145,7 @@ func Models(dialect string) []string {
 	return f.models
 }
 
-// New returns an oscilloscope in its reset state.
+// New returns an oscilloscope in its reset state, or in a left-over one.
 func New(config Config) (*Scope, error) {
 	f, ok := findFamily(config.Dialect)
 	if !ok {
@@ -158,16 +173,23 @@ func New(config Config) (*Scope, error) {
 			config.LinkRate)
 	}
 	s := &Scope{config: config}
+	s.config.Faults = nil // the previous user met none
 	s.dialect = f.new(s, config.Model)
 	s.table = append(s.dialect.commands(), s.waitCommands()...)
 	s.table = append(s.table, s.statusCommands()...)
 	s.reset()
+	if config.LeftOver != 0 {
+		s.leaveOver(config.LeftOver)
+	}
+	s.config.Faults, s.faults.acquisitions = config.Faults, 0
+	s.makeAwkward()
 	return s, nil
 }
 
 func (s *Scope) reset() {
 	s.dropRecord()
 	s.running, s.armed = true, false
+	s.sides, s.masked = map[sideKey]string{}, 0
 	s.dialect.reset()
 	s.faults.resetWindow = s.window
 }

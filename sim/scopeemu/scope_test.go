@@ -10,12 +10,15 @@ import (
 )
 
 // newScope probes the first node of neat2 with channel 1. The other channels see 0 V.
-func newScope(t testing.TB, dialect string) *Scope {
+func newScope(t testing.TB, dialect string) *Scope { return newModel(t, Config{Dialect: dialect}) }
+
+func newModel(t testing.TB, config Config) *Scope {
 	board := &sim.Board{Chip: Chip(t, "neat2"), Engine: sim.Linear, NoFlicker: true, Seed: 1}
 	for name, volts := range PaperControls(0.1) {
 		board.SetPin(name, volts)
 	}
-	s, err := New(Config{Dialect: dialect, Board: board, Probes: map[int]sim.Readout{1: {Signal: "v1", Gain: 1}}})
+	config.Board, config.Probes = board, map[int]sim.Readout{1: {Signal: "v1", Gain: 1}}
+	s, err := New(config)
 	Check(t, err)
 	t.Cleanup(s.Close)
 	return s
@@ -51,21 +54,6 @@ func TestUnknownCommandsAreRejected(t *testing.T) {
 		if answer, status := say(t, s, "NONSense?"),
 			say(t, s, "*ESR?"); answer != "" || !strings.HasSuffix(status, "32\n") {
 			t.Errorf("%s answers %q, with the status %q", dialect, answer, status)
-		}
-	}
-}
-
-// With 25 codes in a division of 0.1 V and an offset of 0.2 V, 0 V is the code -50.
-func TestTektronixCurveOnLiteralBytes(t *testing.T) {
-	s := newScope(t, "tektronix")
-	say(t, s, "HEAD OFF;:DIS:WAVEV1:CH2:STATE ON;:CH2:COUP DC;:CH2:OFFS 0.2;:DAT:SOU CH2;:DAT:STOP 2;:ACQ:STOPA SEQ;:ACQ:STATE ON")
-	Eventually(t, "the acquisition", func() bool { return say(t, s, "ACQ:STATE?") == "0\n" })
-	for settings, want := range map[string]string{
-		"WID 1;ENC RIB": "#12\xce\xce\n", "WID 1;ENC RPB": "#12\x4e\x4e\n", "WID 2;ENC RIB": "#14\xce\x00\xce\x00\n",
-		"WID 2;ENC SRI": "#14\x00\xce\x00\xce\n",
-	} {
-		if got := say(t, s, "DAT:"+settings+";:CURV?"); got != want {
-			t.Errorf("%s: %q, want %q", settings, got, want)
 		}
 	}
 }

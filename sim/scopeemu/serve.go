@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"acqd/internal/config/suggest"
+	"acqd/internal/system/rescue"
 )
 
 const (
@@ -85,6 +86,7 @@ func serveLines(
 	// A last line without its end is a command cut short, such as half a voltage.
 	lines.Split(func(data []byte, _ bool) (int, []byte, error) { return bufio.ScanLines(data, false) })
 	go func() {
+		defer rescue.OnPanic()
 		defer close(messages)
 		for lines.Scan() {
 			select {
@@ -147,8 +149,10 @@ func listen(
 	ctx, s.stop = context.WithCancel(ctx)
 	context.AfterFunc(ctx, func() { listener.Close() })
 	s.workers.Go(func() {
+		defer rescue.OnPanic()
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
 			s.workers.Go(func() {
+				defer rescue.OnPanic()
 				defer conn.Close()
 				defer context.AfterFunc(ctx, func() { conn.Close() })()
 				_ = serve(ctx, conn) // a client may leave at any time

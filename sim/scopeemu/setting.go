@@ -104,9 +104,6 @@ func identity(vendor, model, firmware string) command {
 	}
 }
 
-// fixed is a setting of which only one value is emulated.
-func fixed(header, value string) command { return choice(header, field(&value), value) }
-
 // either is a setting whose two mnemonics stand for false and true.
 func either(header string, value *bool, no, yes string) command {
 	return command{header, func(c call) error {
@@ -145,6 +142,9 @@ func (c command) onlyIf(allowed func() bool) command {
 
 // ladder returns the first of the steps, in any decade, that is not below x.
 func ladder(x float64, steps ...float64) float64 {
+	if !(x > 0) || math.IsInf(x, 0) {
+		return x
+	}
 	exponent := int(math.Floor(math.Log10(x)))
 	for _, step := range slices.Concat(steps, []float64{10}) {
 		// Through text, since a product with a negative power of ten is not the nearest number.
@@ -193,7 +193,7 @@ func depthCommand(header string, depth *int64, depths func() []int64, spell func
 // rates grants the next rate up that a time base has.
 func rates(highest float64) func(call, float64) float64 {
 	return func(_ call, rate float64) float64 {
-		return ladder(min(max(rate, 1), highest), 1, 1.25, 2, 2.5, 3.125, 4, 5, 6.25)
+		return min(ladder(min(max(rate, 1), highest), 1, 1.25, 2, 2.5, 3.125, 4, 5, 6.25), highest)
 	}
 }
 

@@ -2,7 +2,6 @@ package scopeemu
 
 import (
 	"encoding/binary"
-	"io"
 	"strconv"
 	"strings"
 )
@@ -17,7 +16,7 @@ type siglent struct {
 }
 
 type siglentSettings struct {
-	word, sinc, sequence   bool
+	word, sinc             bool
 	timeScale, fixedRate   float64
 	depth                  int64
 	management, triggering string
@@ -26,6 +25,9 @@ type siglentSettings struct {
 const siglentMostAtOnce = 10_000_000 // points
 
 func newSiglent(s *Scope, model string) dialect {
+	if model == "SDS1104X-E" {
+		return &olderSiglent{Scope: s, model: model}
+	}
 	return &siglent{Scope: s, model: model, early: model == "SDS2354X HD"}
 }
 
@@ -80,42 +82,59 @@ func (g *siglent) commands() []command {
 	rate := timebase(numeric("ACQuire:SRATe", field(&g.fixedRate), within(1, 5e9)))
 	rate.query = g.last(func(r *record) float64 { return r.rate })
 	managements := []string{"AUTO", "FMDepth", "FSRate"}[:3-digit(g.early)]
-	return []command{
-		identity("Siglent Technologies", g.model, "1.2.2.9"),
-		g.errorQueue(),
-		worded("CHANnel#:SWITch", g.display),
-		spelt("CHANnel#:IMPedance", g.impedance, "ONEMeg", "FIFTy"),
-		choice("CHANnel#:COUPling", g.coupling, "DC", "AC", "GND"),
-		choice("CHANnel#:BWLimit", g.bandwidth, "FULL", "20M", "200M"),
-		worded("CHANnel#:INVert", g.inversion),
-		g.probeCommand(),
-		g.scaleCommand("CHANnel#:SCALe", 1),
-		g.offsetCommand("CHANnel#:OFFSet", -1),
-		either("ACQuire:TYPE", &g.smoothed, "NORMal", "ERES"),
-		worded("ACQuire:INTerpolation", field(&g.sinc)),
-		worded("ACQuire:SEQuence", field(&g.sequence)),
-		timebase(spelt("ACQuire:MMANagement", field(&g.management), managements...)),
-		timebase(depthCommand("ACQuire:MDEPth", &g.depth, g.depths, spellSiglent)).onlyIf(func() bool {
-			return g.management == "FMDepth"
-		}),
-		timebase(numeric("TIMebase:SCALe", field(&g.timeScale), timeScales)),
-		rate,
-		{"ACQuire:POINts", nil, g.last(func(r *record) float64 { return float64(r.length) })},
-		spelt("TRIGger:MODE", field(&g.triggering), "AUTO", "NORMal", "SINGle", "FTRIG").then(g.followTrigger),
-		action("TRIGger:RUN", g.runFreely),
-		action("TRIGger:STOP", g.stop),
-		g.status("TRIGger:STATus", "Ready", "Trig'd", "Stop"),
-		g.sourceCommand("WAVeform:SOURce", "C#"),
-		g.widthCommand(either("WAVeform:WIDTh", &g.word, "BYTE", "WORD").then(func() {
-			g.encoding.width = int64(1 + digit(g.word))
-		})),
-		either("WAVeform:BYTeorder", &g.encoding.bigEndian, "LSB", "MSB"),
-		numeric("WAVeform:INTerval", field(&g.window.stride), within(1, 1e6)),
-		numeric("WAVeform:STARt", field(&g.window.start), within(0, 1e9)),
-		numeric("WAVeform:POINt", field(&g.window.extent), within(0, 1e9)),
-		reading("WAVeform:MAXPoint", func() float64 { return siglentMostAtOnce }),
-		g.preamble("WAVeform:PREamble", g.describe),
-		g.withSource("WAVeform:DATA", g.data),
+	return append(g.sideCommands(inFull,
+		side("FORMat:DATA", noEffect, "SINGle", "DOUBle"),
+		side("ACQuire:MODE", neverFires, "YT", "XY", "ROLL"),
+		sideSwitch("ACQuire:SEQuence", shortens),
+		side("TIMebase:DELay", noEffect, "0", "0.001"),
+		side("TRIGger:TYPE", noEffect, "EDGE", "PULSe"),
+		side("CHANnel#:UNIT", scales, "V", "A"),
+		side("CHANnel#:SKEW", delays, "0", "5E-09")),
+		[]command{
+			identity("Siglent Technologies", g.model, "1.2.2.9"),
+			g.errorQueue(),
+			worded("CHANnel#:SWITch", g.display),
+			spelt("CHANnel#:IMPedance", g.impedance, "ONEMeg", "FIFTy"),
+			choice("CHANnel#:COUPling", g.coupling, "DC", "AC", "GND"),
+			choice("CHANnel#:BWLimit", g.bandwidth, "FULL", "20M", "200M"),
+			worded("CHANnel#:INVert", g.inversion),
+			g.probeCommand(),
+			g.scaleCommand("CHANnel#:SCALe", 1),
+			g.offsetCommand("CHANnel#:OFFSet", -1),
+			either("ACQuire:TYPE", &g.smoothed, "NORMal", "ERES"),
+			worded("ACQuire:INTerpolation", field(&g.sinc)),
+			reading("ACQuire:NUMAcq", func() float64 { return float64(g.faults.acquisitions) }),
+			timebase(spelt("ACQuire:MMANagement", field(&g.management), managements...)),
+			timebase(depthCommand("ACQuire:MDEPth", &g.depth, g.depths, spellSiglent)).onlyIf(func() bool {
+				return g.management == "FMDepth"
+			}),
+			timebase(numeric("TIMebase:SCALe", field(&g.timeScale), timeScales)),
+			rate,
+			{"ACQuire:POINts", nil, g.last(func(r *record) float64 { return float64(r.length) })},
+			spelt("TRIGger:MODE", field(&g.triggering), "AUTO", "NORMal", "SINGle", "FTRIG").then(g.followTrigger),
+			action("TRIGger:RUN", g.runFreely),
+			action("TRIGger:STOP", g.stop),
+			g.status("TRIGger:STATus", "Ready", "Trig'd", "Stop"),
+			g.sourceCommand("WAVeform:SOURce", "C#"),
+			g.widthCommand(either("WAVeform:WIDTh", &g.word, "BYTE", "WORD").then(func() {
+				g.encoding.width = int64(1 + digit(g.word))
+			})),
+			either("WAVeform:BYTeorder", &g.encoding.bigEndian, "LSB", "MSB"),
+			numeric("WAVeform:INTerval", field(&g.window.stride), within(1, 1e6)),
+			numeric("WAVeform:STARt", field(&g.window.start), within(0, 1e9)),
+			numeric("WAVeform:POINt", field(&g.window.extent), within(0, 1e9)),
+			reading("WAVeform:MAXPoint", func() float64 { return siglentMostAtOnce }),
+			g.preamble("WAVeform:PREamble", g.describe),
+			g.withSource("WAVeform:DATA", g.data),
+		}...)
+}
+
+func (g *siglent) leftovers() []string {
+	return []string{
+		"CHAN#:SWIT {ON|OFF}", "CHAN#:COUP {DC|GND}", "CHAN#:IMP FIFT", "CHAN#:BWL {FULL|200M}", "CHAN#:INV ON",
+		"CHAN#:PROB VAL,{0.1|1|100}", "CHAN#:SCAL {0.002|5}", "CHAN#:OFFS {-2|0.3}", "ACQ:TYPE ERES",
+		"ACQ:MMAN {FMD|FSR}", "ACQ:SRAT 1E6", "TIM:SCAL {1E-9|1E-3}", "TRIG:MODE NORM", "WAV:SOUR C4", "WAV:WIDT WORD",
+		"WAV:BYT MSB", "WAV:INT 10", "WAV:STAR 200", "WAV:POIN 100",
 	}
 }
 
@@ -145,6 +164,7 @@ func (g *siglent) followTrigger() {
 	switch g.triggering {
 	case "SINGle":
 		g.single()
+		g.fireSoon()
 	case "FTRIG":
 		g.arm(true)
 	default:
@@ -176,15 +196,5 @@ func (g *siglent) data(_ call, t *trace) (answer, error) {
 	if g.early {
 		unit = g.encoding.width
 	}
-	block, err := g.block(t, t.clip(g.window.start, g.chunk(count), g.window.stride), func(size int64) string {
-		return g.prefix("DAT2,") + paddedHeader(9)(size/unit)
-	})
-	return func(out *reply) error {
-		if err := block(out); err != nil {
-			return err
-		}
-		out.bare = false
-		_, err := io.WriteString(out, "\n") // the first of two
-		return err
-	}, err
+	return g.siglentBlock(t, t.clip(g.window.start, g.chunk(count), g.window.stride), g.prefix("DAT2,"), unit)
 }

@@ -125,7 +125,7 @@ func (s *Scope) trace(number int) (*trace, error) {
 func (s *Scope) waitCommands() []command {
 	return []command{
 		action("*RST", s.reset),
-		{"*WAI", func(c call) error { s.await(c.ctx, forever); return nil }, nil},
-		{"*OPC", nil, func(c call) (answer, error) { s.await(c.ctx, forever); return text("1") }},
+		{"*WAI", func(c call) error { s.complete(c.ctx); return nil }, nil},
+		{"*OPC", nil, func(c call) (answer, error) { s.complete(c.ctx); return text("1") }},
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"io"
 	"net"
 	"time"
+
+	"acqd/internal/system/rescue"
 )
 
 // vxiLargestWrite is the least that the standard allows, so that clients have to split.
@@ -218,7 +220,10 @@ func (v *vxiConn) start() {
 		job.err = v.execute(ctx, message, out)
 	}
 	if bytes.ContainsRune([]byte(message), '?') {
-		go run()
+		go func() {
+			defer rescue.OnPanic()
+			run()
+		}()
 	} else {
 		run() // so that a later message cannot cut a wait short
 	}

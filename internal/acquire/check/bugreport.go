@@ -138,6 +138,9 @@ func newScrubber(config *bench.Config, identity, wire string) scrubber {
 	for _, source := range config.VoltageSources {
 		addresses = append(addresses, source.Resource)
 	}
+	for _, meter := range config.Meters {
+		addresses = append(addresses, meter.Resource)
+	}
 	for _, converter := range config.DACs {
 		addresses = append(addresses, converter.Port)
 	}

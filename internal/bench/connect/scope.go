@@ -26,8 +26,51 @@ func (b *Bench) connectScope(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if b.player != nil {
+		dial = b.player.ScopeDialer(bench.ScopeName)
+	}
+	if b.scope, err = scpi.Open(ctx, dial, b.scopeConfig()); err != nil {
+		return err
+	}
+	b.closers = append(b.closers, b.scope)
+	b.simulated = b.simulated || strings.Contains(b.scope.Identity(), scopeemu.Serial)
+	saved, err := b.scope.SavedSetup(ctx)
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	} else if err != nil {
+		b.options.notice("the oscilloscope's own saved set-up is not stored: %v", err)
+	}
+	b.instruments = append(b.instruments, record.Instrument{
+		Name: bench.ScopeName, Address: config.Resource, Identity: b.scope.Identity(), Settings: b.scopeSettings(),
+		Changed: b.scope.Changes(), Setup: saved,
+	})
+	return nil
+}
+
+// scopeSettings returns what a run records of the set-up. It also tells of each factor that a probe has set.
+func (b *Bench) scopeSettings() map[string]string {
+	settings := map[string]string{"dialect": b.scope.Dialect(), "bits": strconv.Itoa(b.Config.Scope.Bits)}
+	for _, probe := range b.scope.Probes() {
+		key := fmt.Sprintf("ch%d_probe", probe.Channel)
+		settings[key] = strconv.FormatFloat(probe.Factor, 'g', 6, 64)
+		switch {
+		case probe.Factor == 0:
+			settings[key] = "unknown"
+			b.options.notice("the oscilloscope does not tell the probe factor of channel %d: confirm the volts with `acqd check --level`",
+				probe.Channel)
+		case probe.Own && probe.Factor != 1:
+			b.options.notice("a probe on channel %d sets its own factor of %g, so the volts are those at its tip",
+				probe.Channel, probe.Factor)
+		}
+	}
+	return settings
+}
+
+func (b *Bench) scopeConfig() scpi.Config {
+	config := b.Config.Scope
 	settings := scpi.Config{
-		Dialect: config.Dialect, Bits: config.Bits, Timeout: config.Timeout, AcquireTimeout: config.AcquireTimeout,
+		RangeSettle: config.RangeSettle,
+		Dialect:     config.Dialect, Bits: config.Bits, Timeout: config.Timeout, AcquireTimeout: config.AcquireTimeout,
 		Retries: b.Config.Retries, OnFault: func(err error) { b.options.fault(b.scopeError(err)) },
 	}
 	highest := 0.2 // a node cannot go above its supply
@@ -41,19 +84,10 @@ func (b *Bench) connectScope(ctx context.Context) error {
 	for _, signal := range b.Config.Signals {
 		wide := scpi.Range{Centre: signal.Offset + signal.Gain*highest/2, Span: 1.5 * math.Abs(signal.Gain) * highest}
 		settings.Channels = append(settings.Channels, scpi.Channel{
-			Number: signal.Channel, Impedance: signal.Impedance, Wide: wide,
+			Number: signal.Channel, Impedance: signal.Impedance, Wide: wide, Probe: signal.Probe,
 		})
 	}
-	if b.scope, err = scpi.Open(ctx, dial, settings); err != nil {
-		return err
-	}
-	b.closers = append(b.closers, b.scope)
-	b.simulated = b.simulated || strings.Contains(b.scope.Identity(), scopeemu.Serial)
-	b.instruments = append(b.instruments, record.Instrument{
-		Name: bench.ScopeName, Address: config.Resource, Identity: b.scope.Identity(),
-		Settings: map[string]string{"dialect": b.scope.Dialect(), "bits": strconv.Itoa(config.Bits)},
-	})
-	return nil
+	return settings
 }
 
 func (b *Bench) scopeError(err error) error {

@@ -13,6 +13,7 @@ import (
 	"acqd/internal/bench/loopback"
 	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
+	"acqd/sim/scopeemu"
 )
 
 // quick has no flicker and no amplifier pole, so that the linear model is the exact answer, and ramps that take no
@@ -73,10 +74,15 @@ func expectModel(t *testing.T, name string, run record.Document) {
 }
 
 func TestEveryDialectSweepsOnEveryTransport(t *testing.T) {
-	for _, dialect := range scpi.Dialects() {
-		for _, transport := range loopback.Transports() {
+	for i, dialect := range scpi.Dialects() {
+		for j, transport := range loopback.Transports() {
+			// By default each dialect meets some transports, and each transport some dialects.
+			if (i+j)%3 != 0 && !*Full {
+				continue
+			}
 			t.Run(dialect+"/"+transport, func(t *testing.T) {
-				_, outside := serve(t, load(t, withSource, bench.Overrides{Dialect: dialect}),
+				_, outside := serve(t, load(t, withSource,
+					bench.Overrides{Dialect: dialect, LeftOver: uint64(1 + i + j)}),
 					loopback.Options{Transport: transport})
 				run, err := sweep(t.Context(), t, shortPlan, outside, connect.Options{})
 				Check(t, err)
@@ -98,7 +104,9 @@ func TestEveryFaultEndsInRightDataOrAClearError(t *testing.T) {
 		"source-gone": "source.smu",
 	}
 	retried := []string{"cable-pulled", "cut-transfer", "late-reply", "source-glitch"}
-	for _, fault := range bench.Faults() {
+	// The faults of outputs that this bench, with its plain source and a DAC that cannot be read, has to meet.
+	ofOutputs := []string{"dac-nak", "dac-garbage", "dac-silent", "dac-gone", "source-glitch", "source-gone"}
+	for _, fault := range append(scopeemu.Faults(), ofOutputs...) {
 		t.Run(fault, func(t *testing.T) {
 			t.Parallel()
 			text := withSource
