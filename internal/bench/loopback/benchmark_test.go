@@ -49,8 +49,8 @@ func waits(config *bench.Config, run record.Document) (total time.Duration) {
 // The oscilloscope is a tape of the emulator, played from memory at the pace of its acquisitions and its link.
 // The instruments' own time is that, plus the ramps and the settling. The benchmark adds up the times for which
 // the tape waits for acqd, takes off the ramps and the settling, and reports the rest as a share of the own time:
-//   - %over, %over-least and %over-most are the median and the range of the playbacks.
-//   - %over-kept is the median if records that only found a range count against acqd too.
+//   - %over, %least and %most are the median and the range of the playbacks.
+//   - %kept is the median if records that only found a range count against acqd too.
 //   - %floor takes each wait from the playback in which it was shortest, so that other load hardly affects it.
 //     With -v it is broken down by message.
 func BenchmarkPacedSweep(b *testing.B) {
@@ -107,9 +107,9 @@ func reportPace(b *testing.B, recorded tape, idle [][]time.Duration, run record.
 		}
 	}
 	b.ReportMetric(over(idle[len(idle)/2], own), "%over")
-	b.ReportMetric(over(idle[0], own), "%over-least")
-	b.ReportMetric(over(idle[len(idle)-1], own), "%over-most")
-	b.ReportMetric(over(idle[len(idle)/2], kept), "%over-kept")
+	b.ReportMetric(over(idle[0], own), "%least")
+	b.ReportMetric(over(idle[len(idle)-1], own), "%most")
+	b.ReportMetric(over(idle[len(idle)/2], kept), "%kept")
 	b.ReportMetric(over(floor, own), "%floor")
 	if testing.Verbose() {
 		b.Logf("own time %v, of which ramps and settling %v. The shortest waits:\n%s", own, waits,
