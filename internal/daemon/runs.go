@@ -81,7 +81,12 @@ func (d *Daemon) oneAtATime(ctx context.Context, work func() error) error {
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	}
-	defer func() { <-d.analysing }()
+	defer func() {
+		d.mu.Lock()
+		defer d.unlock()
+		d.watch.fitting = nil
+		<-d.analysing
+	}()
 	return work()
 }
 
@@ -91,6 +96,7 @@ func (d *Daemon) analyse(ctx context.Context, id string, use func(*store.Run) er
 
 // Fit fits the model to a run, and keeps the result with it.
 func (d *Daemon) Fit(ctx context.Context, id string, options fitting.Options) (result *fitting.Result, err error) {
+	options.Progress = d.fitProgress(id)
 	err = d.analyse(ctx, id, func(run *store.Run) (err error) {
 		result, err = fitting.Fit(ctx, run, options)
 		return err
@@ -117,7 +123,7 @@ func (d *Daemon) Report(ctx context.Context, w io.Writer, id, compare string) er
 func (d *Daemon) conclude(ctx context.Context, id string) error {
 	var c report.Conclusion
 	err := d.analyse(ctx, id, func(run *store.Run) (err error) {
-		c, err = report.Conclude(ctx, run)
+		c, err = report.Conclude(ctx, run, d.fitProgress(id))
 		return err
 	})
 	if c.NoFit != nil && ctx.Err() == nil {
@@ -139,4 +145,13 @@ func (d *Daemon) keepFit(id string, result *fitting.Result) error {
 		}
 	}
 	return nil
+}
+
+// fitProgress returns what shows a fit's progress in the status.
+func (d *Daemon) fitProgress(id string) func(stage string, done float64) {
+	return func(stage string, done float64) {
+		d.mu.Lock()
+		defer d.unlock()
+		d.watch.fitting = &FitProgress{Run: id, Stage: stage, Done: done}
+	}
 }

@@ -30,6 +30,15 @@ type Status struct {
 	SecondsLeft float64 `json:"seconds_left"`
 	// Notices are the latest, oldest first.
 	Notices []Notice `json:"notices"`
+	// Fitting is the fit that is being made, if one is.
+	Fitting *FitProgress `json:"fitting,omitempty"`
+}
+
+// FitProgress tells how far a fit has come.
+type FitProgress struct {
+	Run   string  `json:"run"`
+	Stage string  `json:"stage"` // what the fit is doing
+	Done  float64 `json:"done"`  // roughly what share of the work is behind it
 }
 
 // Notice is a fault of the instruments, or something else that the user should know.
@@ -59,7 +68,7 @@ func (d *Daemon) Status() Status {
 		Version: version.String(), Data: d.dataDir, FreeBytes: free, Bench: d.config.Name,
 		BenchFile: BenchFile(d.config.Source), Simulated: d.config.Simulated,
 		HasModel: d.config.Simulation != nil, State: "idle", Controls: []Control{},
-		Notices: append([]Notice{}, d.watch.notices...),
+		Notices: append([]Notice{}, d.watch.notices...), Fitting: d.watch.fitting,
 	}
 	line := d.queue.Line()
 	for _, job := range line {

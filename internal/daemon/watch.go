@@ -30,6 +30,7 @@ type watch struct {
 	notices  []Notice
 	totals   Totals
 	sampling Sampling
+	fitting  *FitProgress
 }
 
 // Totals counts what has happened since the daemon started.

@@ -102,9 +102,10 @@ func (j *Job) create(ctx context.Context, given *bench.Config) error {
 	j.info = record.Info{
 		Name: p.Name, Kind: p.Kind, State: record.Running, Simulated: j.bench.Simulated(), Created: time.Now().UTC(),
 		Version: version.String(), Planned: p.Len(), Readout: config.Readout(),
-		Found:    j.findUntouched(estimate.Untouched),
-		Meta:     meta.Merge(cmp.Or(j.options.Operator, meta.Operator()), config.Meta, p.Meta, j.options.Meta),
-		Readings: config.ReadingList(),
+		Found:            j.findUntouched(estimate.Untouched),
+		Meta:             meta.Merge(cmp.Or(j.options.Operator, meta.Operator()), config.Meta, p.Meta, j.options.Meta),
+		Readings:         config.ReadingList(),
+		TemperatureError: config.TemperatureError, DACScaleError: config.DACScaleError,
 	}
 	p.Describe(&j.info)
 	if err := j.setCourse(ctx, config); err != nil {

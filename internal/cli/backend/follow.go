@@ -66,6 +66,8 @@ func (f *follower) look(ctx context.Context) error {
 		}
 	}
 	switch {
+	case status.Fitting != nil && status.Fitting.Run == job.Run:
+		f.say("fitting: " + status.Fitting.Stage)
 	case job.State == record.Running && f.progress == nil:
 		f.progress = view.NewProgress(f.Log, job.Name, job.Committed, job.Planned)
 		f.said = ""

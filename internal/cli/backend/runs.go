@@ -9,6 +9,7 @@ import (
 
 	"acqd/internal/analysis/fitting"
 	"acqd/internal/analysis/report"
+	"acqd/internal/cli/view"
 	"acqd/internal/store"
 	"acqd/internal/store/record"
 )
@@ -87,7 +88,9 @@ func (p Place) Conclude(ctx context.Context, dir string, withReport bool) (Outco
 	fmt.Fprintln(p.Log, "fitting and drawing")
 	var c report.Conclusion
 	err := p.ReadRun(dir, func(run *store.Run) (err error) {
-		c, err = report.Conclude(ctx, run)
+		progress, finish := view.FitProgress(p.Log)
+		defer finish()
+		c, err = report.Conclude(ctx, run, progress)
 		return err
 	})
 	if c.NoFit != nil && ctx.Err() == nil {

@@ -29,10 +29,17 @@ type FitRequest struct {
 	Temperature float64        `json:"temperature,omitempty"`
 	Fix         []string       `json:"fix,omitempty"`
 	Bound       []string       `json:"bound,omitempty"`
+	// Band is the highest frequency to fit. By default the fit chooses it.
+	Band float64 `json:"band,omitempty"`
+	// GyrationWindow is the span of lags over which the corrected gyration averages.
+	GyrationWindow float64 `json:"gyration_window,omitempty"`
 }
 
 func (s *Server) fit(r *http.Request, request FitRequest) (result *fitting.Result, err error) {
-	options := fitting.Options{Method: request.Method, Temperature: request.Temperature}
+	options := fitting.Options{
+		Method: request.Method, Temperature: request.Temperature, Band: request.Band,
+		GyrationWindow: request.GyrationWindow,
+	}
 	if options.Chip, err = parseChip(request.Chip); err != nil {
 		return nil, err
 	}
