@@ -36,14 +36,14 @@ engine = "linear"
 [scope]
 dialect = "rigol"
 [signals]
-v1 = { channel = 1, gain = 10 }
-v2 = { channel = 2, gain = 10, probe = 20 }
+v1 = { channel = 1, gain = 10, probe = 20 }
+v2 = { channel = 2, gain = 10 }
 `)
 	args := []string{
-		"check", "--bench", file, "--samples", "1e4", "--level", "v2=70mV", "--tolerance", "0.1",
+		"check", "--bench", file, "--samples", "1e4", "--level", "v1=70mV", "--tolerance", "0.1",
 		"--set", "vdd1=137mV,vdd2=142mV,vn1=76mV,vn2=76mV,vp1=100mV,vp2=100mV",
 	}
-	Mentions(t, succeed(t, args...), "ch1_probe 1,", "ch2_probe 20,", "probe factor of channel 1: 10 to 1",
+	Mentions(t, succeed(t, args...), "ch1_probe 20,", "ch2_probe 1,", "probe factor of channel 2: 10 to 1",
 		"coupling of channel 2: AC to DC")
 }
 
