@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -123,8 +124,11 @@ func (a *app) namesRun(args []string) bool {
 	if len(args) > 1 || err == nil && !info.IsDir() {
 		return false
 	}
-	_, notRun := store.Find(a.data, args[0])
-	return notRun == nil || err != nil && !strings.ContainsAny(args[0], "./{")
+	dir, notRun := store.Find(a.data, args[0])
+	if err == nil {
+		return dir == filepath.Clean(args[0])
+	}
+	return notRun == nil || !strings.ContainsAny(args[0], "./{")
 }
 
 // reportImport sends notices and progress to standard error, until done is called.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"path/filepath"
 	"testing"
 
 	"acqd/internal/store/record"
@@ -29,4 +30,31 @@ func TestInspectDescribesWhatImportRefuses(t *testing.T) {
 	Mentions(t, succeed(t, "inspect", file, "--json"), `"unit":"A","samples":2,"mean":2,"std":1`, `"missing":2`,
 		`"mean":null`)
 	refuse(t, exitUsage, []string{"import", file, "--data", t.TempDir()}, "not in volts")
+}
+
+func TestImportOfARunCorrectsItsReadout(t *testing.T) {
+	dir, data := t.TempDir(), t.TempDir()
+	WriteFile(t, dir, "vp1_70mV.csv", "v1,v2\n3,1\n1,4\n2,1\n")
+	first := document[record.Document](t, "import", filepath.Join(dir, "vp1_{vp1}mV.csv"), "--rate", "1G",
+		"--scale", "2mV",
+		"--meta", "sample=A3", "--data", data)
+	refuse(t, exitUsage, []string{"import", "last", "--data", data}, "--bench")
+	refuse(t, exitUsage, []string{"import", "lost", "--data", data}, "acqd runs")
+	bench := WriteFile(t, dir, "bench.toml", "[simulate]\nchip = \"neat2\"\n[uncertainty]\ntemperature = \"1 K\"\n"+
+		"[signals]\nv1 = { channel = 1, gain = 4 }\nv2 = { channel = 2 }\n")
+	for _, name := range []string{first.Run, first.ID} {
+		d := document[record.Document](t, "import", name, "--bench", bench, "--data", data)
+		Close(t, "mean of v1", d.Points[0].Mean[0], 1e-3, 1e-12)
+		if d.Points[0].Controls["vp1"] != 0.07 || d.Points[0].SampleRate != 1e9 || d.Meta["sample"] != "A3" ||
+			d.TemperatureError != 1 {
+			t.Errorf("%+v", d)
+		}
+	}
+}
+
+func TestCountsInFlagsAsPeopleTypeThem(t *testing.T) {
+	out := filepath.Join(t.TempDir(), "a.npy")
+	succeed(t, "simulate", "--chip", "neat2", "--set", "‘vdd1=137mV,vdd2=142mV,vn1=76mV,vn2=76mV,vp1=70mV,vp2=130mV’",
+		"--samples", "2 kpts", "--rate", "1G", "--out", out)
+	Mentions(t, succeed(t, "inspect", out), "2000 samples")
 }

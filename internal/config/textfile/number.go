@@ -30,7 +30,7 @@ type Number struct {
 	Unit     string // whatever follows
 }
 
-// groupSpaces lie between thousands. A plain space does not count: it could as well part two numbers.
+// groupSpaces lie between thousands. A plain space does not count: it could as well separate two numbers.
 var groupSpaces = regexp.MustCompile(`(\d)[\x{a0}\x{202f}\x{2009}'’](\d{3})`)
 
 // CutNumber takes a trimmed cell apart, and reports whether it begins with a number.

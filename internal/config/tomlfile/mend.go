@@ -8,8 +8,8 @@ import (
 )
 
 // slips are what word processors, web pages and habits from other languages leave in a file.
-// Each has one possible meaning. A comma between digits is taken only as a key's whole value, since in a list it parts
-// two numbers.
+// Each has one possible meaning. A comma between digits is taken only as a key's whole value, since in a list it
+// separates two numbers.
 var slips = []struct {
 	pattern *regexp.Regexp
 	mended  func(match [][]byte) []byte

@@ -13,7 +13,9 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"path/filepath"
 	"slices"
+	"strings"
 
 	"acqd/internal/config/textfile"
 	"acqd/internal/formats/hdf5"
@@ -134,6 +136,8 @@ func (f *File) read(ctx context.Context, content *io.SectionReader) error {
 		return fmt.Errorf("unpacking %s: %w", f.path, f.scratch.failure)
 	case err != nil:
 		return f.badf("%w", err)
+	case len(f.Channels) == 0:
+		return f.badf("it holds no channel: save it again with one switched on")
 	}
 	for i := range f.Channels {
 		c := &f.Channels[i]
@@ -170,6 +174,7 @@ func (f *File) readContent(content *io.SectionReader) error {
 	}
 	text, isText := textHead(head, f.options.Encoding)
 	_, isRohdeData := cutSuffixFold(f.name, rohdeData)
+	byName, hasUnreadName := unreadExtensions[f.extension()]
 	switch err := unreadMark(head, text, isText); {
 	case isRohdeData:
 		return f.readRohdeData(content)
@@ -179,8 +184,15 @@ func (f *File) readContent(content *io.SectionReader) error {
 		return err
 	case sidecarMark.Match(head):
 		return errors.New("it holds only the settings of a Rohde & Schwarz export: name the .Wfm.bin or .Wfm.csv file beside it")
+	case isText && hasUnreadName:
+		if f.readText(content) != nil {
+			return byName
+		}
+		return nil
 	case isText:
 		return f.readText(content)
+	case hasUnreadName:
+		return byName
 	case findSiglentLayout(head) != nil:
 		return f.readSiglent(content)
 	}
@@ -222,6 +234,8 @@ func (f *File) Close() error {
 	}
 	return f.closer.Close()
 }
+
+func (f *File) extension() string { return strings.ToLower(filepath.Ext(f.name)) }
 
 func (f *File) notef(format string, args ...any) {
 	if note := fmt.Sprintf(format, args...); !slices.Contains(f.Notes, note) {

@@ -158,6 +158,7 @@ func TestUnreadFormatsAreNamed(t *testing.T) {
 		{"a", testdata(t, "ni.tdms"), "npTDMS"}, {"a", testdata(t, "plain.wav"), "WAV"},
 		{"a", gzipped(testdata(t, "plain.wav")), "WAV"},
 		{"a", "\x01\xff\xff\xff" + noise, "Rigol .wfm"}, {"a.WFM", noise, "Infiniium"},
+		{"a.wfm", strings.Repeat("words ", 200) + noise, "Infiniium"},
 		{"a", spice + "Values:\n0\t0.0\n\t0.1\n", "SPICE raw"}, {"a", wide + noise, "SPICE raw"},
 		{"a", "Format,1.0B;Memory Length,10;" + noise, "GW Instek .lsf"},
 		{"a.bin", layout{0: i32(6), 8: "SDS3104X HD"}.bytes(300), "Siglent .bin file of layout 6.0"},

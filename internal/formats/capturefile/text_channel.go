@@ -44,7 +44,11 @@ func (t *table) addTopChannel(h header, i int, name, unit string, n, count int) 
 	case known && statedUnit.symbol != volts: // Siglent's row of units can say Volt all the same
 		unit = stated
 	}
-	c, err := t.addScaledChannel(i, cmp.Or(name, fmt.Sprint("v", n+1)), cmp.Or(unit, stated), t.scaling(h, n, count))
+	var scale scaling
+	if t.surveys[i].isWhole() {
+		scale = t.scaling(h, n, count)
+	}
+	c, err := t.addScaledChannel(i, cmp.Or(name, fmt.Sprint("v", n+1)), cmp.Or(unit, stated), scale)
 	if err != nil {
 		return err
 	}

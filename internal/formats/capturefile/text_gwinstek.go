@@ -10,7 +10,7 @@ import (
 // GW Instek writes rows of settings, with the key again before each channel's value, and then a row "Waveform Data".
 // In the mode Detail, a time and a voltage follow for each channel. In the mode Fast there are only codes.
 var (
-	gwInstekSetting = regexp.MustCompile(`(?i)^[\s"]*(?:Memory\sLength|Sampling\sPeriod)[" ]*([,;\t|])`)
+	gwInstekSetting = regexp.MustCompile(`(?i)^[\s"]*(?:Memory\sLength|Sampling\sPeriod)[" ]*([,;\t|])[" ]*\d`)
 	gwInstekEnd     = regexp.MustCompile(`(?i)^[\s"]*Waveform\sData[" ]*([,;\t|]|$)`)
 )
 

@@ -55,7 +55,7 @@ type preview struct {
 	separator    byte
 	whole        bool // nothing follows the rows
 	sideHeader   bool // settings stand beside the first samples, as Tektronix puts them
-	lifted       bool // they did as Siglent does, and the header has been made from them
+	lifted       bool // they stood beside the samples as Siglent puts them, and were moved into header
 
 	// Layouts that mark where their header ends are read by rule, and leave header empty.
 	format   string
@@ -106,7 +106,8 @@ func findMarkedLayout(lines []line) (*preview, error) {
 // split cuts lines into cells, and drops those that are empty or comments.
 func (p *preview) split(all []line) (lines []line) {
 	for _, l := range all {
-		if l.cells = textfile.Split(l.text, p.separator); !isFiller(l.cells) {
+		l.cells = textfile.Split(l.text, p.separator)
+		if !isFiller(l.cells) {
 			lines = append(lines, l)
 		}
 	}
@@ -326,7 +327,7 @@ var (
 	onlyDecimals = regexp.MustCompile(`^\s*-0,|,0\d|[eE]`)
 )
 
-// isOneColumn tells rows such as 0,125 from two columns of whole numbers.
+// isOneColumn tells rows such as 0,125, with a decimal comma, from two columns of whole numbers.
 func (p *preview) isOneColumn(decimal textfile.Decimal) (bool, error) {
 	headings := 0
 	if len(p.header) > 0 {

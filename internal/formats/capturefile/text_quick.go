@@ -59,7 +59,7 @@ func (g *grammar) parseQuickly(text []byte, i int, mark byte, row []float64) int
 	return i
 }
 
-// skipWords stops at the end of a cell, or at a quote, which needs care.
+// skipWords stops at the end of a cell, or at a quote, which only parseCarefully reads.
 func skipWords(text []byte, i int, separator byte) int {
 	for i < len(text) && text[i] != separator && text[i] != '"' && !isLineEnd(text[i]) &&
 		(text[i] != '\t' || separator != ' ') {
@@ -74,7 +74,7 @@ func (g *grammar) quickCell(text []byte, i int, mark byte, c *column) (float64, 
 	if quoted {
 		i++
 	}
-	// A bare comma parts cells even where it marks decimals, and a point may then mark thousands.
+	// A comma outside quotes separates cells even in a file of decimal commas. There a point may mark thousands.
 	whole := mark == g.separator && !quoted
 	if whole {
 		mark = '.'

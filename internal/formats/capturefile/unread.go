@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -70,13 +69,15 @@ var unreadMarks = map[string]unread{
 
 const netCDFCure = "`acqd import` takes only acqd's own exports, by themselves; save other samples with numpy.save"
 
-// unreadExtensions names binary files whose content has no mark.
+// unreadExtensions names the files whose content has no mark that acqd knows.
 var unreadExtensions = map[string]unread{
 	".wfm": {
 		"a .wfm file of a Keysight Infiniium or a Rigol (acqd reads only Tektronix's)",
 		"load it into the oscilloscope, and save it as .h5, .bin or CSV",
 	},
 	".psdata": {"a PicoScope .psdata file", "open it in PicoScope, and save it as .mat or CSV"},
+	".tdms":   tdms,
+	".wav":    waveAudio,
 	".wvf":    {"a Yokogawa .wvf file", saveAsCSV},
 	".ibw":    {"an Igor binary wave", "save it as delimited text"},
 	".raw": {"a .raw file without a header that acqd knows",
@@ -130,11 +131,7 @@ func unreadMark(head, text []byte, isText bool) error {
 
 // unreadBinary says as much as can be said of a binary file without a mark.
 func (f *File) unreadBinary(head []byte, size int64) error {
-	extension := strings.ToLower(filepath.Ext(f.name))
-	if format, known := unreadExtensions[extension]; known {
-		return format
-	}
-	if version := otherSiglentVersion(head, extension); version != "" {
+	if version := otherSiglentVersion(head, f.extension()); version != "" {
 		return unread{"a Siglent .bin file of layout " + version + " (acqd knows 1.0 to 4.0)", saveAsCSV}
 	}
 	if looksLikeRohdeData(head, size) {

@@ -158,8 +158,8 @@ var (
 	reservedName = regexp.MustCompile(`^(string\d+|sample|band|node|parameter|finding|meta_.*|run|name|simulated|[^a-z].*|)$`)
 )
 
-// adopt renames columns that the user named, where a name is taken or would not do for a variable or a folder.
-func adopt(named []*column, prefix string, others []*column) {
+// avoidClashes renames columns that the user named, where a name is taken or would not do for a variable or a folder.
+func avoidClashes(named []*column, prefix string, others []*column) {
 	taken := map[string]bool{}
 	for _, c := range others {
 		taken[strings.ToLower(c.Name)] = true

@@ -114,7 +114,7 @@ func (s *source) writeArrays(ctx context.Context, path string, format Format) er
 	if err != nil {
 		return err
 	}
-	// If the free space cannot be learnt, the writing itself will tell.
+	// Where the free space is not known, a full disk shows as an error of writing.
 	if free, err := durable.FreeSpace(filepath.Dir(path)); err == nil && s.waveformBytes() > float64(free) {
 		return fmt.Errorf("the waveforms need %s, and %s has %s free: use --raw, --no-waveforms or another disk",
 			units.FormatDigits(s.waveformBytes(), units.Byte, 3), filepath.Dir(path),

@@ -82,7 +82,8 @@ func (s *source) measure(r *row) error {
 		return nil
 	}
 	s.ragged = s.ragged || s.kept > 0 && r.Samples != s.longest
-	s.kept, s.longest = s.kept+1, max(s.longest, r.Samples)
+	s.kept++
+	s.longest = max(s.longest, r.Samples)
 	if !slices.Contains(s.types, r.Capture.Type) {
 		s.types = append(s.types, r.Capture.Type)
 	}

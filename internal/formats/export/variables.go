@@ -47,11 +47,11 @@ func (s *source) columns() []*column {
 		return c.Type == array.Text && c.Width == 0 && c.Name != "flags" && !c.has(findingName)
 	})
 	waveforms := s.waveforms()
-	adopt(waveforms, "signal_", slices.Concat(first, rest))
+	avoidClashes(waveforms, "signal_", slices.Concat(first, rest))
 	controls := collect(s.controls, s.control)
-	adopt(controls, "control_", slices.Concat(first, rest, waveforms))
+	avoidClashes(controls, "control_", slices.Concat(first, rest, waveforms))
 	readings := collect(s.Readings, s.reading)
-	adopt(readings, "reading_", slices.Concat(first, controls, rest, waveforms))
+	avoidClashes(readings, "reading_", slices.Concat(first, controls, rest, waveforms))
 	all := slices.Concat(first, controls, rest, readings, waveforms)
 	for _, c := range all {
 		if c.Type == array.Text {

@@ -56,7 +56,10 @@ func (o *Object) Dataset() (*Dataset, error) {
 		d.readFilters(filters)
 	}
 	d.readLayout(layout)
-	return d, f.err
+	if f.err != nil {
+		return nil, f.err
+	}
+	return d, nil
 }
 
 func (d *Dataset) refuse(reason error) { d.Unreadable = cmp.Or(d.Unreadable, reason) }

@@ -64,7 +64,8 @@ func Open(content io.ReaderAt, size int64) (*Object, error) {
 
 func (f *file) open() (*Object, error) {
 	f.budget = min(64*f.size+1<<20, maxStructure)
-	if f.base = Find(f.content, f.size); f.base < 0 {
+	f.base = Find(f.content, f.size)
+	if f.base < 0 {
 		return nil, errors.New("it is not an HDF5 file")
 	}
 	f.readSuperblock()

@@ -121,7 +121,8 @@ func (d *Dataset) ReadLine(dst []byte, start []int64, dimension int) error {
 		if err := d.readChunk(rest[:count*size], d.chunks[number], first, stride); err != nil {
 			return err
 		}
-		if rest = rest[count*size:]; len(rest) > 0 {
+		rest = rest[count*size:]
+		if len(rest) > 0 {
 			place[dimension] += count
 		}
 	}

@@ -62,7 +62,8 @@ func readType(c *cursor) Type {
 			t.Number = number
 		}
 	case variableClass:
-		if t.indirect = flags&0x0f == 1; t.indirect {
+		t.indirect = flags&0x0f == 1
+		if t.indirect {
 			t.Name = textName
 		}
 	}

@@ -158,7 +158,8 @@ func (r *Reader) readVariable(p *parser, dimensions []array.Dimension, records i
 	v.Attributes = p.attributes()
 	v.Type = p.kind()
 	p.word() // its size, which may have overflowed
-	if at.start = p.word(); wideOffsets {
+	at.start = p.word()
+	if wideOffsets {
 		at.start = at.start<<32 | p.word()
 	}
 	if values == 0 || values > maxValues || at.start < 0 || r.recordSize > maxValues {
@@ -166,10 +167,14 @@ func (r *Reader) readVariable(p *parser, dimensions []array.Dimension, records i
 		return
 	}
 	at.row = int64(values)
-	if last := len(v.Dimensions) - 1; v.Type != array.Text {
+	switch last := len(v.Dimensions) - 1; {
+	case v.Type != array.Text:
 		at.row *= int64(v.Type.Size())
-	} else if v.Width = 1; last > 0 {
-		v.Width, v.Dimensions = int(min(v.Dimensions[last].Length, maxHeader)), v.Dimensions[:last]
+	case last > 0: // which counts the characters
+		v.Width = int(min(v.Dimensions[last].Length, maxHeader))
+		v.Dimensions = v.Dimensions[:last]
+	default:
+		v.Width = 1
 	}
 	if at.streamed {
 		r.recordSize += at.row + padding(at.row)
