@@ -33,7 +33,7 @@ if __name__ == "__main__":
         numpy.testing.assert_allclose(got, [p[key] for p in json.load(open("acqd.json"))["points"]], rtol=1e-10)
     `
 	checks := []string{
-		`same(aspect, "aspect"); assert volts.dims == ("point", "sample") and codes.v1.dtype == "int8" and (volts[0] == trace).all()`,
+		`same(aspect, "aspect"); same(grid.aspect.isel(visit=0), "aspect"); assert volts.dims == ("point", "sample") and codes.v1.dtype == "int8" and (volts[0] == trace).all()`,
 		`same(covariance.transpose("point", ...), "covariance"); assert run.v1.chunks[0] == (1,) * 5`,
 		`same(covariances, "covariance"); assert "xarray" not in sys.modules`,
 	}
