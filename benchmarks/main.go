@@ -2,7 +2,7 @@
 
 // Command benchmarks measures every figure in docs/performance.md, each beside its baseline.
 // Run it from the repository's root, on a quiet machine, as `go run ./benchmarks [NAME...]`.
-// It needs a C compiler, Debian's python3-scipy, and 10 GB of disk.
+// It needs a C compiler, Debian's python3-scipy and python3-h5py, and 10 GB of disk.
 package main
 
 import (
@@ -26,8 +26,9 @@ type row struct {
 
 var rows = []row{
 	{"simulate", simulate}, {"nodes", nodes}, {"replay", replay}, {"save", save}, {"paced", paced}, {"small", small},
-	{"memory", memory}, {"open", open}, {"sweep", sweep}, {"explore", explore}, {"program", program},
-	{"daemon", daemon}, {"import", importText},
+	{"memory", memory}, {"open", open}, {"sweep", sweep}, {"fit", fit}, {"characterize", characterize},
+	{"explore", explore}, {"program", program},
+	{"daemon", daemon}, {"import", importText}, {"hdf5", importHDF5},
 }
 
 func main() {

@@ -93,8 +93,19 @@ func open(l lab) string {
 }
 
 func sweep(l lab) string {
-	r := l.goBench("./cmd/acqd", "PaperSweep|Fit$", "-benchtime", "3x")
-	return fmt.Sprintf("%.1f s for the paper's sweep, and %.2f s to fit it", l.seconds(r, "Sweep"), l.seconds(r, "Fit"))
+	r := l.goBench("./cmd/acqd", "PaperSweep", "-benchtime", "3x")
+	return fmt.Sprintf("%.1f s for the README's sweep", l.seconds(r, "Sweep"))
+}
+
+func fit(l lab) string {
+	calibrated := l.goBench("./cmd/acqd", "Fit$", "-benchtime", "3x")
+	eight := l.goBench("./fit/network", "EightNodes", "-benchtime", "1x")
+	return fmt.Sprintf("%.2f s for the README's sweep with its calibration points; %.1f s for eight nodes",
+		l.seconds(calibrated, "Fit"), l.seconds(eight, "EightNodes"))
+}
+
+func characterize(l lab) string {
+	return fmt.Sprintf("%.0f s from an unknown chip to its twin", l.acqdDoes("characterize --out twin.toml").seconds)
 }
 
 func explore(l lab) string {
@@ -117,11 +128,22 @@ func daemon(l lab) string {
 		l.metric(long, "", "goroutines-late"))
 }
 
-func importText(l lab) (text string) {
+func importText(l lab) string {
+	var sizes []string
 	for _, size := range []string{"100MB", "1GB"} {
 		r := l.with("ACQD_IMPORT_SIZE="+size).goBench("./internal/formats/importer", "ImportText")
-		text += fmt.Sprintf("%s of text at %.0f MB/s in %.0f MB. ", size, l.metric(r, "", "MB/s"),
-			l.metric(r, "", "memory-MB"))
+		sizes = append(sizes, fmt.Sprintf("%s of text at %.0f MB/s in %.0f MB", size, l.metric(r, "", "MB/s"),
+			l.metric(r, "", "memory-MB")))
 	}
-	return text
+	return strings.Join(sizes, "; ")
+}
+
+func importHDF5(l lab) string {
+	r := l.with("ACQD_IMPORT_SIZE=1GB").goBench("./internal/formats/importer", "ImportHDF5", "-tags", "interop",
+		"-benchtime", "1x")
+	figures := func(layout string) string {
+		return fmt.Sprintf("%s at %.0f MB/s in %.0f MB", layout, l.metric(r, layout, "MB/s"),
+			l.metric(r, layout, "memory-MB"))
+	}
+	return "1 GB of samples, " + figures("contiguous") + ", and " + figures("deflated")
 }

@@ -33,8 +33,8 @@ func New(size int64) *Buffer {
 	return &Buffer{limit: memoryLimit, memory: make([]byte, 0, size)}
 }
 
-// freed holds the memory of closed buffers. Fresh pages would hold up each of an emulator's acquisitions by
-// milliseconds.
+// freed holds the memory of closed buffers for use again.
+// Touching fresh pages would add milliseconds to each of an emulator's acquisitions.
 var freed sync.Pool
 
 // In returns an empty buffer that takes little memory, and keeps its file in dir.

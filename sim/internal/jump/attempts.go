@@ -44,7 +44,8 @@ const (
 // findBounds returns each kind's largest rate in the region.
 func (p *Process) findBounds() []float64 {
 	const probes = 32
-	bounds, usual := make([]float64, kindsPerNode*p.nodes), 0.0
+	bounds := make([]float64, kindsPerNode*p.nodes)
+	usual := 0.0 // the total rate at the operating point
 	for kind := range bounds {
 		usual += p.rate(kind, p.Mean[kind/kindsPerNode], 0)
 	}

@@ -12,7 +12,7 @@ import (
 //
 // Rates change little from one jump to the next. So it draws a small box around the state, and bounds each kind's
 // rate within it. An attempt below the lower bound succeeds and one above the upper bound fails, wherever in the box
-// the state is. That settles some 97 in 100, at a cost that does not depend on the number of nodes.
+// the state is. That settles over nine in ten, at a cost that does not depend on the number of nodes.
 type stepper struct {
 	// An attempt whose cell's entry is below low[kind] succeeds. The next width[kind] entries are in doubt.
 	// These have a place for every byte, which spares the inner loop its bounds checks.

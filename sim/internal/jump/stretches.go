@@ -29,7 +29,7 @@ type block struct {
 	shifts, volts [][]float64
 }
 
-// shiftsAt returns the thresholds' shifts during a tick.
+// shiftsAt returns the thresholds' shifts during a tick: the 1<<HoldShift steps for which they are held.
 func (b *block) shiftsAt(tick int) (shifts thresholds) {
 	for i, row := range b.shifts {
 		shifts[i] = row[tick]
@@ -62,7 +62,8 @@ func (p *Process) Advance(ctx context.Context, first int64, shifts, volts [][]fl
 		pending = pending[:0]
 		for i, s := range stretches[1:] {
 			if before := stretches[i].exit; s.entry != before {
-				s.entry, s.recorded, pending = before, true, append(pending, s)
+				s.entry, s.recorded = before, true
+				pending = append(pending, s)
 			}
 		}
 	}
@@ -70,7 +71,8 @@ func (p *Process) Advance(ctx context.Context, first int64, shifts, volts [][]fl
 	return context.Cause(ctx)
 }
 
-// cut makes at most the given number of stretches. They begin on ticks, so that all lanes change their shifts together.
+// cut makes at most the given number of stretches. They begin where the shifts change, so that all lanes change
+// theirs together.
 func (p *Process) cut(steps, most int) []*stretch {
 	length := max((steps+most-1)/most, int(min(shortestStretch*p.CorrelationTime/p.Step, float64(steps))), 16)
 	// An odd number of ticks keeps the lanes' outputs out of each other's cache sets.

@@ -101,7 +101,8 @@ func (t *tables) fitMargins(kind int, words func(x, s float64) float64, attempts
 	}
 	for term := range polynomialTerms {
 		magnitude := math.Abs(float64(t.polynomial[term][kind]))
-		size, slope = size+magnitude, slope+float64(term)*magnitude
+		size += magnitude
+		slope += float64(term) * magnitude
 	}
 	slope += size * math.Abs(float64(t.response[1][kind]))
 	growth := 1 + math.Abs(float64(t.response[0][kind])) + math.Abs(float64(t.response[1][kind])) +

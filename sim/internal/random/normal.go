@@ -3,8 +3,7 @@ package random
 import "math"
 
 // The ziggurat method of Marsaglia and Tsang covers the bell curve with layers of equal area.
-// It is here, and not taken from math/rand, because filling a slice without an interface call for each value is three
-// times quicker.
+// math/rand has it too, but calls an interface for each value, which takes three times as long.
 const (
 	layers    = 256
 	tailStart = 3.6541528853610088
