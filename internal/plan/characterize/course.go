@@ -177,7 +177,7 @@ func (c *Course) Next(ctx context.Context) (step Step, notice string, err error)
 	case !errors.Is(err, errWaiting):
 		return Step{}, "", err
 	}
-	return p.wanted, strings.Join(p.notices, "; "), nil
+	return p.wanted, strings.Join(p.notices, ". "), nil
 }
 
 // Outcome returns what a complete characterization concluded.
@@ -291,6 +291,7 @@ func (p *pass) say(format string, args ...any) {
 func (p *pass) find(kind, format string, args ...any) {
 	finding := network.Finding{Kind: kind, Message: fmt.Sprintf(format, args...)}
 	p.outcome.Findings = append(p.outcome.Findings, finding)
+	p.say("%s", finding.Message)
 }
 
 // fail records why no twin can be made, and returns errFault.
