@@ -60,7 +60,9 @@ func conditions(config *bench.Config, found chip.Controls) plan.Conditions {
 	c := plan.Conditions{Rules: config.Rules, Readout: config.Readout(), Found: found}
 	for _, reading := range config.Readings {
 		if reading.Limited() {
-			c.Limits = append(c.Limits, characterize.Limit{Reading: reading.Name, Min: reading.Min, Max: reading.Max})
+			c.Limits = append(c.Limits, characterize.Limit{
+				Reading: reading.Name, Unit: reading.Unit, Min: reading.Min, Max: reading.Max,
+			})
 		}
 	}
 	c.Examine = func(ctx context.Context, point record.Point, spectrum *fit.Bands) (fitting.Capture, error) {

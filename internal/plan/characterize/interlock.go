@@ -10,8 +10,8 @@ import (
 
 // Limit is the range that a reading must keep to. Either end may be infinite.
 type Limit struct {
-	Reading  string
-	Min, Max float64
+	Reading, Unit string
+	Min, Max      float64
 }
 
 // A reading beyond its limit pauses the run, so a characterization keeps away from one. It does not know how a reading
@@ -25,22 +25,33 @@ const (
 	leastLoad = 1e-3
 )
 
-// load returns how far a point's readings have gone from those of the first point towards their limits, at the most.
+// load returns how far a point's readings have gone towards their limits, at the most.
 func (p *pass) load(point record.Point) float64 {
 	load := leastLoad
 	for _, limit := range p.bench.Limits {
-		atRest := p.points[0].Readings[limit.Reading]
 		value, known := point.Readings[limit.Reading]
-		switch {
-		case !known:
+		if !known {
 			return math.Inf(1)
-		case value > atRest:
-			load = max(load, (value-atRest)/(limit.Max-atRest))
-		case value < atRest:
-			load = max(load, (value-atRest)/(limit.Min-atRest))
+		}
+		first := p.points[0].Readings[limit.Reading]
+		load = max(load, limit.share(first, value))
+		// A held supply draws current at the first point too, so a current counts from zero. A temperature does not.
+		if limit.Min <= 0 && limit.Max > 0 && (limit.Unit == "A" || limit.share(0, first) < 0.2) {
+			load = max(load, limit.share(0, value))
 		}
 	}
 	return load
+}
+
+// share returns how far a value has gone from an origin towards the limit on its side.
+func (l Limit) share(origin, value float64) float64 {
+	switch {
+	case value > origin:
+		return (value - origin) / (l.Max - origin)
+	case value < origin:
+		return (value - origin) / (l.Min - origin)
+	}
+	return 0
 }
 
 // growth returns the largest factor by which a current can grow from one setting to another.

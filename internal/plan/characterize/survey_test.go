@@ -198,9 +198,9 @@ func TestItKeepsToTheLimitsAndAwayFromAnInterlock(t *testing.T) {
 	if most, _ := largest(); most < limit {
 		t.Fatalf("the limit is no test: without it the chip draws only %g A", most)
 	}
-	most, d := largest(characterize.Limit{Reading: "idd", Min: math.Inf(-1), Max: limit})
+	most, d := largest(characterize.Limit{Reading: "idd", Unit: "A", Min: math.Inf(-1), Max: limit})
 	if most > limit || d.Fit() == nil {
-		t.Fatalf("the chip drew %g A, and the fit is %v", most, d.Fit())
+		t.Fatalf("the chip drew %g A, and a twin was made: %t", most, d.Fit() != nil)
 	}
 	t.Logf("the chip drew %.2g A at the most, and the twin misses by %.2g", most, missOf(t, d.Fit().Chip, truth))
 }
