@@ -237,6 +237,15 @@ func (p *pass) fit(ctx context.Context, options fitting.Options) (*fitting.Resul
 	case err != nil:
 		return nil, err
 	}
+	if err == nil && result.Chip.Uncertainty == nil {
+		result.Chip.Uncertainty = &chip.Uncertainty{
+			Parameters: result.Covariance.Names, Covariance: result.Covariance.Statistical,
+		}
+		result.Chip.Measured = chip.Region{}
+		for _, point := range document.Points {
+			result.Chip.Measured.Include(p.room.own(point.Controls))
+		}
+	}
 	p.fits[p.read] = fitAttempt{result, err}
 	return result, err
 }
