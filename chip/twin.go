@@ -42,8 +42,12 @@ func (r Region) Include(controls Controls) {
 	}
 }
 
-// regionMargin lets a setting lie about one code of an 8-bit DAC outside the region, since rounding moves it so far.
-const regionMargin = 1e-3
+// outside reports whether a voltage lies clearly beyond a span. Rounding moves a setting by about one code of an 8-bit
+// DAC, and a sample of settings stops a little short of the ends of the range that it was drawn from.
+func outside(volts float64, span [2]float64) bool {
+	margin := 1e-3 + 0.03*(span[1]-span[0])
+	return volts < span[0]-margin || volts > span[1]+margin
+}
 
 // Warnings says in sentences why a prediction at these controls deserves less trust: the twin is marked unreliable,
 // or the controls lie outside the region that was measured. With no controls it gives only the first.
@@ -59,7 +63,7 @@ func (c *Chip) Warnings(controls Controls) []string {
 	for _, name := range c.ControlNames() {
 		v, given := controls[name]
 		span, measured := c.Measured[name]
-		if given && measured && (v < span[0]-regionMargin || v > span[1]+regionMargin) {
+		if given && measured && outside(v, span) {
 			warnings = append(warnings, fmt.Sprintf(
 				"%s = %s is outside the region that was measured, %s to %s: the twin extrapolates there",
 				name, units.Volts(v), units.Volts(span[0]), units.Volts(span[1])))

@@ -177,7 +177,7 @@ func (c *Course) Next(ctx context.Context) (step Step, notice string, err error)
 	case !errors.Is(err, errWaiting):
 		return Step{}, "", err
 	}
-	return p.wanted, strings.Join(p.notices, ". "), nil
+	return p.wanted, strings.Join(p.notices, "; "), nil
 }
 
 // Outcome returns what a complete characterization concluded.
