@@ -130,6 +130,8 @@ vp2 = { from = "130 mV", to = "70 mV" }
 `, Options{Points: []int{4, 1}})
 	d.checkShape()
 	d.checkInverters()
+	d.checkCorrected()
+	d.checkChannels()
 	d.checkSamples(d.Points[4])
 	d.checkSpectra(d.Points[4])
 	d.allSeen()
