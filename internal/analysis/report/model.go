@@ -80,12 +80,14 @@ func (s *study) predict(at setting) *prediction {
 		at: at, correlationTime: linear.CorrelationTime(), joule: linear.Energy(), aspect: math.NaN(),
 		angle: math.NaN(), gyration: math.NaN(),
 	}
+	if p.mean, err = s.fit.Means(at.controls); err != nil {
+		return nil
+	}
 	thermal := linear.Covariance()
 	flicker := linear.FlickerCovariance(1 / at.duration)
 	for j, node := range s.fit.Nodes {
 		o := linear.Nodes[node]
 		p.inverters = append(p.inverters, o)
-		p.mean = append(p.mean, o.Mean+s.parameter("offset"+s.fit.Chip.Nodes[node].Name))
 		p.corner = append(p.corner, o.Conductance/(2*math.Pi*s.fit.EffectiveCapacitance[node]))
 		p.thermal = append(p.thermal, thermal[node][node])
 		p.flicker = append(p.flicker, flicker[node][node])
@@ -121,12 +123,6 @@ func (s *study) predict(at setting) *prediction {
 		p.gyration = circulation / math.Sqrt(c[0][0]*c[1][1])
 	}
 	return p
-}
-
-// parameter returns a fitted value, or 0 if the fit has none of that name.
-func (s *study) parameter(name string) float64 {
-	p, _ := s.parameterNamed(name)
-	return p.Value
 }
 
 func (s *study) parameterNamed(name string) (network.Parameter, bool) {
