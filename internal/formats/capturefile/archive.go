@@ -109,7 +109,7 @@ func (f *File) readZip(content *io.SectionReader) error {
 		if err := unreadArchive(names); err != nil {
 			return err
 		}
-		if f.isNumPyZip(names) {
+		if f.isNumPyZip(archive.File) {
 			return f.readNumPyZip(archive)
 		}
 	}
@@ -125,10 +125,14 @@ func (f *File) readZip(content *io.SectionReader) error {
 	return f.readContent(inner)
 }
 
-// isNumPyZip tells the arrays of one capture from an archive of captures, which only the name can.
-func (f *File) isNumPyZip(names []string) bool {
-	_, namedZip := cutSuffixFold(f.name, ".zip")
-	return !namedZip && slices.ContainsFunc(names, func(name string) bool { return strings.HasSuffix(name, ".npy") })
+// isNumPyZip tells the arrays of one capture from an archive of captures. Under the name .zip, only the dates can:
+// NumPy gives all its arrays the earliest that there is.
+func (f *File) isNumPyZip(entries []*zip.File) bool {
+	const earliestYear = 1980
+	isArray := func(entry *zip.File) bool { return strings.HasSuffix(entry.Name, ".npy") }
+	isForeign := func(entry *zip.File) bool { return !isArray(entry) || entry.Modified.Year() > earliestYear }
+	return slices.ContainsFunc(entries, isArray) &&
+		(f.extension() != ".zip" || !slices.ContainsFunc(entries, isForeign))
 }
 
 func chooseMember(names []string, wanted, archive string) (int, error) {

@@ -162,6 +162,9 @@ func (f *File) secondsIn(l *arrayLine) float64 {
 
 func (f *File) addLines(lines []*arrayLine) {
 	times := f.findTimes(lines)
+	isSpectra := slices.ContainsFunc(lines, func(l *arrayLine) bool {
+		return l.alone && l.first.step() != 0 && namesFrequency(l.Name, l.Unit)
+	})
 	ownTimes := false // the last times that were met differ from the file's
 	for _, l := range lines {
 		switch {
@@ -173,11 +176,12 @@ func (f *File) addLines(lines []*arrayLine) {
 				ownTimes = stepsDiffer(l.first.step()*f.secondsIn(l), times.first.step()*f.secondsIn(times))
 			}
 		default:
+			l.exclude(isSpectra, isSpectrum)
 			l.exclude(ownTimes || times != nil && l.Interval != times.Interval && times.Interval != 0, hasOwnInterval)
 			f.addLine(l)
 		}
 	}
-	if times == nil || f.options.TimeColumn == IgnoreTimes || len(f.Channels) == 0 {
+	if times == nil || isSpectra || f.options.TimeColumn == IgnoreTimes || len(f.Channels) == 0 {
 		return
 	}
 	if times.Unit == "" && f.options.TimeUnit == "" && f.Timing().Interval == 0 {

@@ -107,6 +107,7 @@ func TestSavedFilesAloneAndInArchives(t *testing.T) {
 		want.check(t, WriteFile(t, dir, "one.zip", archived(members...)))
 		want.check(t, WriteFile(t, dir, "two.zip", archived(append(members, "other.csv", "1")...))+"/day/"+name)
 	}
+	savedFiles["positional.npz"].check(t, WriteFile(t, dir, "savez.zip", testdata(t, "positional.npz")))
 	_, err := Open(t.Context(), filepath.Join(dir, "two.zip"), Options{})
 	Fails(t, err, "2 files", "two.zip/day/")
 	_, err = Open(t.Context(), filepath.Join(dir, "two.zip", "absent.csv"), Options{})

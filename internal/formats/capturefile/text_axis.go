@@ -47,7 +47,7 @@ func (t *table) findAxis(
 	case (len(numeric) == 1 || t.file.Format == labVIEW && first > 0) && unit == "" && stated.symbol == hertz:
 		return -1, true, nil
 	case own.symbol == hertz || unit == "" &&
-		(stated.symbol == hertz || choice == FindTimes && (key == "f" || strings.HasPrefix(key, "freq"))):
+		(stated.symbol == hertz || choice == FindTimes && namesFrequency(name, unit)):
 		t.columns[first].role = ignored
 		return first, true, nil
 	case choice == NoTimes:

@@ -108,3 +108,9 @@ func namesSignal(name, unit string) bool {
 }
 
 func namesCodes(unit string) bool { return codeUnit.MatchString(unit) }
+
+func namesFrequency(name, unit string) bool {
+	u, _ := parseUnit(unit)
+	key := textfile.Key(name)
+	return u.symbol == hertz || unit == "" && (key == "f" || strings.HasPrefix(key, "freq"))
+}

@@ -68,6 +68,9 @@ func (j *job) events() (events []record.Event) {
 				event.Time.UTC().Format(time.RFC3339), event.Message), ": ")
 		}
 		event.Kind = "notice"
+		for i := range event.Instruments {
+			event.Instruments[i].SetupFile = "" // it lies in the other run's folder
+		}
 		events = append(events, event)
 	}
 	for _, message := range j.notices {
