@@ -60,7 +60,7 @@ func (p *Process) findBounds() []float64 {
 			// Rates are smooth on the scale of the thermal voltage, which bounds a peak between two probes.
 			bounds[kind] = largest * (1 + spacing*spacing/(p.vt*p.vt))
 		}
-		if total := floats.Sum(bounds); total <= maxWaste*usual && total*p.Step <= maxAttempts {
+		if total := floats.Sum(bounds); total > 0 && total <= maxWaste*usual && total*p.Step <= maxAttempts {
 			return bounds
 		}
 		floats.Scale(0.85, p.reach)

@@ -183,6 +183,13 @@ func checkCorners(t *testing.T, s *stepper) {
 	}
 }
 
+func TestChargesBeyondAnInt32AreRefused(t *testing.T) {
+	config := newProcess(t, Chip(t, "neat2"), PaperControls(0.1), 1).Config
+	config.Chip.Nodes[0].Capacitance = 1e-9
+	config.Start = []float64{1, 0}
+	Fails(t, New(config).Advance(t.Context(), 0, nil, table(2, 10, zero)), "use the diffusion engine")
+}
+
 func TestAWrongGuessIsRedone(t *testing.T) {
 	var records [2][][]float64
 	for i, correlationTime := range []float64{1, 1e-12} {

@@ -17,6 +17,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"acqd/chip"
+	"acqd/internal/invalid"
 	"acqd/sim/internal/random"
 )
 
@@ -55,6 +56,9 @@ const maxKinds = kindsPerNode * chip.MaxNodes
 // charges is the state: the excess of elementary charges on each node.
 type charges [chip.MaxNodes]int32
 
+// maxCharge leaves a charge room to fluctuate within an int32.
+const maxCharge = 1e9
+
 // Process is a trajectory in progress.
 type Process struct {
 	Config
@@ -70,6 +74,7 @@ type Process struct {
 	envelope  *envelope
 	kernel    kernel // nil where the stepper is to be used
 	state     charges
+	refusal   error // why the process cannot run, if it cannot
 }
 
 // New starts a process at the charges nearest to config.Start.
@@ -80,7 +85,13 @@ func New(config Config) *Process {
 	_ = inverse.Inverse(&inCharges) // diagonally dominant, so never singular
 	for i := range p.nodes {
 		p.perCharge = append(p.perCharge, inverse.RawRowView(i))
-		p.state[i] = int32(math.Round(mat.Dot(inCharges.RowView(i), mat.NewVecDense(p.nodes, config.Start))))
+		charge := math.Round(mat.Dot(inCharges.RowView(i), mat.NewVecDense(p.nodes, config.Start)))
+		if !(math.Abs(charge) < maxCharge) {
+			p.refusal = invalid.Errorf("node %s holds %.1e elementary charges, and the mjp engine counts up to 1e9: use the diffusion engine, which is as good for so many",
+				config.Chip.Nodes[i].Name, math.Abs(charge))
+			return p
+		}
+		p.state[i] = int32(charge)
 		p.reach = append(p.reach, voltageReach*config.Deviation[i]+p.perCharge[i][i])
 	}
 	p.tables = new(tables)

@@ -77,7 +77,7 @@ func (s *stepper) hold(shifts *thresholds) {
 	s.shifts = *shifts
 	s.strayed = !p.shiftsInRegion(shifts)
 	for kind := range uint(kindsPerNode * p.nodes) {
-		kind %= maxKinds
+		kind %= maxKinds // changes nothing, but spares the bounds checks
 		scaled := shifts[kind/2] * p.perShift[kind/2]
 		shift, size := float32(scaled), float32(math.Abs(scaled))
 		s.s[kind/2] = shift
@@ -168,7 +168,8 @@ func (s *stepper) step(key random.Key) {
 		}
 		s.recentre()
 		if !s.inside {
-			s.leave(&s.centre, key, &s.shifts, count-int((end-counter)*inverseStride), count)
+			left := int((end - counter) * inverseStride) // attempts
+			s.leave(&s.centre, key, &s.shifts, count-left, count)
 			break
 		}
 		s.bound()
@@ -198,7 +199,7 @@ func (s *stepper) run(counter, salt, end uint32) (uint32, stop) {
 			return counter, inDoubt
 		}
 		offset := &s.offset[kind/kindsPerNode]
-		*offset += s.direction[kind] & int32(above>>63)
+		*offset += s.direction[kind] & int32(above>>63) // all ones if above is negative
 		if uint32(*offset) > diameter {
 			return counter, leftBox
 		}
@@ -232,6 +233,7 @@ func (s *stepper) settle(word uint32) bool {
 			room = 1
 		}
 	}
+	// The jump happens if room is positive. Its sign bit says so without a branch.
 	s.offset[node] += s.direction[kind] &^ (int32(math.Float32bits(room)) >> 31)
 	return uint32(s.offset[node]) <= uint32(2*s.radius)
 }

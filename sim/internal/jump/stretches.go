@@ -43,6 +43,9 @@ func (b *block) shiftsAt(tick int) (shifts thresholds) {
 // of the one before runs again from there, until it merges with what it recorded.
 // So the result is that of a single sequential pass, however the block is cut.
 func (p *Process) Advance(ctx context.Context, first int64, shifts, volts [][]float64) error {
+	if p.refusal != nil {
+		return p.refusal
+	}
 	b := block{first, shifts, volts}
 	workers, lanes := cores.Count(), 1
 	if p.kernel != nil && float64(len(volts[0]))*p.Step > float64(workers)*shortestForLanes*p.CorrelationTime {

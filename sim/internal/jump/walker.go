@@ -122,8 +122,8 @@ func (w *walker) exact(charge *[chip.MaxNodes][laneCount]int32, lane, step int) 
 // settle puts a lane's last attempt to the transistor model.
 func (w *walker) settle(lane, step int) {
 	state, shifts := w.exact(&w.charge, lane, step)
-	if kind, position := w.tables.locate(word(w.counter[lane], w.salt[lane])); w.succeeds(kind, position,
-		&state, &shifts) {
+	kind, position := w.tables.locate(word(w.counter[lane], w.salt[lane]))
+	if w.succeeds(kind, position, &state, &shifts) {
 		state[kind/kindsPerNode] += direction(kind)
 		w.place(lane, &state)
 	}
