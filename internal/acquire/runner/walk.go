@@ -56,6 +56,15 @@ func startCourse(p *plan.Plan, config *bench.Config, found chip.Controls) (plan.
 	return p.Strategy.Start(conditions(config, found))
 }
 
+// newCourse is startCourse for the job's own run, whose samples show bursts and weak spurs that its spectra do not.
+func (j *Job) newCourse(config *bench.Config) (plan.Course, error) {
+	c := conditions(config, j.info.Found)
+	c.Examine = func(ctx context.Context, point record.Point, spectrum *fit.Bands) (fitting.Capture, error) {
+		return fitting.Examine(ctx, j.Run, c.Readout, point, spectrum)
+	}
+	return j.Plan.Strategy.Start(c)
+}
+
 func conditions(config *bench.Config, found chip.Controls) plan.Conditions {
 	c := plan.Conditions{Rules: config.Rules, Readout: config.Readout(), Found: found}
 	for _, reading := range config.Readings {

@@ -21,15 +21,14 @@ type Check struct {
 	Passed bool `json:"passed"`
 }
 
-// Compared is the covariance of the signals in one fresh capture, flicker included, and the twin's prediction of it.
+// Compared is the covariance of the signals in one fresh capture, flicker included and the fitted readout taken
+// out, and the twin's prediction of it.
 type Compared struct {
 	Point          int         `json:"point"`
 	Predicted      [][]float64 `json:"predicted"`
 	PredictedError [][]float64 `json:"predicted_error"`
 	Measured       [][]float64 `json:"measured"`
 	MeasuredError  [][]float64 `json:"measured_error"`
-	// Corrected says that the fitted readout was taken out of Measured.
-	Corrected bool `json:"corrected"`
 }
 
 // Verdict says in a clause how well the twin did.
@@ -46,18 +45,16 @@ const linearTolerance = 0.02
 func (p *pass) check(result *fitting.Result) (*Check, error) {
 	check := &Check{}
 	for i, point := range p.points[:p.read] {
-		if point.Role != RoleCheck || p.captures[i].Excluded != "" || point.CovarianceError == nil {
+		corrected := result.Points[i].Corrected
+		if point.Role != RoleCheck || corrected == nil {
 			continue
 		}
 		compared, err := p.predict(result.Chip, point)
 		if err != nil {
 			return nil, err
 		}
-		if corrected := result.Points[i].Corrected; corrected != nil {
-			compared.Measured = corrected.Covariance
-			compared.MeasuredError = corrected.CovarianceError
-			compared.Corrected = true
-		}
+		compared.Measured = corrected.Covariance
+		compared.MeasuredError = corrected.CovarianceError
 		check.Captures = append(check.Captures, compared)
 	}
 	if len(check.Captures) == 0 {
@@ -87,7 +84,7 @@ func (c *Check) sumUp() {
 	c.Passed = chiSquare/count < 2*2
 }
 
-// predict sets the twin's prediction beside a point's raw covariance.
+// predict returns a comparison that holds only the twin's side.
 func (p *pass) predict(twin *chip.Chip, point record.Point) (Compared, error) {
 	covariance := func(c *chip.Chip) (elements []float64, _ error) {
 		linear, err := c.Linearize(p.room.own(point.Controls))
@@ -111,8 +108,5 @@ func (p *pass) predict(twin *chip.Chip, point record.Point) (Compared, error) {
 		errs = make([]float64, len(predicted))
 	}
 	square := func(elements []float64) [][]float64 { return slices.Collect(slices.Chunk(elements, len(p.nodeOf))) }
-	return Compared{
-		Point: point.Index, Predicted: square(predicted), PredictedError: square(errs),
-		Measured: point.Covariance, MeasuredError: point.CovarianceError,
-	}, err
+	return Compared{Point: point.Index, Predicted: square(predicted), PredictedError: square(errs)}, err
 }

@@ -179,7 +179,9 @@ func (p *pass) conclude(ctx context.Context, options fitting.Options, last *desi
 	if p.outcome.Check, err = p.check(result); err != nil {
 		return err
 	}
-	if check := p.outcome.Check; check != nil && !check.Passed {
+	if check := p.outcome.Check; check == nil {
+		p.find(FindingCheck, "the twin was not tested, since no fresh capture could be used: allow more captures")
+	} else if !check.Passed {
 		p.find(FindingCheck, "%s: look at the fit's findings, and for drift or a node that the topology lacks",
 			check.Verdict())
 		if twin.Unreliable == nil {
@@ -225,7 +227,7 @@ func (p *pass) fit(ctx context.Context, options fitting.Options) (*fitting.Resul
 	captures := slices.Clone(p.captures[:p.read])
 	for i, point := range document.Points {
 		if point.Role == RoleCheck && captures[i].Excluded == "" {
-			captures[i].Excluded = "held out"
+			captures[i].Excluded = fitting.HeldOut
 		}
 	}
 	result, err := fitting.FitCaptures(ctx, document, captures, options)
@@ -236,15 +238,6 @@ func (p *pass) fit(ctx context.Context, options fitting.Options) (*fitting.Resul
 		err = fmt.Errorf("%w: %s", errNoFit, err.Error())
 	case err != nil:
 		return nil, err
-	}
-	if err == nil && result.Chip.Uncertainty == nil {
-		result.Chip.Uncertainty = &chip.Uncertainty{
-			Parameters: result.Covariance.Names, Covariance: result.Covariance.Statistical,
-		}
-		result.Chip.Measured = chip.Region{}
-		for _, point := range document.Points {
-			result.Chip.Measured.Include(p.room.own(point.Controls))
-		}
 	}
 	p.fits[p.read] = fitAttempt{result, err}
 	return result, err
