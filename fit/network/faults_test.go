@@ -260,3 +260,35 @@ func TestCoverageUnderRandomFaults(t *testing.T) {
 		t.Errorf("%d fits were marked or refused", marked)
 	}
 }
+
+// A clean readout gives no finding in 19 of 20 seeds, and keeps its accuracy without calibration points.
+func TestCleanReadout(t *testing.T) {
+	Heavy(t)
+	seeds := 4
+	if *Full {
+		seeds = 80
+	}
+	accused, worst := 0, misses{}
+	for seed := range uint64(seeds) {
+		b := newBench(coupled(t, seed%2 == 0), seed%4 < 2, 9000+seed)
+		b.undeclared = seed%8 < 4
+		r := joint(t, b.input(t))
+		if len(r.Findings) > 0 {
+			accused++
+			t.Logf("seed %d: %v", seed, r.Findings)
+		}
+		m := experiment{truth: b.truth, controls: paperSweep(17)}.judge(t, r.Chip)
+		if m.capacitance > 0.03 || m.conductance > 0.06 || m.temperature > 0.06 || !r.Goodness.Good {
+			t.Errorf("seed %d: %v, %+v", seed, m, r.Goodness)
+		}
+		worst = misses{
+			max(worst.capacitance, m.capacitance), max(worst.conductance, m.conductance),
+			max(worst.temperature, m.temperature), max(worst.covariance, m.covariance),
+			max(worst.withFlicker, m.withFlicker),
+		}
+	}
+	t.Logf("%d of %d fits have a finding; the worst errors are %v", accused, seeds, worst)
+	if accused > max(1, seeds/20) {
+		t.Error("too many findings")
+	}
+}

@@ -117,22 +117,28 @@ func TestConstraints(t *testing.T) {
 	}
 }
 
+// ringSweep moves each PMOS gate of a ring of nodes through nine settings.
+func ringSweep(t testing.TB, nodes int) experiment {
+	truth, base := Ring(t, nodes)
+	if nodes == 1 {
+		truth.Couplings = nil
+	}
+	x := quick(t, "neat2")
+	x.truth, x.noFlicker = truth, true
+	for i := range x.controls {
+		x.controls[i] = maps.Clone(base)
+		for k, node := range truth.Nodes {
+			x.controls[i]["vp"+node.Name] = 0.06 + 0.01*float64((i+3*k)%9)
+		}
+	}
+	return x
+}
+
 func TestOtherTopologies(t *testing.T) {
 	Heavy(t)
 	for _, nodes := range []int{1, 4} {
-		truth, base := Ring(t, nodes)
-		if nodes == 1 {
-			truth.Couplings = nil
-		}
-		x := quick(t, "neat2")
-		x.truth, x.noFlicker = truth, true
-		for i := range x.controls {
-			x.controls[i] = maps.Clone(base)
-			for k, node := range truth.Nodes {
-				x.controls[i]["vp"+node.Name] = 0.06 + 0.01*float64((i+3*k)%9)
-			}
-		}
-		want := capacitancesOf(truth)[:nodes]
+		x := ringSweep(t, nodes)
+		want := capacitancesOf(x.truth)[:nodes]
 		if nodes == 4 {
 			want = append(want, 300e-18, 0, 300e-18, 300e-18, 0, 300e-18)
 		}
