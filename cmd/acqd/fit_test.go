@@ -159,6 +159,37 @@ func TestFitOfImportedCapturesWithFaults(t *testing.T) {
 	}
 }
 
+// The bench file declares a gain that is 5% low, and is then put right.
+func TestFitCalibratesAndTakesAnotherBench(t *testing.T) {
+	Heavy(t)
+	const signals = "[signals]\nv1 = { channel = 1, gain = %v }\nv2 = { channel = 2, gain = 10 }\n"
+	wrong := linearBench + "[simulate.readout.v1]\ngain = 10.5\n" + fmt.Sprintf(signals, 10)
+	dir := sweptForFit(t, wrong, "[hold]", "calibrate = true\n[hold]")
+	r := document[fitting.Result](t, "fit", dir)
+	fitFindsNeat2(t, r, 0.0125)
+	if len(r.Findings) != 1 || r.Findings[0].Kind != network.FindingGain || !r.NullTest.Passed ||
+		*r.Capacitances[0].TotalError < 2**r.Capacitances[0].Error {
+		t.Errorf("%+v, %+v, %+v", r.Findings, r.NullTest, r.Capacitances[0])
+	}
+	Mentions(t, succeed(t, "fit", dir), "total", "gain: v1's gain is ", "% above the bench file's",
+		"At rest the gyration")
+
+	right := edited(t, "right.toml", linearBench+fmt.Sprintf(signals, 10.5)+"[uncertainty]\ntemperature = \"0.5 K\"\n")
+	again := document[fitting.Result](t, "fit", dir, "--bench", right, "--band", "150MHz", "--gyration-window", "50ns",
+		"--noise-gain-error", "0.001")
+	fitFindsNeat2(t, again, 0.0125)
+	if len(again.Findings) != 0 || again.Band > 150e6 || again.Band < 120e6 || again.GyrationWindow != 50e-9 ||
+		again.Stated.Temperature != 0.5 || *again.Capacitances[0].TotalError > *r.Capacitances[0].TotalError {
+		t.Errorf("%+v, %v Hz, %v s, %+v", again.Findings, again.Band, again.GyrationWindow, again.Stated)
+	}
+	before, after := r.Points[4].Corrected, again.Points[4].Corrected
+	Near(t, "the node's own variance", after.Covariance[0][0], before.Covariance[0][0], before.CovarianceError[0][0])
+
+	refuse(t, exitUsage, []string{"fit", dir, "--band", "0"}, "--band is 0")
+	refuse(t, exitUsage, []string{"fit", dir, "--band", "100kHz"}, "too little of the spectrum")
+	refuse(t, exitUsage, []string{"fit", dir, "--band", "100MHz", "--method", "paper"}, "joint fit only")
+}
+
 func TestFitRefusals(t *testing.T) {
 	few := importedForFit(t, 3, func(int, [][]float64) {})
 	refuse(t, exitUsage, []string{"fit", few}, "too few points")
@@ -171,9 +202,9 @@ func TestFitRefusals(t *testing.T) {
 	refuse(t, exitUsage, []string{"fit", dead}, "v2 is flat", "dead channel")
 }
 
-// BenchmarkFit is the whole command on the 41-point sweep, reading included.
+// BenchmarkFit is the whole command on the calibrated sweep of 53 points, reading included.
 func BenchmarkFit(b *testing.B) {
-	dir := document[record.Document](b, "run", "paper-sweep", "--data", b.TempDir()).Run
+	dir := document[record.Document](b, "run", "paper-sweep", "--calibrate", "--data", b.TempDir()).Run
 	for b.Loop() {
 		succeed(b, "fit", dir)
 	}

@@ -63,7 +63,7 @@ func newCapture(l *layout, p *point) *capture {
 func (c *capture) shifted(local, own []float64) []float64 {
 	local = slices.Clone(local)
 	for i, shift := range c.shifts {
-		floats.AddScaled(local, own[i], shift)
+		lsq.AddScaled(local, own[i], shift)
 	}
 	return local
 }
@@ -124,7 +124,7 @@ func (c *capture) expand(e *descent, w *whittle, sums *sums) bool {
 		}
 		for _, t := range p.terms {
 			if column := e.column[t.parameter]; column >= 0 {
-				floats.AddScaled(byTerm[column], t.weight, withLocals[t.effect])
+				lsq.AddScaled(byTerm[column], t.weight, withLocals[t.effect])
 			}
 		}
 		sums.addBand(c.bands[band], w, e.active)
@@ -134,7 +134,7 @@ func (c *capture) expand(e *descent, w *whittle, sums *sums) bool {
 			row[column] = byTerm[column][i]
 		}
 		for k := i; k <= locals; k++ {
-			row[terms+k] = floats.Dot(jacobian[i], jacobian[k])
+			row[terms+k] = lsq.Dot(jacobian[i], jacobian[k])
 		}
 		for k := range i {
 			row[terms+k] = c.rows[k][terms+i]
@@ -157,12 +157,12 @@ func (c *capture) eliminateOwn(terms int, sums *sums) bool {
 	for i, row := range c.ownRows {
 		for local, by := range c.shifts[i] {
 			if by != 0 {
-				floats.AddScaled(row, by, c.rows[local])
+				lsq.AddScaled(row, by, c.rows[local])
 			}
 		}
 		row[last] -= c.own[i] / c.variance[i]
 		for k := range i + 1 {
-			curvature[i][k] = floats.Dot(row[terms:last], c.shifts[k])
+			curvature[i][k] = lsq.Dot(row[terms:last], c.shifts[k])
 		}
 		curvature[i][i] += 1 / c.variance[i]
 	}
@@ -171,18 +171,18 @@ func (c *capture) eliminateOwn(terms int, sums *sums) bool {
 	}
 	for i, row := range c.ownRows {
 		for k := range i {
-			floats.AddScaled(row, -c.ownFactor[i][k], c.ownRows[k])
+			lsq.AddScaled(row, -c.ownFactor[i][k], c.ownRows[k])
 		}
 		floats.Scale(1/c.ownFactor[i][i], row)
 		for local := range locals {
-			floats.AddScaled(c.rows[local], -row[terms+local], row)
+			lsq.AddScaled(c.rows[local], -row[terms+local], row)
 		}
 		for column, x := range row[:terms] {
 			if x != 0 {
-				floats.AddScaled(sums.curvature[column][:column+1], -x, row[:column+1])
+				lsq.AddScaled(sums.curvature[column][:column+1], -x, row[:column+1])
 			}
 		}
-		floats.AddScaled(sums.pull, -row[last], row[:terms])
+		lsq.AddScaled(sums.pull, -row[last], row[:terms])
 		sums.ownFall += row[last] * row[last]
 	}
 	return true
@@ -192,7 +192,7 @@ func (c *capture) eliminateOwn(terms int, sums *sums) bool {
 func (c *capture) follow(change []float64, damping float64) []float64 {
 	step := make([]float64, len(c.own))
 	for i, row := range c.ownRows {
-		step[i] = row[len(change)]/(1+damping) - floats.Dot(row[:len(change)], change)
+		step[i] = row[len(change)]/(1+damping) - lsq.Dot(row[:len(change)], change)
 	}
 	c.ownFactor.Backward(step)
 	floats.Add(step, c.own)

@@ -188,22 +188,26 @@ func TestFaults(t *testing.T) {
 			}
 			b := newBench(coupled(t, strongly), calibrated, uint64(10*i+variant))
 			f.apply(&b, 1)
-			t.Run(fmt.Sprintf("%s/%s/calibrated=%v", f.name, b.truth.Name, calibrated), func(t *testing.T) {
-				r := joint(t, b.input(t))
-				v := judge(r, b.truth, f.hidden)
-				t.Logf("%v, χ² %.3f, band %.3g", v, r.Goodness.ReducedChiSquare, r.Band)
-				if !v.marked && v.worstScore() > 3 {
-					t.Errorf("the truth is not within three errors")
-				}
-				if calibrated && !f.hidden && (v.worst > 0.03 || v.marked) {
-					t.Errorf("a capacitance is not within 3%%")
-				}
-				if calibrated && f.finding != "" && !slices.Contains(v.kinds, f.finding) {
-					t.Errorf("no finding of kind %s: %v", f.finding, r.Findings)
-				}
-			})
+			checkFault(t, f, b.truth, b.input(t), calibrated)
 		}
 	}
+}
+
+func checkFault(t *testing.T, f trouble, truth *chip.Chip, in Input, calibrated bool) {
+	t.Run(fmt.Sprintf("%s/%s/calibrated=%v", f.name, truth.Name, calibrated), func(t *testing.T) {
+		r := joint(t, in)
+		v := judge(r, truth, f.hidden)
+		t.Logf("%v, χ² %.3f, band %.3g", v, r.Goodness.ReducedChiSquare, r.Band)
+		if !v.marked && v.worstScore() > 3 {
+			t.Error("the truth is not within three errors")
+		}
+		if calibrated && !f.hidden && (v.worst > 0.03 || v.marked) {
+			t.Error("a capacitance is not within 3%")
+		}
+		if calibrated && f.finding != "" && !slices.Contains(v.kinds, f.finding) {
+			t.Errorf("no finding of kind %s: %v", f.finding, r.Findings)
+		}
+	})
 }
 
 // Without calibration points, and with one to four faults of random sizes, errors must still tell the truth.

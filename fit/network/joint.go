@@ -302,7 +302,8 @@ func (e *descent) refine(ctx context.Context) error {
 // chooseDynamics tries the other regime on the same captures, and returns whichever explains them more simply.
 func (e *descent) chooseDynamics(ctx context.Context) (*descent, error) {
 	rival := e.copyIn(linear + nonlinear - e.regime)
-	if err := rival.converge(ctx, closely); errors.Is(err, ErrNotConverged) {
+	if err := rival.converge(ctx,
+		effort{tolerance: roughly.tolerance, steps: closely.steps, rescatter: 2}); errors.Is(err, ErrNotConverged) {
 		return e, nil
 	} else if err != nil {
 		return nil, err

@@ -144,7 +144,7 @@ func (e *descent) refreshInverter(c *capture, node int, o operation) {
 	thermal := min(slope*slope*o.noise/(o.conductance*o.conductance)/(2*c.Duration), variance)
 	thermal = max(thermal, variance/(c.Duration*c.Bands.Rate))
 	if c.flagged(signal, lorentz.FlagDrift) {
-		thermal = 4 * variance // the mean may have moved by as much as the whole signal did
+		thermal = max(thermal, 4*c.slowVariance(signal)) // a ramp moves the mean by about twice its deviation
 	}
 	c.expected[len(e.signals)+signal] = wander
 	c.meanError[signal] = math.Sqrt(thermal+meanTolerance*meanTolerance) / millivolt

@@ -3,8 +3,6 @@ package network
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
 	"acqd/fit/internal/lsq"
 )
 
@@ -95,9 +93,9 @@ func (s *surrogate) ownVariance(i, own int, factor lsq.Matrix) float64 {
 	c.ownFactor.Forward(unit)
 	gradient := make([]float64, len(c.ownRows[0]))
 	for k, by := range unit {
-		floats.AddScaled(gradient, by, c.ownRows[k])
+		lsq.AddScaled(gradient, by, c.ownRows[k])
 	}
 	gradient = s.chain(i, gradient)
 	factor.Forward(gradient)
-	return floats.Dot(unit, unit) + floats.Dot(gradient, gradient)
+	return lsq.Dot(unit, unit) + lsq.Dot(gradient, gradient)
 }

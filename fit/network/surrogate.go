@@ -86,8 +86,8 @@ func (s *surrogate) stiffness(curvature float64) float64 { return s.damping * (c
 func (s *surrogate) termPull(change []float64) []float64 {
 	pull := slices.Clone(s.sums.pull)
 	for i, row := range s.sums.curvature {
-		pull[i] -= floats.Dot(row[:i+1], change[:i+1]) + s.stiffness(row[i])*change[i]
-		floats.AddScaled(pull[:i], -change[i], row[:i])
+		pull[i] -= lsq.Dot(row[:i+1], change[:i+1]) + s.stiffness(row[i])*change[i]
+		lsq.AddScaled(pull[:i], -change[i], row[:i])
 	}
 	return pull
 }
@@ -96,13 +96,13 @@ func (s *surrogate) termPull(change []float64) []float64 {
 func (s *surrogate) Cost(x []float64) float64 {
 	s.moveTo(x)
 	terms := s.change(0)[:s.terms]
-	cost := s.priorCost(s.at) - floats.Dot(terms, s.sums.pull) - floats.Dot(terms, s.termPull(terms))
+	cost := s.priorCost(s.at) - lsq.Dot(terms, s.sums.pull) - lsq.Dot(terms, s.termPull(terms))
 	for i, c := range s.captures {
 		change := s.change(i)
 		moved := change[s.terms:]
 		for k, row := range c.rows {
-			own := floats.Dot(row[s.terms:len(change)], moved) + s.stiffness(row[s.terms+k])*moved[k]
-			cost += moved[k] * (own + 2*floats.Dot(row[:s.terms], terms) - 2*row[len(change)])
+			own := lsq.Dot(row[s.terms:len(change)], moved) + s.stiffness(row[s.terms+k])*moved[k]
+			cost += moved[k] * (own + 2*lsq.Dot(row[:s.terms], terms) - 2*row[len(change)])
 		}
 	}
 	return cost
@@ -118,8 +118,8 @@ func (s *surrogate) Pull(x []float64) []float64 {
 		change := s.change(i)
 		for k, row := range c.rows {
 			moved := change[s.terms+k]
-			byLocal[k] = row[len(change)] - floats.Dot(row[:len(change)], change) - s.stiffness(row[s.terms+k])*moved
-			floats.AddScaled(pull[:s.terms], -moved, row[:s.terms])
+			byLocal[k] = row[len(change)] - lsq.Dot(row[:len(change)], change) - s.stiffness(row[s.terms+k])*moved
+			lsq.AddScaled(pull[:s.terms], -moved, row[:s.terms])
 		}
 		for _, d := range s.jacobian[i] {
 			pull[d.column] += d.value * byLocal[d.local]
@@ -130,7 +130,7 @@ func (s *surrogate) Pull(x []float64) []float64 {
 		if column < s.terms {
 			pull[column] -= s.prior(s.at, i) / s.widths[i]
 		} else {
-			pull[column] -= floats.Dot(s.priors[column-s.terms], residuals)
+			pull[column] -= lsq.Dot(s.priors[column-s.terms], residuals)
 		}
 	}
 	return pull
@@ -192,8 +192,8 @@ func (s *surrogate) Curvature(x []float64) lsq.Matrix {
 	for i, c := range s.captures {
 		for _, d := range s.jacobian[i] {
 			row := c.rows[d.local]
-			floats.AddScaled(m[d.column][:terms], d.value, row[:terms])
-			floats.AddScaled(withLocals[d.column], d.value, row[terms:terms+locals])
+			lsq.AddScaled(m[d.column][:terms], d.value, row[:terms])
+			lsq.AddScaled(withLocals[d.column], d.value, row[terms:terms+locals])
 			withLocals[d.column][d.local] += d.value * s.stiffness(row[terms+d.local])
 		}
 		for column := terms; column < len(x); column++ {
@@ -209,7 +209,7 @@ func (s *surrogate) Curvature(x []float64) lsq.Matrix {
 	}
 	for a, row := range s.priors {
 		for b, other := range s.priors[:a+1] {
-			m[terms+a][terms+b] += floats.Dot(row, other)
+			m[terms+a][terms+b] += lsq.Dot(row, other)
 		}
 	}
 	s.curvature = m

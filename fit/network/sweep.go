@@ -122,6 +122,15 @@ func (p *point) flagged(signal int, flag string) bool {
 	return slices.Contains(p.Lorentzians[signal].Flags, flag)
 }
 
+// slowVariance returns the part of a signal's variance that its bands do not hold.
+func (p *point) slowVariance(signal int) float64 {
+	variance := p.Summary.Covariance[signal][signal]
+	for band, density := range p.Bands.Density[signal][signal] {
+		variance -= density * keyOf(p.Bands, band).width
+	}
+	return variance
+}
+
 // minBands is the fewest bands of a capture that are fitted.
 const minBands = 8
 

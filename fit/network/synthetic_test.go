@@ -62,13 +62,17 @@ func calibrationPoints() (all []chip.Controls) {
 	return all
 }
 
-func (b bench) input(t testing.TB) Input {
-	t.Helper()
+func (b bench) emptyInput() Input {
 	in := Input{Chip: Assume([]string{"1", "2"}, 300), Signals: []Signal{{Node: 0}, {Node: 1}}}
 	if !b.undeclared {
 		in.Signals[0].Bandwidth, in.Signals[1].Bandwidth = 1e9, 1e9
 	}
-	random := rand.New(rand.NewPCG(b.seed, 15))
+	return in
+}
+
+func (b bench) input(t testing.TB) Input {
+	t.Helper()
+	in, random := b.emptyInput(), rand.New(rand.NewPCG(b.seed, 15))
 	for i, controls := range b.controls {
 		model := b.model(t, controls, random)
 		p := Point{Controls: controls, Duration: benchSamples / benchRate}
@@ -111,12 +115,7 @@ func (b bench) means(model *chip.Linear, random *rand.Rand) (read []float64, slo
 		volts[j] = o.Mean + math.Sqrt(slow+thermal)*random.NormFloat64()
 	}
 	for j, v := range volts {
-		slopes[j] = 1
-		if b.compression > 0 {
-			knee := 0.13 / math.Atanh(math.Sqrt(b.compression))
-			v = knee * math.Tanh(v/knee)
-			slopes[j] = 1 - v*v/(knee*knee)
-		}
+		v, slopes[j] = b.compress(v)
 		slopes[j] *= (1 + b.gain[j]) * (1 + b.noiseGain[j])
 		read = append(read, (1+b.gain[j])*(v+b.dcCrosstalk*volts[1-j])+b.offset[j])
 		if b.highPass > 0 {
@@ -124,6 +123,35 @@ func (b bench) means(model *chip.Linear, random *rand.Rand) (read []float64, slo
 		}
 	}
 	return read, slopes
+}
+
+// compress returns a voltage behind the tanh, and the slope there.
+func (b bench) compress(v float64) (compressed, slope float64) {
+	if b.compression == 0 {
+		return v, 1
+	}
+	knee := 0.13 / math.Atanh(math.Sqrt(b.compression))
+	u := math.Tanh(v / knee)
+	return knee * u, 1 - u*u
+}
+
+func (b bench) response(f float64) complex128 {
+	response := 1 / complex(1, f/1e9) / complex(1, -b.highPass/f)
+	if b.filter != nil {
+		response *= b.filter(f)
+	}
+	return response
+}
+
+func (b bench) floors(f float64) (own, shared float64) {
+	own = 0.2e-3 * 0.2e-3 / (benchRate / 2)
+	if b.floor != nil {
+		own += b.floor(f)
+	}
+	if b.shared != nil {
+		shared = b.shared(f)
+	}
+	return own, shared
 }
 
 type hermitian struct {
@@ -135,11 +163,7 @@ type hermitian struct {
 func (b bench) density(model *chip.Linear, slopes [2]float64, f float64) (s hermitian) {
 	for _, alias := range []float64{f, f - benchRate, f + benchRate, f - 2*benchRate} {
 		at := math.Abs(alias)
-		nodes := b.atNodes(model, at)
-		response := 1 / complex(1, at/1e9) / complex(1, -b.highPass/at)
-		if b.filter != nil {
-			response *= b.filter(at)
-		}
+		nodes, response := b.atNodes(model, at), b.response(at)
 		leak, late := complex(b.crosstalk+b.dcCrosstalk, 0), cmplx.Rect(1, -2*math.Pi*at*b.skew)
 		g, h := response*complex(slopes[0], 0), response*complex(slopes[1], 0)*late
 		mixing := [2][2]complex128{{g, g * leak}, {h * leak, h}}
@@ -154,13 +178,7 @@ func (b bench) density(model *chip.Linear, slopes [2]float64, f float64) (s herm
 		}
 		s = hermitian{s.a + real(m[0][0]), s.d + real(m[1][1]), s.c + m[0][1]}
 	}
-	own, shared := 0.2e-3*0.2e-3/(benchRate/2), 0.0
-	if b.floor != nil {
-		own += b.floor(f)
-	}
-	if b.shared != nil {
-		shared = b.shared(f)
-	}
+	own, shared := b.floors(f)
 	return hermitian{s.a + own + shared, s.d + own + shared, s.c + complex(shared, 0)}
 }
 

@@ -4,8 +4,6 @@ import (
 	"math"
 	"math/cmplx"
 
-	"gonum.org/v1/gonum/floats"
-
 	"acqd/fit"
 	"acqd/fit/internal/lsq"
 )
@@ -147,6 +145,11 @@ func (w *whittle) differentiate(p *path, effects []int) {
 // addCell adds the whitened change that a change z of one cell of folded makes.
 func (w *whittle) addCell(row []float64, cell int, z complex128) {
 	byReal, byImaginary := w.byCell[2*cell][:len(row)], w.byCell[2*cell+1][:len(row)]
+	if w.n > fewSignals {
+		lsq.AddScaled(row, real(z), byReal)
+		lsq.AddScaled(row, imag(z), byImaginary)
+		return
+	}
 	for i := range row {
 		row[i] += real(z)*byReal[i] + imag(z)*byImaginary[i]
 	}
@@ -211,7 +214,7 @@ func dot(a, b []float64) float64 {
 	if len(a) == 4 && len(b) == 4 {
 		return a[0]*b[0] + a[1]*b[1] + (a[2]*b[2] + a[3]*b[3])
 	}
-	return floats.Dot(a, b)
+	return lsq.Dot(a, b)
 }
 
 // timesAdjoint fills dst with a·bᴴ.

@@ -43,7 +43,7 @@ func (m Matrix) Factor() Matrix {
 	for i, row := range l {
 		l[:i].Forward(row)
 		const rounding = 1e-13 // keeps a matrix that is singular but for rounding from failing
-		pivot := row[i]*(1+rounding) - floats.Dot(row[:i], row[:i])
+		pivot := row[i]*(1+rounding) - Dot(row[:i], row[:i])
 		if !(pivot > 0) || math.IsInf(pivot, 1) {
 			return nil
 		}
@@ -55,7 +55,7 @@ func (m Matrix) Factor() Matrix {
 // Forward divides the first len(m) values of v by the factor, in place.
 func (m Matrix) Forward(v []float64) {
 	for i, row := range m {
-		v[i] = (v[i] - floats.Dot(row[:i], v[:i])) / row[i]
+		v[i] = (v[i] - Dot(row[:i], v[:i])) / row[i]
 	}
 }
 
@@ -63,7 +63,7 @@ func (m Matrix) Forward(v []float64) {
 func (m Matrix) Backward(v []float64) {
 	for i := len(m) - 1; i >= 0; i-- {
 		v[i] /= m[i][i]
-		floats.AddScaled(v[:i], -v[i], m[i][:i])
+		AddScaled(v[:i], -v[i], m[i][:i])
 	}
 }
 
@@ -80,7 +80,7 @@ func (m Matrix) Sweep(k int) {
 	floats.Scale(1/pivot, m[k])
 	for i, row := range m {
 		if by := row[k]; i != k {
-			floats.AddScaled(row, -by, m[k])
+			AddScaled(row, -by, m[k])
 			row[k] = -by / pivot
 		}
 	}

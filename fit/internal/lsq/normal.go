@@ -116,7 +116,7 @@ func (s *Stepper) Prepare(curvature Matrix) bool {
 		copy(s.cross[i], row)
 		s.factor.Forward(s.cross[i])
 		for j := range i + 1 {
-			s.rest.normal.SetSym(j, i, row[s.Linear+j]-floats.Dot(s.cross[i], s.cross[j]))
+			s.rest.normal.SetSym(j, i, row[s.Linear+j]-Dot(s.cross[i], s.cross[j]))
 		}
 		s.rest.scale[i] = max(s.rest.scale[i], s.rest.normal.At(i, i), 1e-12)
 	}
@@ -129,16 +129,16 @@ func (s *Stepper) Step(x, pull []float64, damping float64) (next []float64, fall
 	step := slices.Clone(pull)
 	s.factor.Forward(step)
 	for i, row := range s.cross {
-		s.rest.gradient[i] = floats.Dot(row, step[:k]) - pull[k+i]
+		s.rest.gradient[i] = Dot(row, step[:k]) - pull[k+i]
 	}
 	bounds := Problem{Lower: s.Lower[k:], Upper: s.Upper[k:]}
 	rest := s.rest.step(&Solution{X: x[k:], problem: bounds}, damping)
 	if rest == nil {
 		return nil, math.Inf(1)
 	}
-	fall = floats.Dot(step[:k], step[:k]) + s.rest.fall(rest)
+	fall = Dot(step[:k], step[:k]) + s.rest.fall(rest)
 	for i, row := range s.cross {
-		floats.AddScaled(step[:k], -rest[i], row)
+		AddScaled(step[:k], -rest[i], row)
 	}
 	s.factor.Backward(step)
 	copy(step[k:], rest)
