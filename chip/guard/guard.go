@@ -207,14 +207,22 @@ func (g *Guard) Park(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	ctx = context.WithoutCancel(ctx)
 	_, _ = g.verify(ctx) // what it finds is in the levels, and nothing else may keep the controls from parking
-	resting := g.resting(target)
-	if len(resting) == len(g.levels) {
-		return g.RequireKnown()
+	for round := 0; len(g.resting(target)) < len(g.levels); round++ {
+		// If the last Save works, the memory is right whatever became of the first.
+		_ = g.remember(g.resting(target))
+		failures := g.travel(ctx, target, false)
+		// One device may have restarted while another was being ramped.
+		changed, _ := g.verify(ctx)
+		if len(changed) > 0 && round == maxRecoveries {
+			failures = errors.Join(failures, fmt.Errorf("%s would not stay parked", strings.Join(changed, ", ")))
+		}
+		if len(changed) == 0 || failures != nil {
+			return errors.Join(failures, g.RequireKnown(), g.remember(g.levels))
+		}
 	}
-	// If the last Save works, the memory is right whatever became of the first.
-	_ = g.remember(resting)
-	return errors.Join(g.travel(context.WithoutCancel(ctx), target, false), g.RequireKnown(), g.remember(g.levels))
+	return g.RequireKnown()
 }
 
 // resting returns the known levels that a move to target leaves alone.
@@ -271,7 +279,7 @@ func (g *Guard) follow(ctx context.Context, r *route) (failed string, err error)
 func (g *Guard) write(ctx context.Context, name string, level int) error {
 	lost, found := []string{name}, Levels(nil)
 	defer func() { // so that the level is unknown even if Write panics
-		for _, name := range lost {
+		for _, name := range slices.AppendSeq(lost, maps.Keys(found)) {
 			g.lastWrite[name] = g.config.Clock.Now()
 		}
 		g.learn(lost, found)

@@ -23,6 +23,9 @@ type Config struct {
 	Wired []int
 	// BridgeVetted passes on what Device.BridgeVetted said on an earlier connection to the same bridge.
 	BridgeVetted bool
+	// AtPowerOn says that every output is at its power-on code, so that a restart on connecting can lose nothing.
+	// Text firmware with no hello or read is then not waited for: its first write is repeated until it is answered.
+	AtPowerOn bool
 	// Format1 leaves out the checks whose bytes a transcript of format 1 lacks. It is only for playing one back.
 	Format1 bool
 }
@@ -284,6 +287,16 @@ func (d *Device) Forget(channel int) { delete(d.codes, channel) }
 func (d *Device) BridgeVetted() bool {
 	pirate, ok := d.bus.(*busPirate)
 	return ok && pirate.vetted
+}
+
+// RestartsUnannounced reports whether text firmware, with no hello or read, missed its first write and printed no
+// banner. Such a board restarts when its port opens, and only Config.AtPowerOn gives the chance to notice. So keep the
+// answer, if it is known, and distrust the outputs after later openings.
+func (d *Device) RestartsUnannounced() (restarts, known bool) {
+	if firmware, ok := d.bus.(*text); ok && firmware.boot != nil && !firmware.booting {
+		return firmware.boot.Restart == lateAnswer, true
+	}
+	return false, false
 }
 
 // Close releases the bus.

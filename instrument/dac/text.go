@@ -29,6 +29,9 @@ type text struct {
 	protocol Protocol
 	config   Config
 	partial  []byte // of a line that has not ended
+	// While booting, the first write stands in for a hello, and boot collects the signs of a restart.
+	booting bool
+	boot    *Greeting
 }
 
 // NewText returns a microcontroller that is driven by lines of text. Unless the protocol SendsFrames,
@@ -93,6 +96,10 @@ func atOnce(int) time.Duration { return glance }
 
 func (t *text) unasked(ctx context.Context) error {
 	lines, err := t.overhear(ctx, atOnce)
+	if t.booting {
+		t.weigh(t.boot, opening, lines...)
+		return lostBridge("listening", err)
+	}
 	for _, line := range lines {
 		if t.chatter.suggestsRestart(line, idle) {
 			return restartError(line)
@@ -129,6 +136,10 @@ func (t *text) Transfer(ctx context.Context, frame []byte, read int) ([]byte, er
 	}
 	if t.reply.source == "" {
 		return nil, t.tell(ctx, t.write.fill(v))
+	}
+	if t.booting {
+		t.booting = false
+		return nil, t.slowAdvice(lostBridge("the first write", t.greet(ctx, t.boot, t.write.fill(v), t.reply, v)))
 	}
 	_, err := t.ask(ctx, t.write.fill(v), t.reply, v)
 	return nil, err
@@ -168,11 +179,14 @@ func (t *text) ask(ctx context.Context, request string, reply *template, v value
 	if err == nil || errors.Is(err, ErrRestarted) {
 		return code, err
 	}
-	err = lostBridge(fmt.Sprintf("sending %.80q", request), err)
+	return 0, t.slowAdvice(lostBridge(fmt.Sprintf("sending %.80q", request), err))
+}
+
+func (t *text) slowAdvice(err error) error {
 	if silent(err) && t.hello.source == "" {
-		err = fmt.Errorf("%w; if the board is slow to start, give a hello or a longer boot_time", err)
+		return fmt.Errorf("%w; if the board is slow to start, give a hello, or a longer boot_time and timeout", err)
 	}
-	return 0, err
+	return err
 }
 
 func (t *text) await(ctx context.Context, request string, reply *template, v values) (code int, err error) {

@@ -16,7 +16,7 @@ func (t *text) Connect(ctx context.Context, signal Signal) (Greeting, error) {
 	if err := t.open(ctx, signal); err != nil {
 		return greeting, err
 	}
-	t.partial = nil
+	t.partial, t.booting, t.boot = nil, false, nil
 	var err error
 	switch first := (values{channel: t.protocol.FirstChannel, code: unknownCode}); {
 	case t.hello.source != "":
@@ -26,6 +26,9 @@ func (t *text) Connect(ctx context.Context, signal Signal) (Greeting, error) {
 	case t.read.source != "" && len(t.config.Wired) > 0:
 		first.channel += t.config.Wired[0]
 		err = t.greet(ctx, &greeting, t.read.fill(first), t.readReply, first)
+	case t.config.AtPowerOn && t.reply.source != "" && t.protocol.BootTime > 0:
+		t.booting, t.boot = true, new(Greeting)
+		err = t.unasked(ctx)
 	default:
 		err = t.awaitBoot(ctx, &greeting)
 	}
@@ -93,6 +96,9 @@ func (t *text) greetOnce(ctx context.Context, greeting *Greeting, request string
 				greeting.Identity = fmt.Sprintf("%.80q", t.chatter.bare(line))
 			}
 			return nil
+		}
+		if reply == t.reply && errorWords.MatchString(t.chatter.bare(line)) && greeting.Restart == "" {
+			return fmt.Errorf("answered %.80q, not %q", line, reply.source)
 		}
 		if !slices.Contains(t.chatter.readings(line), request) {
 			t.weigh(greeting, idle, line)

@@ -186,6 +186,12 @@ func (s *Supply) status(ctx context.Context, poweredOn *bool) (int, error) {
 
 // events returns the event status, and disconnects if that tells of a restart.
 func (s *Supply) events(ctx context.Context) (int, error) {
+	blind := slices.ContainsFunc(s.outputs, func(o OutputConfig) bool { return o.Query == "" })
+	if blind && !s.hasStatus && !s.link.NoIdentity {
+		// Only an answer shows that the link is still there.
+		_, err := s.link.identify(ctx)
+		return 0, s.link.failOn("*IDN?", err)
+	}
 	restarted := false
 	bits, err := s.status(ctx, &restarted)
 	if restarted {

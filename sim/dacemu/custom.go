@@ -83,7 +83,8 @@ func (d *custom) Exchange(mode int, in []byte) []byte {
 	}
 	channel := slices.Index(d.Addresses, d.Address.take(&word))
 	asked := word
-	d.ReadData.take(&asked)
+	// The host may send anything in the bytes that carry the answer.
+	Bits{High: d.ReadData.High | 7}.take(&asked)
 	code := d.Data.take(&word)
 	if channel >= 0 && d.ReadMark != nil && asked == *d.ReadMark && len(in) == d.WordBytes {
 		for i := range out {

@@ -23,6 +23,7 @@ const (
 // The faults that a board has from the start, and keeps.
 const (
 	RestartOnOpen Fault = "dac-restart-on-open" // it restarts whenever Opened is called, and misses the first message
+	NoBanner      Fault = "dac-no-banner"       // text firmware prints nothing as it starts
 	Prompt        Fault = "dac-prompt"          // text firmware prints a prompt
 	Echo          Fault = "dac-echo"            // text firmware repeats each line
 	Lenient       Fault = "dac-lenient"         // text firmware takes any line for a write, with 0 for a missing number
@@ -32,7 +33,7 @@ const (
 
 var (
 	strikes = []Fault{Silent, Gone, NAK, Garbage, Restart, Brownout, Chatter}
-	habits  = []Fault{RestartOnOpen, Prompt, Echo, Lenient, ReadsLow, ReadsHigh}
+	habits  = []Fault{RestartOnOpen, NoBanner, Prompt, Echo, Lenient, ReadsLow, ReadsHigh}
 )
 
 // Faults lists the faults' names.
@@ -69,6 +70,8 @@ func (b *Bridge) takeUp(habit Fault) {
 		b.part.stuck = []byte{0xFF}
 	case habit == Prompt && isText:
 		text.Prompt = cmp.Or(text.Prompt, "> ")
+	case habit == NoBanner && isText:
+		text.noBanner = true
 	case habit == Echo && isText:
 		text.echo = true
 	case habit == Lenient && isText:
@@ -117,6 +120,15 @@ func (b *Bridge) Restart() {
 	})
 }
 
+// PowerCycle resets the part now, as the fault Brownout does. The bridge knows nothing of it.
+func (b *Bridge) PowerCycle() {
+	b.Do(func() {
+		if b.part != nil {
+			b.part.PowerCycle()
+		}
+	})
+}
+
 // Opened tells the bridge that a host has opened its port, which matters only with the fault RestartOnOpen.
 func (b *Bridge) Opened() {
 	b.Do(func() {
@@ -126,7 +138,7 @@ func (b *Bridge) Opened() {
 		b.unasked = b.restart()
 		// A host with nothing harmless to send only listens, and hears the banner when the board is up.
 		text, isText := b.firmware.(*microcontroller)
-		b.booting = !isText || text.Hello != "" || text.Read != ""
+		b.booting = !isText || text.noBanner || text.Hello != "" || text.Read != ""
 		if !b.booting && b.say != nil {
 			b.say(b.unasked)
 			b.unasked = nil

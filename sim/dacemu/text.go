@@ -25,11 +25,11 @@ const maxLine = 2048
 
 type microcontroller struct {
 	Script
-	write         func(fields) bool
-	read          func(channel int) (code int, ok bool)
-	reset         func()
-	step          float64 // volts for one code
-	echo, lenient bool
+	write                   func(fields) bool
+	read                    func(channel int) (code int, ok bool)
+	reset                   func()
+	step                    float64 // volts for one code
+	echo, lenient, noBanner bool
 }
 
 // fields are the values in a line.
@@ -85,6 +85,9 @@ func NewTextDAC(script Script, channels, bits, powerOn int, pins Pins) *Bridge {
 
 func (m *microcontroller) restart() []byte {
 	m.reset()
+	if m.noBanner {
+		return nil
+	}
 	return []byte("acqd emulator 1.0 starting\r\n" + m.Prompt)
 }
 

@@ -31,16 +31,19 @@ func (j *Job) takePoint(ctx context.Context, index int, step plan.Step) (store.E
 	if err := j.bench.Move(ctx, step.Controls); err != nil {
 		return store.Entry{}, err
 	}
+	settled := j.bench.Clock.Now()
 	if index == j.next || !maps.Equal(before, j.bench.Guard.Applied()) {
-		if err := j.bench.Clock.Sleep(ctx, j.Plan.Capture.Settle); err != nil {
-			return store.Entry{}, err
-		}
+		settled = settled.Add(j.Plan.Capture.Settle)
 	}
+	// Making the file can wait on the disk, so it is done while the chip settles.
 	file, err := j.Run.NewCapture(index)
 	if err != nil {
 		return store.Entry{}, err
 	}
-	taken, err := j.bench.Measure(ctx, codeSink{file}, j.Plan.Capture.Settle)
+	var taken connect.Measurement
+	if err = j.bench.Clock.Sleep(ctx, settled.Sub(j.bench.Clock.Now())); err == nil {
+		taken, err = j.bench.Measure(ctx, codeSink{file}, j.Plan.Capture.Settle)
+	}
 	point := record.Point{Index: index, Role: step.Role}
 	if err == nil {
 		err = j.describe(&point, taken, file)

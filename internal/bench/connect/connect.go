@@ -117,9 +117,6 @@ type Unreachable struct {
 func (e *Unreachable) Error() string { return e.Err.Error() }
 func (e *Unreachable) Unwrap() error { return e.Err }
 
-// ConnectError is the same as Unreachable.
-type ConnectError = Unreachable
-
 // Open claims and connects to every instrument, and moves no output.
 func Open(ctx context.Context, config *bench.Config, options Options) (*Bench, error) {
 	b := &Bench{
@@ -168,7 +165,7 @@ func (b *Bench) open(ctx context.Context) error {
 	if err := b.prepareLinks(known); err != nil {
 		return err
 	}
-	if err := b.makeDevices(); err != nil {
+	if err := b.makeDevices(known); err != nil {
 		return err
 	}
 	before := maps.Clone(known)

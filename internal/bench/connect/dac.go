@@ -1,9 +1,11 @@
 package connect
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
+	"acqd/chip/guard"
 	"acqd/instrument"
 	"acqd/instrument/dac"
 	"acqd/internal/bench"
@@ -29,14 +31,20 @@ func dialDAC(d bench.DACConfig) instrument.Dialer {
 	return instrument.Serial(d.Port, d.Baud)
 }
 
-func newDACDriver(owner *device, config bench.DACConfig, dial instrument.Dialer) (driver, error) {
+func newDACDriver(owner *device, config bench.DACConfig, dial instrument.Dialer, known guard.Levels) (driver, error) {
 	b := owner.bench
+	// A playback cannot know what else was remembered, so a recording must not depend on it.
+	remembers := b.recorder == nil
+	config.AtPowerOn = owner.PowerOn != nil && !(remembers && b.memory.raised(owner.Device))
 	for _, control := range owner.controls {
-		config.Wired = append(config.Wired, owner.wire(control).Channel)
+		wire := owner.wire(control)
+		config.Wired = append(config.Wired, wire.Channel)
+		if level, ok := known[control]; ok && config.AtPowerOn {
+			config.AtPowerOn = wire.Flip(level) == *owner.PowerOn
+		}
 	}
 	config.Format1 = b.format1()
-	// A playback cannot know what was remembered, so a recording must not depend on it.
-	config.BridgeVetted = b.recorder == nil && b.memory.vetted(owner.Name)
+	config.BridgeVetted = remembers && b.memory.bridge(owner.Name).Vetted
 	if b.ports.holds(owner.route) {
 		config.Protocol.BootTime = 0
 	}
@@ -64,6 +72,10 @@ func (d *dacDriver) connect(ctx context.Context, expected codes) (report, error)
 			found.refuted = append(found.refuted, channel)
 		}
 	}
+	p := d.config.Protocol
+	if p.Hello == "" && p.Read == "" && p.BootTime > 0 && d.owner.bench.memory.bridge(d.owner.Name).Restarts {
+		found.restart = cmp.Or(found.restart, "it has done before, and without a hello nothing shows whether it did")
+	}
 	d.up = err == nil
 	return found, err
 }
@@ -80,8 +92,10 @@ func (d *dacDriver) write(ctx context.Context, channel, code int) error {
 		return unmovedError{err, int(present)}
 	}
 	d.up = err == nil
-	if d.BridgeVetted() {
-		d.owner.bench.memory.noteVetted(d.owner.Name)
+	bridge := d.owner.bench.memory.bridge(d.owner.Name)
+	bridge.Vetted = bridge.Vetted || d.BridgeVetted()
+	if restarts, known := d.RestartsUnannounced(); known && err == nil {
+		bridge.Restarts = restarts
 	}
 	return err
 }

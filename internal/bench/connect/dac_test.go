@@ -120,6 +120,17 @@ func TestLayoutsChainsLatchesAndProtocols(t *testing.T) {
 		"ten bits in text": {"",
 			"text = { channels = 9, bits = 10, first_channel = 1, write = 'V{channel}={code:3X}', line_end = \"\\r\" }",
 			8},
+		"twelve-bit words in a chain": {"",
+			"chain = 2\nlayout = { bits = 12, address = '11:8', data = '7:0', channels = 8, first_address = 1, " +
+				"modes = [0], power_on = 0, pad = 0 }", 9},
+		"a word that must come first": {"",
+			"layout = { bits = 11, takes = 'first', address = '10:8', data = '7:0', channels = 8, modes = [0] }", 7},
+		"twenty bits of two's complement": {"",
+			"layout = { bits = 32, address = '25:24', data = '19:0', signed = true, channels = 2, modes = [0], " +
+				"power_on = -5, read = { constant = 0x8000_0000 } }", 1},
+		"signed volts with no reply": {"",
+			"text = { channels = 2, bits = 18, signed = true, write = 'V{channel} {volts}', reply = '', " +
+				"full_scale = '10 V', read = 'V{channel}?', read_reply = '{volts} V', prompt = 'box#' }", 1},
 		"text with read-back": {"",
 			"text = { channels = 2, read = 'GET {channel}', read_reply = '{code}', hello = 'ID', hello_reply = 'lab {any}' }", 1},
 	} {
@@ -152,12 +163,23 @@ func TestDACFaultsEndInRecoveryOrUnknownOutputs(t *testing.T) {
 	}
 }
 
+func TestSignedCodesReachBelowGround(t *testing.T) {
+	for _, keys := range []string{
+		"layout = { bits = 16, address = '15:15', data = '8:0', signed = true, channels = 2, modes = [0], power_on = 0 }",
+		"text = { channels = 2, bits = 9, signed = true, power_on = 0 }",
+	} {
+		config := mustParse(t, dacBench(t, "", keys, 1).Source.Text, "channel = 0,", `channel = 0, min = "-256 mV",`)
+		rampAndPark(t, config, chip.Controls{"vp1": -0.256, "vn1": 0.255})
+	}
+}
+
 // Any layout that is accepted must drive an emulated chip with the same map, one pin at a time.
 func FuzzLayout(f *testing.F) {
 	f.Add(ownLayout)
 	f.Add(ownLayout + "pad = 0b0\nread = { constant = 0x80_0000, data = '7:0' }")
 	f.Add("layout = { bits = 64, address = '63:63', addresses = [1, 0], data = '15:0', modes = [1, 2], power_on = 0 }")
 	f.Add("layout = { bits = 8, channels = 1, data = '7:0', modes = 3 }")
+	f.Add("layout = { bits = 12, takes = 'first', channels = 1, data = '9:0', signed = true, modes = 0 }")
 	f.Fuzz(func(t *testing.T, keys string) {
 		config, err := parseDACBench("[simulate]\nchip = 'tiny1'\n[dac.a]\nfull_scale = '100 mV'\n" + keys +
 			"\n[controls]\nvp1 = { dac = 'a', channel = 0, max_step = '100 mV' }")

@@ -23,11 +23,11 @@ const strayFrame = "its bridge may have been holding a half-sent frame, which co
 // device is a DAC or a source. It turns what its driver reports into what the guard may believe.
 type device struct {
 	bench.Device
-	bench     *Bench
-	driver    driver
-	route     route
-	controls  []string
-	unreached bool // it did not connect when the bench was opened, so nothing is sent to it
+	bench    *Bench
+	driver   driver
+	route    route
+	controls []string
+	givenUp  bool // its outputs are unknown, and cannot be found again
 }
 
 func (d *device) wire(control string) bench.Wire { return d.bench.Config.Wiring[control] }
@@ -133,8 +133,8 @@ func (d *device) tellOfChanges(expected, found guard.Levels, tell func(format st
 
 // inspect finds out whether the outputs are where they are expected to be.
 func (d *device) inspect(ctx context.Context, expected guard.Levels) (findings guard.Findings) {
-	if d.unreached || !d.driver.connected() && !d.driver.readable() {
-		return findings // the guard has been told already
+	if d.givenUp {
+		return findings // the guard has been told
 	}
 	found, err := d.driver.inspect(ctx)
 	if err == nil {
@@ -168,6 +168,7 @@ func (d *device) recover(ctx context.Context, doing string, cause error, tries i
 		findings.Lost = d.controls
 		return findings
 	}
+	d.givenUp = !d.driver.readable()
 	return guard.Findings{Lost: d.controls, Err: cause}
 }
 

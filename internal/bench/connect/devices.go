@@ -19,7 +19,7 @@ import (
 const inspectionLife = 5 * time.Millisecond
 
 // makeDevices prepares a driver for each DAC and source, and connects none.
-func (b *Bench) makeDevices() error {
+func (b *Bench) makeDevices(known guard.Levels) error {
 	for _, config := range b.Config.DACs {
 		d := b.addDevice(config.Device(), fmt.Sprint(config.Bridge, config.Baud), config.Serial())
 		if !config.Serial() {
@@ -28,7 +28,7 @@ func (b *Bench) makeDevices() error {
 		}
 		dial, err := b.keptDialer(d, func() (instrument.Dialer, error) { return dialDAC(config), nil })
 		if err == nil {
-			d.driver, err = newDACDriver(d, config, dial)
+			d.driver, err = newDACDriver(d, config, dial, known)
 		}
 		if err != nil {
 			return d.Explain(err)
@@ -82,7 +82,7 @@ func (b *Bench) connectDevices(ctx context.Context, settings *guard.Config, stat
 		switch {
 		case err != nil && b.options.purpose == parking:
 			// The others must still be parked. What is remembered of this one stays as it is.
-			d.unreached = true
+			d.givenUp = true
 			d.doubt(settings.Known, d.controls, "it cannot be reached")
 			b.memory.leave(d.Name)
 			b.troubles = errors.Join(b.troubles, err)

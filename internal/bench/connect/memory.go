@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 
 	"acqd/chip/guard"
 	"acqd/internal/bench"
@@ -50,7 +51,7 @@ func (m *memory) recall(write bool) error {
 			if b.file, err = place.Open(); err != nil {
 				return fmt.Errorf("remembering the outputs: %w", err)
 			}
-			b.file.Vetted = b.Vetted
+			b.file.Bridge = b.Bridge
 		}
 		m.books[d.Name] = b
 	}
@@ -127,12 +128,20 @@ func (m *memory) leave(device string) {
 	}
 }
 
-func (m *memory) vetted(device string) bool { return m.books[device] != nil && m.books[device].Vetted }
-
-func (m *memory) noteVetted(device string) {
+// bridge returns what is known of a device's bridge. Changes to it are written down with the next codes.
+func (m *memory) bridge(device string) *ledger.Bridge {
 	if b := m.books[device]; b != nil {
-		b.file.Vetted = true
+		return &b.file.Bridge
 	}
+	return new(ledger.Bridge)
+}
+
+// raised reports whether any channel of a device, another bench's too, is remembered away from its power-on code.
+func (m *memory) raised(d bench.Device) bool {
+	b := m.books[d.Name]
+	return b != nil && slices.ContainsFunc(slices.Collect(maps.Values(b.Codes)), func(code int) bool {
+		return d.PowerOn == nil || code != *d.PowerOn
+	})
 }
 
 func (m *memory) Close() (err error) {

@@ -41,8 +41,13 @@ type Entry struct {
 	Codes  Codes
 	Doubt  string // why a channel that Codes lacks is not known
 	Unless Codes  // those that are right unless it has lost power, when that is the Doubt
-	// Vetted is whether its bridge has been found to be a model that can drive it.
-	Vetted bool
+	Bridge Bridge
+}
+
+// Bridge is what has been found out about a DAC's bridge, and cannot be asked for without harm.
+type Bridge struct {
+	Vetted   bool `json:"vetted,omitempty"`   // it is a model that can drive the part
+	Restarts bool `json:"restarts,omitempty"` // when its port opens, and gives no sign of it
 }
 
 // page is the file's first line. The second is its CRC-32, and anything after that is left over from a longer page.
@@ -53,7 +58,7 @@ type page struct {
 	Boot   string `json:"boot"` // "" if the system has no ID for a boot, and then every write is synced
 	Plug   uint64 `json:"plug"` // the inode of its port, which is new each time that it is plugged in; 0 for none
 	InUse  bool   `json:"in_use"`
-	Vetted bool   `json:"vetted,omitempty"`
+	Bridge Bridge `json:"bridge,omitzero"`
 }
 
 const maxFile = 1 << 20
@@ -114,7 +119,7 @@ func (p Place) Read() Entry {
 		return p.afterOutage(found.Codes, "its port has been unplugged, and it may have lost power")
 	default:
 		maps.Copy(entry.Codes, found.Codes)
-		entry.Vetted = found.Vetted
+		entry.Bridge = found.Bridge
 		entry.Doubt = "a ramp was cut short, a write failed, or the channel was never used"
 	}
 	return entry
@@ -135,8 +140,8 @@ func (p Place) afterOutage(codes Codes, doubt string) Entry {
 
 // Ledger writes a DAC's file. Its owner must hold the claim on that DAC.
 type Ledger struct {
-	// Vetted is written along with the codes.
-	Vetted bool
+	// Bridge is written along with the codes.
+	Bridge Bridge
 
 	place Place
 	plug  uint64
@@ -167,10 +172,10 @@ func unwritable(err error) error {
 // Save replaces what is remembered. If it cannot, it forgets everything, which is safe too; only if that fails is it an
 // error.
 func (l *Ledger) Save(codes Codes) error {
-	if l.last.InUse && l.last.Vetted == l.Vetted && maps.Equal(codes, l.last.Codes) {
+	if l.last.InUse && l.last.Bridge == l.Bridge && maps.Equal(codes, l.last.Codes) {
 		return nil
 	}
-	next := page{l.place.Device, l.place.Part, maps.Clone(codes), bootID(), l.plug, true, l.Vetted}
+	next := page{l.place.Device, l.place.Part, maps.Clone(codes), bootID(), l.plug, true, l.Bridge}
 	first := !l.last.InUse
 	l.last = page{}
 	err := l.write(next, first || next.Boot == "")

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"acqd/chip"
-	"acqd/instrument/dac"
 	"acqd/internal/bench"
 	"acqd/internal/bench/connect"
+	"acqd/internal/bench/sourceemu"
 	"acqd/internal/invalid"
 	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
@@ -37,10 +37,25 @@ type trial struct {
 	abortAt int // the move at which the run is cancelled
 	abort   func()
 
-	mu    sync.Mutex
-	volts chip.Controls
-	moved map[string]time.Time
-	moves int
+	mishaps []mishap // those that this bench is able to notice
+	// Meddling happens before one write, and before each of some captures.
+	meddleAtWrite, writes int
+	meddleAtCapture       float64 // the chance
+	sourced               []string
+	restartsOff           bool // the source comes back with its outputs off
+
+	mu       sync.Mutex
+	volts    chip.Controls
+	moved    map[string]time.Time
+	moves    int
+	meddling bool // the pins are moving, but not by acqd
+	struck   []string
+	// unseen is whether vp1 or vdd1 has been moved in mid-ramp. Until the next check, the limit between them cannot be
+	// kept.
+	unseen bool
+	// cutOff is whether the source's outputs no longer give what they are set to.
+	cutOff   bool
+	captured map[int64]chip.Controls // the pins during each capture, by the time at which it began
 }
 
 var neat2Controls = []string{"vdd1", "vdd2", "vn1", "vn2", "vp1", "vp2"}
@@ -51,26 +66,17 @@ func pick[T any](r *trial, choices ...T) T { return choices[r.IntN(len(choices))
 
 func (r *trial) benchText() string {
 	r.margin = r.between(0.05, 0.1)
-	for _, choices := range [][]string{
-		{"dac-gone", "dac-nak", "dac-garbage", "dac-silent"}, {"source-glitch", "source-gone"},
-		{"cable-pulled", "cut-transfer", "thinned"},
-	} {
-		if r.IntN(3) == 0 {
-			r.faults = append(r.faults, pick(r, choices...))
-		}
-	}
+	r.drawFaults()
 	var text strings.Builder
-	fmt.Fprintf(&text, "limits = 'vp1 <= vdd1 + %f'\nretries = %d\n", r.margin, r.IntN(3))
-	fmt.Fprintf(&text, "[simulate]\nengine = 'linear'\nflicker = false\nfault_after = %d\n%s\n[source.smu]\n",
-		10+r.IntN(80), pick(r, "", "bridge = 'buspirate'", "bridge = 'text'"))
-	for _, name := range neat2Controls {
-		// Two controls at most share a DAC, as the smallest part has two channels.
-		if strings.HasSuffix(name, "1") {
-			fmt.Fprintf(&text, "[dac.%s]\npreset = %q\nfull_scale = 0.175\n", name[:len(name)-1],
-				pick(r, dac.PresetNames()...))
-		}
+	fmt.Fprintf(&text, "limits = 'vp1 <= vdd1 + %f'\nretries = %d\n%s\n", r.margin, r.IntN(3),
+		pick(r, "", "", "power_up = ['vdd1', 'vdd2']", "power_up = [['vp1', 'vp2'], 'vn1', 'vdd1']"))
+	bridge := pick(r, "", "bridge = 'buspirate'", "bridge = 'text'")
+	fmt.Fprintf(&text, "[simulate]\nengine = 'linear'\nflicker = false\nfault_after = %d\n%s\n", 10+r.IntN(80), bridge)
+	for _, name := range []string{"vdd", "vn", "vp"} { // two controls each, as the smallest part has two channels
+		text.WriteString(r.dacText(name, bridge))
 	}
-	text.WriteString("[controls]\n")
+	source := pick(r, sourceKinds...)
+	fmt.Fprintf(&text, "[source.smu]\npreset = %q\n[controls]\n", source.preset)
 	for i, name := range neat2Controls {
 		l := limits{
 			min: pick(r, 0, 0, 0.02), max: pick(r, 0.175, r.between(0.1, 0.17)), step: r.between(0.002, 0.02),
@@ -83,13 +89,16 @@ func (r *trial) benchText() string {
 		output := fmt.Sprintf("dac = %q, channel = %d%s", name[:len(name)-1], i%2,
 			pick(r, "", "", ", gain = 1.2, offset = -0.01", ", gain = -1.1, offset = 0.18",
 				", table = [[0, 0], [4, 0], [100, 0.09], [255, 0.18]]"))
-		if r.IntN(5) == 0 {
-			output = fmt.Sprintf("source = 'smu', set = 'SOUR%d:VOLT {volts}'%s", i+1,
-				pick(r, "", fmt.Sprintf(", query = 'SOUR%d:VOLT?'", i+1)))
+		if r.IntN(4) == 0 && len(r.sourced) < source.outputs {
+			output = r.sourceOutput(name, source)
 		}
 		r.limits[name] = l
 		fmt.Fprintf(&text, "%s = { %s, min = %v, max = %v, max_step = %v, slew = %v, park = %v }\n", name, output,
 			l.min, l.max, l.step, l.slew, l.park)
+	}
+	if r.IntN(4) == 0 {
+		text.WriteString("[readings]\nidd = { source = 'smu', query = 'MEAS:CURR?', unit = 'A', max = '9 uA' }\n")
+		r.addSourceMishap(sourceemu.Leak)
 	}
 	return text.String()
 }
@@ -133,10 +142,16 @@ func (r *trial) witness(name string, volts float64, at time.Time) {
 	from, powered := r.volts[name]
 	before, waited, l := r.excess(name), at.Sub(r.moved[name]).Seconds(), r.limits[name]
 	r.volts[name], r.moved[name] = volts, at
-	if !powered {
+	if r.meddling {
+		r.unseen = r.unseen || name == "vp1" || name == "vdd1"
+	}
+	if !powered || r.meddling {
 		return
 	}
 	step, after := math.Abs(volts-from), r.excess(name)
+	if r.unseen || r.cutOff && (slices.Contains(r.sourced, "vp1") || slices.Contains(r.sourced, "vdd1")) {
+		after[1] = 0
+	}
 	if step > l.step+1e-9 || step > l.slew*waited+1e-9 || after[0] > before[0]+1e-9 || after[1] > before[1]+rounding {
 		r.t.Errorf("%s went from %g to %g V after %g s, under %+v and with %v", name, from, volts, waited, l, r.volts)
 	}
@@ -146,55 +161,114 @@ func (r *trial) witness(name string, volts float64, at time.Time) {
 	}
 }
 
+// tally counts what the trials came to, to show that each path was taken.
+type tally struct {
+	endings                         map[record.State]int
+	struck                          map[string]int
+	moves, points, flagged, retaken int
+}
+
 func TestNoPlanAbortOrFaultBreaksALimit(t *testing.T) {
-	endings, moves := map[record.State]int{}, 0
+	total := &tally{endings: map[record.State]int{}, struck: map[string]int{}}
 	for seed := range *safetyTrials {
-		attempt := func(t *testing.T) {
-			ctx, abort := context.WithCancel(t.Context())
-			defer abort()
-			r := &trial{
-				Rand: rand.New(rand.NewPCG(uint64(seed), 0)), t: t, abort: abort, limits: map[string]limits{},
-				volts: chip.Controls{}, moved: map[string]time.Time{},
-			}
-			r.abortAt = pick(r, 0, 0, 1+r.IntN(120))
-			benchText, planText := r.benchText(), r.planText()
-			run, err := sweep(ctx, t, planText, load(t, benchText, bench.Overrides{Faults: r.faults}),
-				connect.Options{WatchPins: r.witness})
-			endings[run.State]++
-			moves += r.moves
-			r.judgeEnd(run, err)
-			if t.Failed() {
-				t.Logf("%s\n%s\nfaults %v, abort at %d, error %v", benchText, planText, r.faults, r.abortAt, err)
-			}
-		}
 		// The clock is fake, so that waiting for a silent instrument costs no time.
-		t.Run(fmt.Sprint(seed), func(t *testing.T) { synctest.Test(t, attempt) })
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) { attempt(t, uint64(seed), total) })
+		})
 	}
-	t.Logf("%d moves; runs by state, with \"\" for refused: %v", moves, endings)
-	for _, state := range []record.State{"", record.Done, record.Interrupted, record.Failed} {
-		if endings[state] < *safetyTrials/20 {
-			t.Errorf("only %d runs ended %q, so that path is hardly tested", endings[state], state)
+	t.Logf("runs by state, with \"\" for refused, and all else: %+v", *total)
+	for state, oneIn := range map[record.State]int{
+		"": 20, record.Done: 20, record.Interrupted: 20, record.Failed: 20, record.Paused: 50,
+	} {
+		if total.endings[state] < *safetyTrials/oneIn {
+			t.Errorf("only %d runs ended %q, so that path is hardly tested", total.endings[state], state)
+		}
+	}
+	if min(total.flagged, total.retaken) < *safetyTrials/50 {
+		t.Errorf("only %d points were flagged and %d taken again", total.flagged, total.retaken)
+	}
+}
+
+func attempt(t *testing.T, seed uint64, total *tally) {
+	ctx, abort := context.WithCancel(t.Context())
+	defer abort()
+	r := &trial{
+		Rand: rand.New(rand.NewPCG(seed, 0)), t: t, abort: abort, limits: map[string]limits{},
+		volts: chip.Controls{}, moved: map[string]time.Time{}, captured: map[int64]chip.Controls{},
+	}
+	r.abortAt = pick(r, 0, 0, 1+r.IntN(120))
+	r.meddleAtWrite = pick(r, 0, 0, 1+r.IntN(150))
+	r.meddleAtCapture = pick(r, 0, 0.2, 0.6)
+	benchText, planText := r.benchText(), r.planText()
+	run, err := sweep(ctx, t, planText, load(t, benchText, bench.Overrides{Faults: r.faults}),
+		connect.Options{WatchPins: r.witness, BeforeWrite: r.beforeWrite, BeforeCapture: r.beforeCapture})
+	total.endings[run.State]++
+	total.moves += r.moves
+	for _, name := range slices.Concat(r.faults, r.struck) {
+		total.struck[name]++
+	}
+	r.judgePoints(run, total)
+	r.judgeEnd(run, err)
+	if t.Failed() {
+		t.Logf("%s\n%s\nfaults %v, then %v, abort at %d, error %v", benchText, planText, r.faults, r.struck,
+			r.abortAt, err)
+	}
+}
+
+// troubled reports whether anything was wrong with a DAC or the source that could cost acqd an output.
+func (r *trial) troubled() bool {
+	return len(r.struck) > 0 || slices.ContainsFunc(r.faults, func(fault string) bool {
+		return slices.Contains(slices.Concat(dacFailures, sourceFailures, refusals), fault)
+	})
+}
+
+// judgePoints demands that each stored control was on the pin during that capture, unless the point is flagged.
+func (r *trial) judgePoints(run record.Document, total *tally) {
+	total.points += len(run.Points)
+	for _, event := range run.Events {
+		if strings.Contains(event.Message, "taken again") {
+			total.retaken++
+		}
+	}
+	for _, point := range run.Points {
+		if slices.Contains(point.Flags, record.FlagUnheld) {
+			total.flagged++
+			if !r.troubled() {
+				r.t.Errorf("point %d is flagged with all outputs in order", point.Index)
+			}
+			continue
+		}
+		pins, seen := r.captured[point.Time.UnixNano()]
+		if !seen || len(point.Controls) != len(neat2Controls) {
+			r.t.Fatalf("point %d has the controls %v, and was seen being captured: %v", point.Index,
+				point.Controls, seen)
+		}
+		for name, volts := range point.Controls {
+			Near(r.t, fmt.Sprintf("%s of point %d", name, point.Index), volts, pins[name], 1e-9)
 		}
 	}
 }
 
 func (r *trial) judgeEnd(run record.Document, err error) {
 	if run.ID == "" {
-		if !invalid.Is(err) || r.moves > 0 {
+		explained := invalid.Is(err) || slices.ContainsFunc(r.faults, func(fault string) bool {
+			return slices.Contains(slices.Concat(dacFailures, refusals), fault)
+		})
+		if !explained || r.moves > 0 {
 			r.t.Errorf("a run that never began made %d moves", r.moves)
 		}
 		return
 	}
 	if err != nil && strings.Contains(err.Error(), "not every control is parked") {
-		if !slices.ContainsFunc(r.faults, func(f string) bool {
-			return strings.HasPrefix(f, "dac-") || strings.HasPrefix(f, "source-")
-		}) {
+		if !r.troubled() {
 			r.t.Error("parking failed with all outputs in order")
 		}
 		return
 	}
 	const coarsestCode = 0.001
 	for name, l := range r.limits {
-		Near(r.t, "parked "+name, r.volts[name], l.park, coarsestCode)
+		if !r.cutOff || !slices.Contains(r.sourced, name) {
+			Near(r.t, "parked "+name, r.volts[name], l.park, coarsestCode)
+		}
 	}
 }
