@@ -42,6 +42,8 @@ type Config struct {
 	Retries int
 	// AutoResume lets a daemon that is started again go on with its queue unasked, if the outputs are known.
 	AutoResume bool
+	// Notify says whom to tell when a run ends.
+	Notify Notify
 	// Meta labels every run on this bench, such as with the sample's name.
 	Meta map[string]string
 	Uncertainty
@@ -140,6 +142,7 @@ func (c *Config) playingBack(path string) (*Config, error) {
 	}
 	recorded.Source, recorded.Name, recorded.Playback = c.Source, c.Name, path
 	recorded.Simulation, recorded.Simulated = nil, true
+	recorded.Notify = Notify{} // a transcript from elsewhere must not run a command
 	return recorded, nil
 }
 
@@ -159,6 +162,7 @@ func exists(path string) bool {
 // Sources returns the bench's files, for a run to keep.
 func (c *Config) Sources() record.Sources {
 	sources := record.Sources{Bench: c.Source}
+	sources.Bench.Text = c.Notify.Redact(c.Source.Text) // a hook's URL is a secret
 	if c.Simulation != nil {
 		sources.Chip = c.Simulation.Source
 	}

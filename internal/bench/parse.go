@@ -41,6 +41,7 @@ func (c *Config) parse(root *tomlfile.Table, find func(string) (configfile.File,
 	c.AutoResume = root.Get("auto_resume").Bool(c.Simulated)
 	c.Meta = meta.Read(root.Get("meta"))
 	c.Uncertainty = parseUncertainty(root.Get("uncertainty").Table())
+	c.Notify = ParseNotify(root.Get("notify"))
 	c.StateDir = c.beside(root.Get("state").Text(""))
 	c.Retries = int(root.Get("retries").Int(defaultRetries, 0, 20))
 	if scope := root.Get("scope"); scope.Present() || c.Simulation != nil {

@@ -261,7 +261,7 @@ func (b *Bench) prepareLinks(known guard.Levels) (err error) {
 		b.closers = append(b.closers, b.player)
 	}
 	if b.options.Record != "" {
-		header := transcript.Header{Bench: b.Config.Source, Chip: b.Config.Sources().Chip, Known: known}
+		header := transcript.Header{Bench: b.Config.Sources().Bench, Chip: b.Config.Sources().Chip, Known: known}
 		if b.recorder, err = transcript.Create(b.options.Record, header, b.options.fault); err != nil {
 			return err
 		}
