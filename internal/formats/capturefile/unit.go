@@ -86,8 +86,8 @@ func (f *File) valueUnit(stated string) unit {
 func (f *File) addChannel(c Channel) {
 	u := f.valueUnit(c.Unit)
 	c.Unit = u.symbol
-	c.Scale = c.Scale * math.Pow10(u.power)
-	c.Offset = c.Offset * math.Pow10(u.power)
+	c.Scale *= math.Pow10(u.power)
+	c.Offset *= math.Pow10(u.power)
 	f.Channels = append(f.Channels, c)
 }
 

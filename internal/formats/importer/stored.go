@@ -94,7 +94,7 @@ func (j *job) importStored(ctx context.Context, s storedRun) (record.Document, e
 	if err != nil {
 		return record.Document{}, err
 	}
-	j.history = append(s.events, record.Event{Kind: "notice", Message: "imported from " + s.origin})
+	j.history = slices.Concat(s.events, []record.Event{{Kind: "notice", Message: "imported from " + s.origin}})
 	return j.makeRun(ctx, info, s.sources, func(ctx context.Context, run *store.Run, index int) (store.Entry, error) {
 		p := points[index]
 		capture, samples, err := s.place(ctx, run, index, p)

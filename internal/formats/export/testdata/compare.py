@@ -36,7 +36,8 @@ def check(data):
     assert json.loads(data.attrs["notes"]) == run["notes"] and data.temperature.units == "K"
     equal(data.temperature.values, [point.get("readings", {}).get("temperature", np.nan) for point in run["points"]])
     if "fit_method" in data.attrs:
-        assert data.fit_total_error.sel(parameter="c1") == 5e-18 and list(data.finding_kind.values) == ["gain", "misfit"]
+        assert data.fit_total_error.sel(parameter="c1") == 5e-18
+        assert list(data.finding_kind.values) == ["gain", "misfit"]
         equal(data.corrected_gyration.values[:3], [np.nan, 0.25, np.nan])
         assert data.fit_value.sel(parameter="c1") == 6.5e-16 and np.isnan(data.fit_error.sel(parameter="nmos1.slope"))
         equal(data.f0.values[:3], [[5e6, np.nan], [5e6, np.nan], [np.nan, np.nan]])
