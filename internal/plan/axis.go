@@ -120,7 +120,7 @@ func (r *valueRange) parseStep(value *tomlfile.Value) {
 	case step == 0:
 		value.Failf(`it cannot be zero: give a voltage such as "2 mV"`)
 	case steps == 0 && span > 0:
-		value.Failf("%s is more than the %s between from and to (a bare number is in volts): give a smaller step",
+		value.Failf("%s is more than the %s between from and to: give a smaller step, with its unit",
 			units.Volts(step), units.Volts(span))
 	case !(steps < MaxPoints):
 		value.Failf("it makes more than the limit of %d points: give a larger step", MaxPoints)

@@ -41,7 +41,7 @@ func TestAnAxisGoesThroughItsValuesAsAsked(t *testing.T) {
 
 func TestMistakesInAnAxisNameTheirCure(t *testing.T) {
 	for phrase, axis := range map[string]string{
-		"bare number is in volts":      `vp1 = { from = 0, to = 0.1, step = 2 }`,
+		"2 V is more than the 100 mV":  `vp1 = { from = 0, to = 0.1, step = 2 }`,
 		"cannot be zero":               `vp1 = { from = 0, to = 0.1, step = 0 }`,
 		"give a larger step":           `vp1 = { from = 0, to = 0.1, step = 1e-300 }`,
 		"makes 11 values and the axis": "points = 5\nvp1 = { from = 0, to = 0.1, step = 0.01 }",

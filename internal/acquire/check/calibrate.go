@@ -63,7 +63,10 @@ type calibrationRun struct {
 // gainPoint is the lowest point at the rail whose supply is high enough to turn the PMOS fully on.
 const gainPoint = 1
 
-// calibrationPoints returns the usual points, and then the weakened one.
+// weakenedKind marks the one point that a check adds to the usual ones.
+const weakenedKind calibration.Kind = "weakened"
+
+// calibrationPoints puts half the points at rest first and half last, so that their scatter shows any drift.
 func (c *checker) calibrationPoints() ([]calibration.Point, error) {
 	rules := c.bench.Config.Rules
 	request := calibration.Request{Rules: rules, Nodes: calibration.Nodes(rules.Names()), Held: c.bench.Guard.Applied()}
@@ -73,7 +76,8 @@ func (c *checker) calibrationPoints() ([]calibration.Point, error) {
 		return nil, err
 	}
 	c.Notes = append(c.Notes, warnings...)
-	at := slices.IndexFunc(points, func(p calibration.Point) bool { return p.Kind == calibration.AtRail }) + gainPoint
+	resting := slices.IndexFunc(points, func(p calibration.Point) bool { return p.Kind != calibration.AtRest })
+	at := resting + gainPoint
 	request.Drives = map[string]calibration.Drive{}
 	for _, node := range request.Nodes {
 		request.Drives[node] = calibration.Drive{PMOS: pmosDrive(points[at].Controls, node) - weakening}
@@ -82,7 +86,9 @@ func (c *checker) calibrationPoints() ([]calibration.Point, error) {
 	if err != nil {
 		return nil, err
 	}
-	return append(points, weakened[at]), nil
+	weakened[at].Kind = weakenedKind
+	return slices.Concat(points[:resting/2], points[resting:at+1], weakened[at:at+1], points[at+1:],
+		points[resting/2:resting]), nil
 }
 
 func pmosDrive(controls chip.Controls, node string) float64 {
@@ -91,7 +97,7 @@ func pmosDrive(controls chip.Controls, node string) float64 {
 
 func (c *checker) calibrate(ctx context.Context, points []calibration.Point) error {
 	var run calibrationRun
-	for i, point := range points {
+	for _, point := range points {
 		if err := c.moveTo(ctx, point.Controls); err != nil {
 			return err
 		}
@@ -99,12 +105,13 @@ func (c *checker) calibrate(ctx context.Context, points []calibration.Point) err
 		if err != nil {
 			return err
 		}
-		switch taken := (calibrationPoint{point, capture}); {
-		case i == len(points)-1:
+		taken := calibrationPoint{point, capture}
+		switch point.Kind {
+		case weakenedKind:
 			run.weakened = taken
-		case point.Kind == calibration.AtRest:
+		case calibration.AtRest:
 			run.rest = append(run.rest, taken)
-		case point.Kind == calibration.AtRail:
+		case calibration.AtRail:
 			run.rail = append(run.rail, taken)
 		default:
 			run.alone = append(run.alone, taken)

@@ -92,7 +92,7 @@ func (s *study) findBias(ctx context.Context, p *prediction) error {
 	for j := 0; density != nil && j < len(s.drawn); j++ {
 		bands.Density[j][j] = collect(density, func(m [][]complex128) float64 { return real(m[j][j]) })
 		seen, err := lorentz.Fit(ctx, lorentz.Input{
-			Bands: bands, Signal: j, Bandwidth: s.Readout[j].Bandwidth, Duration: at.duration,
+			Bands: bands, Signal: j, Bandwidth: s.fit.Readout[j].Bandwidth, Duration: at.duration,
 		})
 		if errors.Is(err, lorentz.ErrNoSpectrum) || slices.Contains(seen.Flags, lorentz.FlagNoCorner) {
 			continue

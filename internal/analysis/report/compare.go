@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strconv"
 
+	"acqd/fit/network"
 	"acqd/internal/analysis/report/chart"
 	"acqd/internal/plan/explore"
 	"acqd/internal/store/record"
@@ -79,7 +80,8 @@ func compareSweeps(both []*study, labels []string, facts *table) *figure {
 	if both[0].fit != nil && both[1].fit != nil {
 		for _, ours := range both[0].fit.Parameters {
 			theirs, found := both[1].parameterNamed(ours.Name)
-			if found && (ours.Error != nil || theirs.Error != nil) {
+			bothNominal := ours.Status == network.Nominal && theirs.Status == network.Nominal
+			if found && !bothNominal && (ours.Error != nil || theirs.Error != nil) {
 				facts.add(ours.Name, markedValue(ours), markedValue(theirs))
 			}
 		}

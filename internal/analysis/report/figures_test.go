@@ -246,7 +246,7 @@ func (d *drawnRun) checkSpectra(p record.Point) {
 		d.equal("frequencies", data.X, bands.Frequency)
 		d.equal("densities", data.Y, bands.Density[j][j])
 		model := d.series(panel, "joint fit").Y
-		for band, density := range data.Y {
+		for band, density := range data.Y[:len(panel.Residuals[0].Y)] { // the strip ends with the fitted band
 			residual := (density/model[band] - 1) / (data.YError[band] / density)
 			Near(d.t, "the spectrum's strip", panel.Residuals[0].Y[band], residual, 1e-9)
 		}

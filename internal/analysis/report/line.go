@@ -20,7 +20,6 @@ import (
 const (
 	// maxPlotPoints is the most points in a figure along one axis.
 	maxPlotPoints = 2000
-	maxStations   = maxPlotPoints
 	// A model's curve has at least half this many vertices, and no more than this.
 	curveVertices = 240
 )

@@ -83,6 +83,9 @@ func (s *study) predict(at setting) *prediction {
 	if p.mean, err = s.fit.Means(at.controls); err != nil {
 		return nil
 	}
+	for j, mean := range p.mean {
+		p.mean[j] = s.asRecorded(j, mean)
+	}
 	thermal := linear.Covariance()
 	flicker := linear.FlickerCovariance(1 / at.duration)
 	for j, node := range s.fit.Nodes {
@@ -133,6 +136,22 @@ func (s *study) parameterNamed(name string) (network.Parameter, bool) {
 	return s.fit.Parameters[i], true
 }
 
+// gainRatio turns the fit's volts into the run's. It is 1 unless the fit was made with another bench file.
+func (s *study) gainRatio(j int) float64 {
+	if s.fit == nil || j >= len(s.fit.Readout) {
+		return 1
+	}
+	return s.fit.Readout[j].Gain / s.Readout[j].Gain
+}
+
+// asRecorded turns a mean in the fit's volts into what the run's raw statistics would hold.
+func (s *study) asRecorded(j int, mean float64) float64 {
+	if j >= len(s.fit.Readout) {
+		return mean
+	}
+	return s.gainRatio(j)*mean + (s.fit.Readout[j].Offset-s.Readout[j].Offset)/s.Readout[j].Gain
+}
+
 // modelSpectrum is the fitted chip's cross-spectrum as measured, from one over the capture's length
 // to half its rate, in bands of equal logarithmic width.
 type modelSpectrum struct {
@@ -154,6 +173,13 @@ func (s *study) modelSpectrum(at setting, perDecade float64) *modelSpectrum {
 	m.density = s.density(at, m.centres)
 	if m.density == nil {
 		return nil
+	}
+	for _, matrix := range m.density {
+		for j, row := range matrix {
+			for k := range row {
+				row[k] *= complex(s.gainRatio(j)*s.gainRatio(k), 0)
+			}
+		}
 	}
 	return m
 }

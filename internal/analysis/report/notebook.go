@@ -13,13 +13,13 @@ import (
 // maxReadings is the most readings that get panels of their own.
 const maxReadings = 12
 
-// notebook shows the run's labels, which name its operator too, and its notes.
+// notebook shows the run's labels and notes. An operator alone needs no table, for the page's subtitle has the name.
 func notebook(info record.Info) (blocks []block) {
 	labels := &table{}
 	for _, key := range slices.Sorted(maps.Keys(info.Meta)) {
 		labels.add(key, shortened(info.Meta[key], maxCellText))
 	}
-	if len(labels.Rows) > 0 {
+	if len(labels.Rows) > 1 || len(labels.Rows) == 1 && info.Meta["operator"] == "" {
 		blocks = append(blocks, block{Table: labels})
 	}
 	notes := &table{Caption: "Notes", Heading: []string{"time", "by", "note"}}

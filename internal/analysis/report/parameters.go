@@ -100,13 +100,24 @@ func (s *study) fitBlocks() []block {
 		Heading: []string{"parameter", "value", "total error", "status", "to determine it"},
 		Numbers: map[int]bool{1: true, 2: true},
 	}
+	nominal := &table{Heading: []string{"parameter", "as declared, and what the data allow"}}
 	for _, p := range s.fit.Parameters {
+		if p.Status == network.Nominal {
+			nominal.add(p.Name, parameterValue(p))
+			continue
+		}
 		t.add(p.Name, parameterValue(p), totalError(p), spaced(string(p.Status)), p.Advice)
 	}
 	blocks := []block{
 		{Text: fmt.Sprintf("%s, by acqd %s at %s. %s The reduced χ² is %.3g on %d degrees of freedom.",
 			method, s.fit.Version, timestamp(s.fit.Created), s.fitOrigin, g.ReducedChiSquare, g.DegreesOfFreedom)},
 		{List: s.fit.Notes}, {Table: t},
+	}
+	if len(nominal.Rows) > 0 {
+		blocks = append(blocks, block{
+			Folded: "Terms of the readout that the data do not tell from what was declared",
+			Table:  nominal.numbersFrom(1),
+		})
 	}
 	if len(s.fit.Budget) > 0 {
 		blocks = append(blocks, block{Table: s.budgetTable()})

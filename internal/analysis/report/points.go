@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -73,21 +72,14 @@ func (s *study) flagTable() *table {
 
 // spurTable names the strongest spurs, each once.
 func (s *study) spurTable() *table {
-	const most, sameFrequency = 12, 0.02
-	var spurs, named []lorentz.Spur
-	for _, c := range s.captures {
-		spurs = append(spurs, c.Spurs...)
-	}
-	slices.SortStableFunc(spurs, func(a, b lorentz.Spur) int { return cmp.Compare(b.RMS, a.RMS) })
+	const most = 12
+	found := fitting.Result{Points: collect(s.captures, func(c fitting.Capture) fitting.Point {
+		return fitting.Point{Capture: c}
+	})}
 	t := &table{Caption: "The strongest spurs", Heading: []string{"signal", "frequency", "highest rms"}}
-	for _, spur := range spurs {
-		if len(named) < most && !slices.ContainsFunc(named, func(other lorentz.Spur) bool {
-			return other.Signal == spur.Signal && math.Abs(other.Frequency/spur.Frequency-1) < sameFrequency
-		}) {
-			named = append(named, spur)
-			t.add(s.Signals[spur.Signal], units.Format(spur.Frequency, units.Hertz),
-				units.FormatDigits(spur.RMS, units.Volt, 2))
-		}
+	for _, spur := range found.Lines(most) {
+		t.add(s.Signals[spur.Signal], units.Format(spur.Frequency, units.Hertz),
+			units.FormatDigits(spur.RMS, units.Volt, 2))
 	}
 	return t.numbersFrom(1)
 }

@@ -92,7 +92,8 @@ func (s *study) response() *figure {
 	return newFigure("response", "The readout's response and floor",
 		"As fitted, up to "+units.FormatDigits(s.fit.Band, units.Hertz, 3)+", which is as far as the fit went. "+
 			"The response is relative to that at low frequencies. A phase that falls in a straight line is a delay. "+
-			"The floor is referred to the node.", []*chart.Panel{amplitude, phase, floor})
+			"The floor is referred to the node, and is left out where it was fitted as zero or less.",
+		[]*chart.Panel{amplitude, phase, floor})
 }
 
 // dcCurves draws what is read less what is there, since the curve itself would look straight.
@@ -124,8 +125,8 @@ func (s *study) dcPoints(j int) chart.Series {
 		if means := s.fit.Points[index].Mean; means != nil {
 			node := means[s.fit.Nodes[j]]
 			read := measuredMean(s.newPlotPoint(&s.Points[index]), j)
-			marks.Add(node, read.Value-node)
-			marks.YError = append(marks.YError, read.Error)
+			marks.Add(node, (read.Value-s.asRecorded(j, 0))/s.gainRatio(j)-node)
+			marks.YError = append(marks.YError, read.Error/math.Abs(s.gainRatio(j)))
 		}
 	}
 	return marks

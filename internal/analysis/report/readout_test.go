@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"acqd/fit/network"
+	"acqd/internal/analysis/fitting"
+	"acqd/internal/analysis/report/chart"
 	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
 )
@@ -22,12 +24,7 @@ vp2 = { from = "130 mV", to = "70 mV" }
 `, Options{})
 	d.checkChannels()
 	d.checkNullTest()
-	// The model's curves pass through the readout as the data did, so neither fault shows in the strips.
-	for _, strip := range slices.Concat(d.panel("inverters", 0, 0).Residuals, d.panel("shape", 0, 2).Residuals) {
-		for _, residual := range strip.Y {
-			Near(t, strip.Name+" less its model", residual, 0, 4.5)
-		}
-	}
+	d.checkRawStrips()
 
 	fit := d.report.fit
 	page := html.UnescapeString(d.text())
@@ -56,6 +53,26 @@ vp2 = { from = "130 mV", to = "70 mV" }
 	d.report, err = build(t.Context(), d.run, Options{Fit: fit})
 	Check(t, err)
 	Mentions(t, d.text(), "values are UNRELIABLE", "in all), UNRELIABLE", "<td>unreliable</td>", "The null test failed")
+
+	other := slices.Clone(d.Readout)
+	other[0].Gain, other[0].Offset, other[1].Skew = 11, 0.02, 2e-9
+	refit, err := fitting.Fit(t.Context(), d.run, fitting.Options{Readout: other})
+	Check(t, err)
+	d.report, err = build(t.Context(), d.run, Options{Fit: refit})
+	Check(t, err)
+	d.checkRawStrips()
+	Mentions(t, d.text(), "other gains than the run has")
+}
+
+// checkRawStrips holds the raw statistics to the model. It passes through the readout as they did, so no fault shows.
+func (d *drawnRun) checkRawStrips() {
+	for _, panel := range []*chart.Panel{d.panel("inverters", 0, 0), d.panel("shape", 0, 1), d.panel("shape", 0, 2)} {
+		for _, strip := range panel.Residuals {
+			for _, residual := range strip.Y {
+				Near(d.t, panel.Title+" less its model", residual, 0, 4.5)
+			}
+		}
+	}
 }
 
 // checkCorrected is for a run without calibration points.

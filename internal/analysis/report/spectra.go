@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"acqd/fit"
 	"acqd/internal/analysis/report/chart"
 )
@@ -29,6 +31,9 @@ func (s *study) spectra() *figure {
 		caption += "The solid line and the residuals are those of the joint fit of the whole network."
 	} else {
 		caption += "The residuals are from the sum of the three."
+	}
+	if slices.ContainsFunc(s.examples, func(e *example) bool { return s.capture(e.Index).Bursts > 0 }) {
+		caption += " The fit cut out bursts, which are still in these spectra and show in their residuals."
 	}
 	return newFigure("spectra", "Spectra", caption, rows...)
 }
@@ -56,17 +61,30 @@ func (s *study) spectrum(e *example, j int) *chart.Panel {
 	for band, density := range data.Y {
 		data.YError = append(data.YError, density*scatter(b, band))
 	}
+	toRun := s.gainRatio(j) * s.gainRatio(j)
 	total, parts := lorentzianCurves(e, j)
+	if e.Index < len(s.captures) { // its Lorentzians come with the fit
+		for _, curve := range append(parts, total) {
+			floats.Scale(toRun, curve.Y)
+		}
+	}
 	if s.isJoint() {
 		if joint, err := s.fit.Spectrum(e.Index, b.Frequency); err == nil {
 			total.Name = "joint fit"
 			total.X = b.Frequency
-			total.Y = collect(joint, func(m [][]complex128) float64 { return real(m[j][j]) })
+			total.Y = collect(joint, func(m [][]complex128) float64 { return toRun * real(m[j][j]) })
 		}
 	}
 	residuals := chart.Series{Color: chart.Color(0), Mark: chart.Circle}
+	top := math.Inf(1)
+	if s.isJoint() && s.fit.Band > 0 && s.fit.Band < slices.Max(b.Frequency) {
+		top = s.fit.Band
+		p.Zones = []chart.Zone{{Name: "not fitted", X0: top, X1: math.Inf(1), Y0: math.Inf(-1), Y1: math.Inf(1)}}
+	}
 	for band, model := range total.Y {
-		residuals.Add(b.Frequency[band], (data.Y[band]/model-1)/scatter(b, band))
+		if b.Frequency[band] <= top {
+			residuals.Add(b.Frequency[band], (data.Y[band]/model-1)/scatter(b, band))
+		}
 	}
 	spurs := chart.Series{Name: "masked spur", Color: chart.Color(4), Mark: chart.Wedge}
 	for _, spur := range e.spurs {

@@ -167,6 +167,9 @@ func (s *study) warnOfFit() {
 		s.warn("The model does not describe these data within their noise (reduced χ² %.3g). Read the residuals before the parameters.",
 			goodness.ReducedChiSquare)
 	}
+	if !slices.EqualFunc(s.fit.Readout, s.Readout, func(a, b record.Signal) bool { return a.Gain == b.Gain }) {
+		s.warn("The fit was made with other gains than the run has. The raw statistics keep the run's, and the Lorentzians' variances have the fit's: “acqd import RUN --bench FILE” makes a run in which they agree.")
+	}
 	if test := s.fit.NullTest; test != nil && !test.Passed {
 		s.warn("The null test failed: at rest, where it must be zero, the corrected gyration is %s.",
 			withError(test.Corrected, units.Plain))

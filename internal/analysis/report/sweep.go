@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"acqd/fit/lorentz"
+	"acqd/fit/network"
 	"acqd/internal/analysis/report/chart"
 )
 
@@ -23,7 +24,13 @@ func (s *study) apparentCaption(dotted string) string {
 	if !s.isJoint() {
 		return ""
 	}
-	return strings.TrimRight(" A coupled node is not one Lorentzian, so for the solid lines the model's spectra were fitted just as the data were. "+dotted, " ")
+	text := " A coupled node is not one Lorentzian, so for the solid lines the model's spectra were fitted just as the data were."
+	if slices.ContainsFunc(s.fit.Findings, func(f network.Finding) bool {
+		return slices.Contains([]string{network.FindingResponse, network.FindingFloor, network.FindingPickup}, f.Kind)
+	}) {
+		text += " This readout distorts the spectra (see the findings), so the Lorentzians may be far from the nodes' own values."
+	}
+	return strings.TrimRight(text+" "+dotted, " ")
 }
 
 func (s *study) shape() *figure {
