@@ -1,5 +1,8 @@
 """Checks an export against the run's JSON and its capture files: compare.py RUN.json EXPORT..."""
-import json, pathlib, sys
+import json
+import pathlib
+import sys
+
 import numpy as np
 import xarray as xr
 from numpy.testing import assert_array_equal as equal
