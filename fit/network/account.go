@@ -60,6 +60,7 @@ type Channel struct {
 	Phase         []float64 `json:"phase"` // against the first signal, skew included
 	PhaseError    []float64 `json:"phase_error"`
 	Floor         []float64 `json:"floor"`        // V²/Hz in a typical capture, with the shared part
+	FloorError    []float64 `json:"floor_error"`  // a floor below it is hidden by the chip's own noise
 	SharedFloor   []float64 `json:"shared_floor"` // the largest part that another signal has too
 
 	// The DC curve: the mean that is read for each voltage at the node. It is empty if the mean never

@@ -17,14 +17,30 @@ func (l *layout) slotBands(low, high float64) (bands []*band) {
 	return bands
 }
 
-// errorOf returns the error of a quantity in a band, given its derivative by each effect.
-func (u *posterior) errorOf(b *band, slope func(effect) float64) float64 {
+// gradientOf returns that of a quantity in a band, given its derivative by each effect.
+func (u *posterior) gradientOf(b *band, slope func(effect) float64) []float64 {
 	gradient := make([]float64, u.count)
 	for _, t := range b.terms {
 		if column := u.column[t.parameter]; column >= 0 {
 			gradient[column] += t.weight * slope(u.effects[t.effect])
 		}
 	}
+	return gradient
+}
+
+func (u *posterior) errorOf(b *band, slope func(effect) float64) float64 {
+	return u.deviation(u.gradientOf(b, slope))
+}
+
+func (u *posterior) floorError(b *band, j int) float64 {
+	gradient := u.gradientOf(b, func(e effect) float64 {
+		if e.what == commonFloorEffect || e.what == floorEffect && e.j == j ||
+			e.what == sharedFloorEffect && (e.j == j || e.k == j) {
+			return 1
+		}
+		return 0
+	})
+	gradient[slices.Index(u.free, u.channels[j].floor)] = u.channels[j].floorUnit
 	return u.deviation(gradient)
 }
 
@@ -74,7 +90,8 @@ func (u *posterior) channel(j int) Channel {
 		c.Phase = append(c.Phase, cmplx.Phase(p.response[j]*cmplx.Conj(p.response[0])*cmplx.Rect(1, delay))-delay)
 		c.PhaseError = append(c.PhaseError, u.phaseError(p, j))
 		c.Floor = append(c.Floor, max(0, u.state.floorOf(p, j)))
-		c.SharedFloor = append(c.SharedFloor, shared)
+		c.FloorError = append(c.FloorError, u.floorError(b, j))
+		c.SharedFloor = append(c.SharedFloor, min(shared, max(0, u.state.floorOf(p, j))))
 	}
 	if u.channels[j].meansLost {
 		for _, p := range u.points {

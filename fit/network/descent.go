@@ -29,7 +29,8 @@ const roughTolerance = 0.1
 type descent struct {
 	*sweep
 	state, centre state
-	widths        []float64 // of the priors
+	widths        []float64      // of the priors
+	chosen        map[fault]bool // for which there is evidence; nil until it has been weighed
 	regime        regime
 	scatter       scatter
 	scattered     scatter // the deviance that each kind of scatter explains
@@ -135,14 +136,20 @@ func (e *descent) tolerance() float64 {
 	return 0
 }
 
+// unseenShare narrows the prior of a fault that was looked for and not found. Its terms stay free.
+const unseenShare = 0.5
+
 // widenPriors gives the readout's priors heavy tails: a term that the data put far out is no longer pulled back.
 func (e *descent) widenPriors() {
 	e.widths = make([]float64, len(e.parameters))
 	for i := range e.parameters {
 		p := &e.parameters[i]
 		e.widths[i] = p.width
+		if e.chosen != nil && p.fault != (fault{}) && !e.chosen[p.fault] && !p.declared && !p.ofChip() {
+			e.widths[i] *= unseenShare
+		}
 		if !p.ofChip() {
-			e.widths[i] = max(p.width, math.Abs(p.scaled(e.state.values[i])-p.scaled(e.centre.values[i]))/1.5)
+			e.widths[i] = max(e.widths[i], math.Abs(p.scaled(e.state.values[i])-p.scaled(e.centre.values[i]))/1.5)
 		}
 	}
 	// What leaks at DC leaks in the noise too, so the noise says how much it can be.

@@ -160,15 +160,15 @@ func chiSquareScore(chiSquare, freedom float64) float64 {
 	return root + math.Log((chiSquare-freedom)/math.Sqrt(2*freedom)/root)/root
 }
 
-// holdOthers puts the terms of all but these faults back to their nominal values, and frees the rest.
-func (e *descent) holdOthers(chosen map[fault]bool) {
+// holdOthers puts the terms of all but the chosen faults back to their nominal values, and frees the rest.
+func (e *descent) holdOthers() {
 	e.state = e.state.clone()
 	for i, p := range e.parameters {
-		if p.fault != (fault{}) && !chosen[p.fault] {
+		if p.fault != (fault{}) && !e.chosen[p.fault] {
 			e.state.values[i] = e.centre.values[i]
 		}
 	}
-	e.setFree(func(p *parameter) bool { return chosen[p.fault] })
+	e.setFree(func(p *parameter) bool { return e.chosen[p.fault] })
 }
 
 const (

@@ -30,14 +30,13 @@ const mostMeanScatter, mostGateScatter = 3, 1.5
 // inspection collects findings.
 type inspection struct {
 	*posterior
-	chosen map[fault]bool
-	paths  []*path // across the fitted band
-	found  []Finding
+	paths []*path // across the fitted band
+	found []Finding
 }
 
-func (u *posterior) findings(chosen map[fault]bool) []Finding {
+func (u *posterior) findings() []Finding {
 	beyond := u.beyondBand()
-	s := &inspection{posterior: u, chosen: chosen, found: []Finding{}}
+	s := &inspection{posterior: u, found: []Finding{}}
 	for _, b := range u.slotBands(u.bottom, u.top) {
 		s.paths = append(s.paths, u.foldedPath(u.state, bandKey{rate: b.rate, centre: b.centre, width: b.width}))
 	}

@@ -328,9 +328,9 @@ func (e *descent) chooseDynamics(ctx context.Context) (*descent, error) {
 // declared, no term is held, and only the findings come from the simpler fit.
 func (e *descent) conclude(ctx context.Context) (*Result, error) {
 	e.in.Progress("looking for faults", 0.7)
-	chosen, _ := e.chooseFaults()
+	e.chosen, _ = e.chooseFaults()
 	simple := e.copyIn(e.regime)
-	simple.holdOthers(chosen)
+	simple.holdOthers()
 	u, err := simple.finish(ctx)
 	if errors.Is(err, ErrNotConverged) {
 		simple = e
@@ -339,7 +339,7 @@ func (e *descent) conclude(ctx context.Context) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	findings := u.findings(chosen)
+	findings := u.findings()
 	if simple != e && !e.isCalibrated() && slices.ContainsFunc(findings, Finding.blamesReadout) {
 		if u, err = e.finish(ctx); err != nil {
 			return nil, err

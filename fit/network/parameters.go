@@ -81,9 +81,10 @@ type parameter struct {
 	width        float64 // of its prior, on that scale
 
 	// The rest describes a term of the readout.
-	nominal float64 // its value if the readout is as declared
-	fault   fault   // what it would mean if it had another; zero for a term that is always fitted
-	coarse  bool    // whether the search for the right valley fits it
+	nominal  float64 // its value if the readout is as declared
+	fault    fault   // what it would mean if it had another; zero for a term that is always fitted
+	declared bool    // whether its prior is an uncertainty that the bench file can state
+	coarse   bool    // whether the search for the right valley fits it
 	// A term that acts by frequency adds its scaled value times its shape to each of its effects.
 	effects []int
 	shape   func(*band) float64
@@ -202,7 +203,7 @@ func (l *layout) constrain(c Constraint) error {
 			return invalid.Errorf("the bounds of %s are %s and %s: give the lower one first", c.Name, format(c.Lower),
 				format(c.Upper))
 		case !(lower <= upper):
-			return invalid.Errorf("%s must lie between %s and %s: a bare number is in SI units, so write the unit",
+			return invalid.Errorf("%s must lie between %s and %s: check the value, and write the unit with its prefix",
 				c.Name, format(p.lower), format(p.upper))
 		}
 		p.lower, p.upper, p.constrained = lower, upper, true

@@ -130,7 +130,7 @@ func (d *sweep) addDCCurve(j int) {
 	c, signal := &d.channels[j], d.signals[j]
 	c.gain = d.add(parameter{
 		name: d.termName("gain", j), kind: readoutGain, node: signal.Node, nominal: 1, width: signal.GainError,
-		fault: fault{kind: FindingGain, j: j}, coarse: true,
+		fault: fault{kind: FindingGain, j: j}, coarse: true, declared: true,
 	})
 	c.offset = d.add(parameter{
 		name: d.termName("offset", j), kind: meanOffset, node: signal.Node, unit: millivolt,
@@ -155,7 +155,7 @@ func (d *sweep) addPole(j int) {
 	c, signal := &d.channels[j], d.signals[j]
 	period := func(*band) float64 { return 1 / d.rate }
 	pole := parameter{
-		name: d.termName("bandwidth", j), kind: readoutBandwidth, unit: d.rate, coarse: true,
+		name: d.termName("bandwidth", j), kind: readoutBandwidth, unit: d.rate, coarse: true, declared: true,
 		nominal: kinds[readoutBandwidth].upper,
 	}
 	if signal.Bandwidth > 0 {
@@ -167,7 +167,8 @@ func (d *sweep) addPole(j int) {
 
 	c.skew = d.addEffect(parameter{
 		name: d.termName("skew", j), kind: readoutSkew, unit: 1 / d.rate, nominal: signal.Skew, coarse: true,
-		width: signal.SkewError * d.rate, fault: fault{kind: FindingSkew, j: j},
+		declared: true,
+		width:    signal.SkewError * d.rate, fault: fault{kind: FindingSkew, j: j},
 	}, effect{what: skewEffect, j: j}, period)
 	if j == 0 { // only differences show
 		d.hide(c.skew)

@@ -143,6 +143,9 @@ func FitCaptures(ctx context.Context, document record.Document, captures []Captu
 		return nil, err
 	}
 	r.Result = *fitted
+	if err := r.correctLorentzians(ctx, in.Points); err != nil {
+		return nil, err
+	}
 	r.describe()
 	r.reportInterference()
 	r.testNull(func(i int) (_, _ *float64) { return document.Points[i].Gyration, document.Points[i].GyrationError })

@@ -125,6 +125,9 @@ type Result struct {
 
 	// GyrationWindow is the span of lags of the corrected gyrations, in seconds.
 	GyrationWindow float64 `json:"gyration_window,omitempty"`
+	// CorrectedLorentzians is whether the points' Lorentzians were fitted again, to the spectra that the
+	// declared readout would have given (see AsDeclared). That is done if the real one distorts them.
+	CorrectedLorentzians bool `json:"corrected_lorentzians,omitempty"`
 	// NullTest is nil without points at rest.
 	NullTest *NullTest `json:"null_test,omitempty"`
 	// Stated holds the uncertainties that the total errors include.

@@ -142,6 +142,31 @@ func TestNoGyrationAtRestBehindLinesAndSkew(t *testing.T) {
 	}
 }
 
+// Two poles that nobody declared must not move the corners and temperatures that single spectra give.
+func TestLorentziansBehindAFilter(t *testing.T) {
+	Heavy(t)
+	fitted := func(spoil func([][]float64)) *Result {
+		document, captures := inMemory(t, 1<<16, spoil)
+		r, err := FitCaptures(t.Context(), document, captures, Options{})
+		Check(t, err)
+		return r
+	}
+	want, got := fitted(func([][]float64) {}), fitted(func(volts [][]float64) {
+		for _, trace := range slices.Concat(volts, volts) {
+			for i := 1; i < len(trace); i++ {
+				trace[i] = 0.6*trace[i] + 0.4*trace[i-1]
+			}
+		}
+	})
+	if want.CorrectedLorentzians || !got.CorrectedLorentzians {
+		t.Fatalf("findings %v without the filter, and %v with it", want.Findings, got.Findings)
+	}
+	for i, p := range got.Points[6:] {
+		corner := p.Lorentzians[0].Corner
+		Near(t, "corner", corner.Value, want.Points[6+i].Lorentzians[0].Corner.Value, 3*corner.Error)
+	}
+}
+
 func TestReadingsAndPointsThatAreLeftOut(t *testing.T) {
 	Heavy(t)
 	document, captures := inMemory(t, 1<<15, func([][]float64) {})
