@@ -39,3 +39,32 @@ func Example() {
 	// the model's aspect ratio is 1.773
 	// the record agrees: true
 }
+
+// See what a fault of the readout does to your numbers: read one node through a good amplifier and through a bad one.
+func ExampleFaults() {
+	neat2, err := chip.Load("neat2")
+	if err != nil {
+		log.Fatal(err)
+	}
+	board := &sim.Board{Chip: neat2, Engine: sim.Linear, NoFlicker: true}
+	board.SetPin("vdd1", 0.13) // the other pins are at 0 V, which puts node 1 at its rail
+	readouts := []sim.Readout{
+		{Signal: "v1", Gain: 1},
+		{Signal: "v1", Gain: 1, Faults: &sim.Faults{Compression: 0.572}},
+	}
+	volts := make([][]float64, len(readouts))
+	err = board.Acquire(context.Background(), readouts, 1e9, 1<<14, func(readout int, piece []float64) error {
+		volts[readout] = append(volts[readout], piece...)
+		return nil
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	measured, err := fit.Analyze(context.Background(), fit.FromSlices(volts, 1e9))
+	if err != nil {
+		log.Fatal(err)
+	}
+	variances := measured.Summary.Covariance
+	fmt.Printf("compression takes %.0f%% off the variance\n", 100*(1-variances[1][1]/variances[0][0]))
+	// Output: compression takes 10% off the variance
+}

@@ -54,7 +54,8 @@ func (s *simulation) means() []float64 {
 // startOffset draws the first deviation from the operating point, from the linear model's stationary law.
 func (s *simulation) startOffset() []float64 {
 	n := len(s.linear.Nodes)
-	offset, noise := make([]float64, n), s.key.Sub(keyStart)
+	offset := make([]float64, n)
+	noise := s.key.Sub(keyStart)
 	root(dense(s.linear.Covariance())).addProduct(offset, noise.Normals(make([]float64, n)))
 	return offset
 }

@@ -256,6 +256,30 @@ func TestFlickerFollowsTheChipsExponent(t *testing.T) {
 	}
 }
 
+// No declared readout, however odd, may give samples that are not numbers, or too few of them.
+func TestExtremeReadoutsGiveFiniteSamples(t *testing.T) {
+	for _, rate := range []float64{1, 1e6, 1e9, 1e12} {
+		for _, readout := range []sim.Readout{
+			{Bandwidth: 1e3}, {Bandwidth: 1e12}, {Skew: -1e-9}, {Bandwidth: 1e9, Skew: 1e-8},
+			{Faults: &sim.Faults{BrickWall: 1e12, Pickup: 1, PickupBandwidth: 1e3, ACCoupling: 1e9, Flicker: 1}},
+		} {
+			readout.Signal, readout.Gain = "v1", 1
+			for _, controls := range []chip.Controls{PaperControls(0.1), {"vp1": 0.175, "vp2": 0.175, "vn2": 0.175}} {
+				board := newBoard(t, sim.Linear, controls)
+				if readout.Bandwidth == 1e3 && rate > 1e6 { // it takes two milliseconds to settle
+					continue
+				}
+				volts := acquire(t, board, rate, 16, readout, sim.Readout{Signal: "v2", Gain: 1})
+				if worst := floats.Norm(volts[0], math.Inf(1)); floats.HasNaN(volts[0]) || worst > 20 {
+					t.Errorf("%+v at %g S/s gives %v", readout, rate, volts[0])
+				} else if readout.Faults == nil {
+					Near(t, fmt.Sprintf("%+v at %g S/s", readout, rate), volts[0][15], 0.07, 0.09)
+				}
+			}
+		}
+	}
+}
+
 func BenchmarkReadout(b *testing.B) {
 	for name, faults := range map[string]*sim.Faults{"clean": nil, "bessel": {Bessel: 3.5e8}} {
 		b.Run(name, func(b *testing.B) {

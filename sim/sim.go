@@ -199,7 +199,8 @@ func prepare(spec Spec) (*simulation, error) {
 		return nil, invalid.Errorf("%s of chip time needs %.1e steps of this engine, and the limit is 1e11: take fewer samples, raise the rate, or use the linear engine",
 			units.Format(float64(spec.Samples)/spec.Rate, units.Second), steps)
 	}
-	s.perSample, s.step = int64(perSample), 1/(spec.Rate*perSample)
+	s.perSample = int64(perSample)
+	s.step = 1 / (spec.Rate * perSample)
 	// The start is drawn from the linear model already. The burn-in lets flicker and nonlinearity take hold.
 	s.burnIn = int64(min(math.Ceil(8*s.linear.CorrelationTime()/s.step), 1<<14))
 	return s, nil

@@ -65,7 +65,8 @@ func (s *timedSink) Begin(channels int, samples int64, bits int) error {
 	if bits > 8 {
 		s.kind = dtype.Int16
 	}
-	s.codes, s.began = spool.New(s.bytes), time.Now()
+	s.codes = spool.New(s.bytes)
+	s.began = time.Now()
 	return nil
 }
 
@@ -75,7 +76,8 @@ func (s *timedSink) Write(p []byte) (int, error) {
 }
 
 func (c *checker) capture(ctx context.Context) (*Capture, error) {
-	sink, start := &timedSink{codes: spool.New(0)}, time.Now()
+	sink := &timedSink{codes: spool.New(0)}
+	start := time.Now()
 	defer func() { sink.codes.Close() }()
 	taken, err := c.bench.Capture(ctx, sink)
 	if err != nil {

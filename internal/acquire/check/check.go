@@ -100,7 +100,7 @@ func Run(ctx context.Context, config *bench.Config, options Options) (*Report, e
 		r.Instruments = append(r.Instruments, b.Instruments()...)
 		r.Simulated = b.Simulated()
 		err = errors.Join(err, b.Close())
-	} else if failed, ok := errors.AsType[*connect.ConnectError](err); ok {
+	} else if failed, ok := errors.AsType[*connect.Unreachable](err); ok {
 		r.Instruments = append(r.Instruments, failed.Reached...)
 	}
 	if err != nil && (invalid.Is(err) || ctx.Err() != nil) {

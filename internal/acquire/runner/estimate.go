@@ -117,7 +117,8 @@ func DryRun(ctx context.Context, p *plan.Plan, config *bench.Config, dataDir str
 	}
 	const chipTime = 30e-6
 	samples := max(1, min(p.Capture.Samples, 1<<15, int64(chipTime*p.Capture.Rate)))
-	board, start := config.Simulation.NewBoard(0), time.Now()
+	board := config.Simulation.NewBoard(0)
+	start := time.Now()
 	for _, setting := range e.examples {
 		for name, volts := range setting {
 			board.SetPin(name, volts)

@@ -34,7 +34,8 @@ func (s *study) traces() *figure {
 			p.Series = append(p.Series, trace)
 			p.X.Max = float64(len(volts)-1) / e.SampleRate
 		}
-		rows, all = append(rows, []*chart.Panel{p}), append(all, p)
+		rows = append(rows, []*chart.Panel{p})
+		all = append(all, p)
 	}
 	chart.ShareY(all...)
 	return newFigure("traces", "The start of a capture", "Node voltages, each less its mean over the whole capture.",
@@ -119,7 +120,8 @@ func (s *study) correlations() *figure {
 	for _, e := range s.examples {
 		if e.correlation != nil {
 			delayed, circulation := s.correlation(e)
-			rows[0], rows[1] = append(rows[0], delayed), append(rows[1], circulation)
+			rows[0] = append(rows[0], delayed)
+			rows[1] = append(rows[1], circulation)
 		}
 	}
 	chart.ShareY(rows[0]...)

@@ -97,7 +97,8 @@ func (s *study) curveThrough(plotPoints []*plotPoint) (curve []*plotPoint) {
 		curveVertices)
 	for i, knot := range knots {
 		if i > 0 {
-			before, steps := knots[i-1], curveVertices/len(knots)
+			before := knots[i-1]
+			steps := curveVertices / len(knots)
 			from, to := s.settingOf(before.Point), s.settingOf(knot.Point)
 			for step := 1; step < steps; step++ {
 				fraction := float64(step) / float64(steps)

@@ -9,8 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
-
 	"acqd/internal/analysis/report/chart"
 	"acqd/internal/config/suggest"
 	"acqd/internal/invalid"
@@ -130,8 +128,7 @@ func (r *report) saveFigures(ctx context.Context, to Destination) ([]string, err
 		return nil, invalid.Errorf("cannot make the figures' folder: %w: name another with --figures", err)
 	}
 	files := []string{}
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(cores.Count())
+	group, ctx := cores.NewGroup(ctx)
 	for _, f := range r.figures {
 		for _, format := range to.Formats {
 			path := filepath.Join(to.Figures, f.name+"."+format)

@@ -84,7 +84,8 @@ func (s *study) varianceSplit() *figure {
 			part("thermal", 1, measuredThermal, (*prediction).apparentThermal),
 			part("flicker", 2, measuredFlicker, (*prediction).apparentFlicker),
 			part("readout floor", 3, measuredFloor, nil))
-		p.Residuals, panels = nil, append(panels, p) // the figures of the parts have them
+		p.Residuals = nil // the figures of the parts have them
+		panels = append(panels, p)
 	}
 	chart.ShareY(panels...)
 	return newFigure("variance", "The split of the variance",

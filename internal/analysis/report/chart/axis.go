@@ -197,7 +197,8 @@ func (s scale) logTicks(limit int, add func(float64, string)) {
 	every := int(math.Ceil(decades / float64(limit+1)))
 	for decade := int(math.Floor(s.low)); float64(decade) <= s.high; decade++ {
 		for digit := 1; digit <= 9 && (digit == 1 || decades < 8); digit++ {
-			value, label := float64(digit)*math.Pow10(decade), ""
+			value := float64(digit) * math.Pow10(decade)
+			label := ""
 			switch {
 			case s.decadesOnly() && digit == 1 && decade%every == 0:
 				label = Math("10^{" + strconv.Itoa(decade) + "}")

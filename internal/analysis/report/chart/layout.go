@@ -47,7 +47,8 @@ func (f *Figure) layOut() *layout {
 		columns = max(columns, len(row))
 	}
 	for _, row := range f.Rows {
-		cell, tallest := width/vg.Length(columns), vg.Length(0)
+		cell := width / vg.Length(columns)
+		var tallest vg.Length
 		for i, p := range row {
 			box := placed{
 				p, vg.Length(i)*cell + leftMargin, l.height + topMargin, cell - leftMargin - rightMargin,

@@ -162,7 +162,8 @@ func (f frame) drawColorBar(colors Colors, s scale) {
 	f.DrawImage(f.Rectangle, colorBar(colors))
 	f.SetLineStyle(frameLine)
 	f.Stroke(f.Rectangle.Path())
-	style, widest := typeStyle(tickSize, text.XLeft), vg.Length(0)
+	style := typeStyle(tickSize, text.XLeft)
+	var widest vg.Length
 	for _, tick := range s.ticks(int(f.Size().Y / 17)) {
 		y := f.Y(s.fraction(tick.Value))
 		if tick.Label != "" {

@@ -120,7 +120,8 @@ func (f frame) cloud(s Series) []vg.Point {
 		for i := 0; i < len(s.X) && len(dots) <= maxDots; i++ {
 			point, ok := f.at(s.X[i], s.Y[i])
 			if key := [2]int{int(point.X / cell), int(point.Y / cell)}; ok && f.Contains(point) && !taken[key] {
-				taken[key], dots = true, append(dots, point)
+				taken[key] = true
+				dots = append(dots, point)
 			}
 		}
 		if len(dots) <= maxDots {
