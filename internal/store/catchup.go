@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -175,6 +176,9 @@ func (r *Run) setAsideTornLines(mark journalMark) error {
 // The copy closes the run when it is closed itself.
 func (r *Run) upToDate() (*Run, error) {
 	state, mark, err := r.journalState()
+	if err == nil && state == journalUnrelated {
+		return r, r.checkJournalLength()
+	}
 	if err != nil || state != journalAhead {
 		return r, err
 	}
@@ -192,6 +196,28 @@ func (r *Run) upToDate() (*Run, error) {
 	current.original = r
 	current.behind = changes
 	return current, nil
+}
+
+// checkJournalLength refuses a database that lacks some points of a journal which it cannot follow.
+// Any other fault of the journal need not keep a reader from a sound database.
+func (r *Run) checkJournalLength() error {
+	committed, err := r.Len()
+	if err != nil {
+		return err
+	}
+	journal, _, err := openPlain(r.path(journalName))
+	if err != nil {
+		return nil //nolint:nilerr // verification reports it
+	}
+	defer journal.Close()
+	next := fmt.Appendf(nil, `{"bucket":"%s","key":"%d",`, pointsBucket, committed)
+	_ = eachLine(journal, func(line []byte) error {
+		if bytes.HasPrefix(line, next) && lineIsSound(line) {
+			err = r.damaged(fmt.Errorf("it is out of date: it has %d points, and %s has more", committed, journalName))
+		}
+		return err
+	})
+	return err
 }
 
 // openJournal reads a run that another process is writing. It needs no lock, since the journal only grows.

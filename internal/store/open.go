@@ -100,6 +100,17 @@ func (o Options) OpenWritable(dir string) (*Run, error) {
 }
 
 func (r *Run) takeLease() (err error) {
+	// A writer that is suspended falls silent, but where its file lock can be seen it keeps its lease however long.
+	if exists(r.path(leaseName)) {
+		probe := &Run{dir: r.dir, published: true}
+		err := probe.openDatabase(r.path(databaseName), true, writerWait)
+		if errors.Is(err, ErrBusy) {
+			return err
+		}
+		if err == nil {
+			_ = probe.Close()
+		}
+	}
 	r.lease, err = lease.Acquire(r.path(leaseName))
 	if held, found := errors.AsType[*lease.HeldError](err); found {
 		return busy(r.dir, held.Error())

@@ -86,9 +86,12 @@ func (r *Run) draftRepair(ctx context.Context, path string, result *Repairing) e
 	})
 }
 
+// recordsAreSound reports whether the database, the journal and points.json are whole and up to date.
 func (r *Run) recordsAreSound(ctx context.Context) bool {
 	state, _, err := r.journalState()
-	return err == nil && state != journalAhead && len(r.verifyRecords(ctx)) == 0 &&
+	_, staleIndex := get[uint32](r, metaBucket, []byte(indexKey))
+	return err == nil && state != journalAhead && staleIndex == nil && exists(r.path(indexName)) &&
+		len(r.verifyRecords(ctx)) == 0 &&
 		r.eachRecord(func(storedRecord) error { return nil }) == nil
 }
 

@@ -195,8 +195,13 @@ func TestRestoredDatabaseLosesNothing(t *testing.T) {
 	Mentions(t, result.Problems[0].Message, "out of date", "acqd repair")
 	equal(t, "unknown", result.Unknown, []string{captureName(2), captureName(3), captureName(4), captureName(5)})
 
-	_, got := repaired(t, copyOf(t, dir))
+	rebuilt := copyOf(t, dir)
+	_, got := repaired(t, rebuilt)
 	equal(t, "after a repair", got, want)
+	// The new journal is not the one that the backup followed.
+	WriteFile(t, rebuilt, databaseName, string(read(t, dir, databaseName)))
+	_, err := Open(rebuilt)
+	Fails(t, err, "out of date", "acqd repair")
 	Check(t, attach(dir))
 	equal(t, "after a writer", everythingIn(t, dir), want)
 	equal(t, "problems", verified(t, dir).Problems, []Problem{})
@@ -225,6 +230,14 @@ func TestRestoredDatabaseWithoutAWholeJournalIsNotWrittenTo(t *testing.T) {
 			equal(t, "state", got.Document.State, record.Done)
 		})
 	}
+}
+
+func TestRepairIgnoresTheDatabaseOfAnotherRun(t *testing.T) {
+	dir := finished(t, 2)
+	want := everythingIn(t, dir)
+	WriteFile(t, dir, databaseName, string(read(t, format1, databaseName)))
+	_, got := repaired(t, dir)
+	equal(t, "the run", got, want)
 }
 
 func TestOlderJournalDoesNotUndoTheDatabase(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"hash/crc32"
 	"slices"
+	"time"
 
 	"acqd/internal/store/boltcheck"
 	"acqd/internal/store/record"
@@ -19,7 +20,8 @@ func (s storedRecord) id() recordID { return recordID{s.bucket, string(s.key)} }
 // salvage gathers a run's records from all the places that may hold them, into a draft of its database.
 type salvage struct {
 	batch
-	ctx context.Context
+	ctx     context.Context
+	created time.Time // of the run, as the journal says
 	// certain holds the records that came from the journal or a readable database.
 	certain map[recordID]bool
 	// loose holds the checksums of those that came from the pages of a damaged one, which may be old versions.
@@ -65,6 +67,9 @@ func (v *salvage) gather(old *Run) error {
 	if err != nil {
 		return err
 	}
+	if old != nil && v.isOfAnotherRun(old) {
+		return v.flush()
+	}
 	if old != nil {
 		databaseWhole, related, err := v.fromDatabase(old)
 		if err != nil {
@@ -94,11 +99,22 @@ func (v *salvage) fromJournal() (whole bool, err error) {
 			whole = false
 			return nil
 		}
+		var info record.Info
+		if s.is(metaBucket, infoKey) && json.Unmarshal(s.text, &info) == nil {
+			v.created = info.Created
+		}
 		v.certain[s.id()] = true
 		err = v.take(s)
 		return err
 	})
 	return whole && unread == nil, err
+}
+
+// isOfAnotherRun tells a database that was restored into the wrong folder, whose records must not mix with the
+// journal's.
+func (v *salvage) isOfAnotherRun(old *Run) bool {
+	info, err := old.Info()
+	return err == nil && !v.created.IsZero() && !info.Created.Equal(v.created)
 }
 
 // fromDatabase takes what can be read. Where the journal has the same record, the one that got further wins.

@@ -72,16 +72,22 @@ func (h Holder) patience(path string) time.Duration {
 }
 
 func (h Holder) patienceOnThisSystem(path string) time.Duration {
-	started, running := processStart(h.PID)
-	switch {
-	case !running, started != "" && started != h.Started:
-		return 0
-	case sameFile(h.Path, path):
-		return longSilence
-	case h.PID == here().PID:
+	if self := here(); h.PID == self.PID {
+		if h.Started == self.Started && sameFile(h.Path, path) {
+			return longSilence
+		}
 		return 0
 	}
-	return watch // a copy, or the same folder through another mount
+	started, running := processStart(h.PID)
+	switch {
+	case !running:
+		return 0
+	case started == h.Started && sameFile(h.Path, path):
+		return longSilence
+	}
+	// This may be a copy or another mount of the folder. Or the id is a later process's, or an emulator misstates its
+	// start.
+	return watch
 }
 
 func sameFile(a, b string) bool {
