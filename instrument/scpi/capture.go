@@ -131,44 +131,42 @@ func (s *Scope) fetchAll(ctx context.Context, want request, sink Sink) (record R
 		return record, nil, lasting{err}
 	}
 	for i, channel := range s.config.Channels {
-		seen, err := s.fetch(ctx, i, want, sink)
+		seen, rate, err := s.fetch(ctx, i, want, sink)
 		if err != nil {
 			return record, nil, fmt.Errorf("channel %d: %w", channel.Number, err)
 		}
+		record.Timing = Timing{rate, want.Samples}
 		surveys = append(surveys, seen)
 		record.Traces = append(record.Traces, Trace{Scale: seen.scale, Clipped: seen.clipped, Coarse: seen.coarse()})
 	}
-	record.Timing = Timing{s.grants[want].Rate, want.Samples}
 	return record, surveys, nil
 }
 
-// fetch streams one channel. The grant takes the record's own rate, to which later channels and records are held.
-func (s *Scope) fetch(ctx context.Context, index int, want request, sink Sink) (*survey, error) {
+// fetch streams one channel, and also returns the record's own rate.
+func (s *Scope) fetch(ctx context.Context, index int, want request, sink Sink) (*survey, float64, error) {
 	window := &s.ranger.windows[index]
 	wave, err := s.dialect.fetch(ctx, window.Number, want.Samples)
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	granted := s.grants[want]
-	if granted.Rate, err = wave.rate(granted, want.Samples); err != nil {
-		return nil, err
+	rate, err := wave.rate(s.grants[want], want.Samples)
+	if err != nil {
+		return nil, 0, err
 	}
 	if err := wave.checkScale(window.granted, s.probeFactor(index)); err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	seen := newSurvey(wave.scale(s.config.Bits, window.granted), s.config.Bits)
-	if err := wave.send(&recoder{
-		waveform: wave, out: io.MultiWriter(sink, seen), bits: s.config.Bits, left: want.Samples,
-	}); err != nil {
-		return nil, err
+	codes := &recoder{waveform: wave, out: io.MultiWriter(sink, seen), bits: s.config.Bits, left: want.Samples}
+	if err := wave.send(codes); err != nil {
+		return nil, 0, err
 	}
 	seen.finish()
 	if seen.repeats(s.last[index]) {
-		return nil, errors.New("it sends the last record again: check that it triggers, and that nobody has stopped it")
+		return nil, 0, errRepeated
 	}
-	granted.doubt = min(granted.doubt, wave.interval.doubt())
-	s.last[index], s.grants[want] = seen, granted
-	return seen, nil
+	s.last[index] = seen
+	return seen, rate, nil
 }
 
 func (s *Scope) probeFactor(index int) float64 {

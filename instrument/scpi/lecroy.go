@@ -20,7 +20,7 @@ const leCroyDivisions = 10 // across the screen
 
 var leCroySettings = []setting{
 	automation(ifPresent, "sampling mode", "Horizontal.SampleMode", `"RealTime"`), // no sequence, roll or interleaving
-	automation(ifPresent, "sample clock", "Horizontal.SampleClock", `"Internal"`),
+	automation(ifPresent, "sample clock", "Horizontal.SampleClock", `"INT"`).answering(is("INTernal")),
 	automation(ifAble, "trigger delay", "Horizontal.HorOffset", "0"),
 	automation(ifAble, "trigger type", "Trigger.Type", `"Edge"`),
 	set(always, "byte order", "COMM_ORDER", "LO"),
@@ -140,7 +140,7 @@ func (l *leCroy) fetch(ctx context.Context, channel int, samples int64) (wavefor
 		return waveform{}, fmt.Errorf("the first %d samples of the record are not valid", d.firstValid)
 	case l.recordsOnly: // its time stamps were compared when it was recorded
 	case d.triggered == l.previous && d.triggered != [16]byte{}:
-		return waveform{}, errors.New("it sends the last record again, with the same time stamp: check that it triggers")
+		return waveform{}, errRepeated
 	case d.triggered != *l.triggered:
 		return waveform{}, errors.New("it is from another acquisition than the first channel")
 	}

@@ -18,8 +18,12 @@ type proof struct {
 	unproven bool
 }
 
-var errTwoAcquisitions = errors.New(
-	"it acquired again while its channels were fetched: check that nobody else uses or triggers it")
+var (
+	errRepeated = errors.New(
+		"it sends the last record again: check that it triggers, and that nobody has stopped it")
+	errTwoAcquisitions = errors.New(
+		"it acquired again while its channels were fetched: check that nobody else uses or triggers it")
+)
 
 // witnessing takes as witnesses those of the queries that this model answers.
 func (d *driver) witnessing(queries ...string) step {

@@ -35,6 +35,8 @@ var rohdeSettings = []setting{
 	set(ifPresent, "averaging", ":CHANnel#:ARIThmetics", "OFF"),
 	set(ifPresent, "inversion", ":CHANnel#:INVert", "OFF"),
 	set(ifPresent, "inversion", ":CHANnel#:POLarity", "NORMal"),
+	set(ifPresent, "deskew", ":CHANnel#:SKEW", "0"),
+	set(ifPresent, "deskew", ":CHANnel#:SKEW:TIME", "0"),
 }
 
 var rohdeCompactSettings = []setting{
@@ -48,7 +50,6 @@ var rohdeCompactSettings = []setting{
 	set(ifAble, "trigger delay", ":TIMebase:POSition", "0"),
 	set(always, "trigger mode", ":TRIGger:A:MODE", "AUTO"),
 	set(ifAble, "trigger holdoff", ":TRIGger:A:HOLDoff:MODE", "OFF"),
-	set(ifPresent, "deskew", ":CHANnel#:SKEW", "0"),
 	set(ifPresent, "bias", ":CHANnel#:ZOFFset", "0"),
 }
 
@@ -62,7 +63,6 @@ var rohdeLargeSettings = []setting{
 	set(ifPresent, "times among the samples", ":EXPort:WAVeform:INCXvalues", "OFF"),
 	set(ifPresent, "interleaved channels", ":EXPort:WAVeform:MULTichannel", "OFF"),
 	set(ifPresent, "noise filter", ":CHANnel#:DIGFilter:STATe", "OFF"),
-	set(ifPresent, "deskew", ":CHANnel#:SKEW:TIME", "0"),
 }
 
 var rtoSettings = []setting{

@@ -277,7 +277,7 @@ func (s *Scope) applyTiming(ctx context.Context, want request) (_ Timing, err er
 	highest := s.driver.highestRate
 	switch {
 	case s.driver.recordsOnly && !known:
-		granted = grant{Timing: want.Timing, doubt: math.Inf(1)} // the first record will tell
+		granted = grant{Timing: want.Timing, doubt: math.Inf(1)} // each record will tell
 	case s.driver.recordsOnly:
 	case known:
 		err = s.driver.sendTiming(ctx, granted.commands)

@@ -76,7 +76,7 @@ func (l *leCroy) automation() []command {
 				"FixedSampleRate").then(l.followScreen),
 			numeric("HORIZONTAL:SAMPLERATE", field(&l.fixedRate), within(500, leCroyHighest)).then(l.followScreen),
 			numeric("C#:AVERAGESWEEPS", func(c call) *int64 { return &input(c).sweeps }, within(1, 1e6)))
-		all = append(all, l.sideCommands(inFull, side("HORIZONTAL:SAMPLECLOCK", thins, "INTERNAL", "EXTERNAL"),
+		all = append(all, l.sideCommands(inFull, side("HORIZONTAL:SAMPLECLOCK", thins, "INTernal", "EXTernal"),
 			side("C#:MULTIPLIER", scales, "1", "10"), side("C#:ADDER", shifts, "0", "0.05"))...)
 	}
 	return append(all,

@@ -3,11 +3,9 @@ package check
 import (
 	"cmp"
 	"context"
-	"encoding/hex"
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -68,7 +66,7 @@ func describe(config *bench.Config, r *Report, wire string) *BugReport {
 	if config.Scope != nil {
 		b.Transport = transportOf(config.Scope.Resource)
 	}
-	b.scrub(newScrubber(config, b.Identity, wire))
+	b.scrub(newScrubber(config, b.identities(), wire))
 	return b
 }
 
@@ -90,6 +88,16 @@ func (b *BugReport) readAnswers() {
 			b.keep(asked, text)
 		}
 	}
+}
+
+// identities returns what each instrument has answered to *IDN?.
+func (b *BugReport) identities() (all []string) {
+	for i, line := range b.Transcript {
+		if i > 0 && line.Op == "read" && strings.HasPrefix(b.Transcript[i-1].Text, "*IDN?") {
+			all = append(all, line.Text)
+		}
+	}
+	return all
 }
 
 func (b *BugReport) keep(query, answer string) {
@@ -114,89 +122,4 @@ func transportOf(resource string) string {
 		return "VXI-11"
 	}
 	return "emulated"
-}
-
-const removed = "<removed>"
-
-// anyAddress matches what the bench file does not name: what a host's name resolves to, this machine's own address,
-// a hardware address, and the paths of files.
-var anyAddress = regexp.MustCompile(`\b(\d{1,3}\.){3}\d{1,3}(:\d+)?\b|\[[0-9A-Fa-f]*:[0-9A-Fa-f:.]*(%\w+)?\](:\d+)?` +
-	`|\b([0-9A-Fa-f]{2}[:-]){5}[0-9A-Fa-f]{2}\b|(\B/|\b[A-Za-z]:\\)[\w.-]+([/\\][\w.-]+)+`)
-
-// scrubber removes what would tell where an instrument is, or whose.
-type scrubber struct {
-	named   *regexp.Regexp // what the bench file and the identity give away
-	serial  string
-	version string // of the firmware, which can look like an address
-}
-
-func newScrubber(config *bench.Config, identity, wire string) scrubber {
-	addresses := []string{config.Source.Path, filepath.Dir(wire)}
-	if config.Scope != nil {
-		addresses = append(addresses, config.Scope.Resource)
-	}
-	for _, source := range config.VoltageSources {
-		addresses = append(addresses, source.Resource)
-	}
-	for _, meter := range config.Meters {
-		addresses = append(addresses, meter.Resource)
-	}
-	for _, converter := range config.DACs {
-		addresses = append(addresses, converter.Port)
-	}
-	for _, address := range slices.Clone(addresses) {
-		if _, rest, isResource := strings.Cut(address, "::"); isResource {
-			host, _, _ := strings.Cut(strings.ReplaceAll(rest, ",", "::"), "::")
-			addresses = append(addresses, host)
-		}
-	}
-	var s scrubber
-	if fields := strings.SplitN(identity, ",", 4); len(fields) == 4 {
-		s.serial, s.version = strings.TrimSpace(fields[2]), fields[3]
-	}
-	host, _ := os.Hostname() // without a name there is none to remove
-	patterns := []string{`\x00`}
-	for _, address := range append(addresses, s.serial, host) {
-		if len(address) > 2 {
-			patterns = append(patterns, `\b`+regexp.QuoteMeta(strings.TrimLeft(address, "/["))+`\b`)
-		}
-	}
-	s.named = regexp.MustCompile(strings.Join(patterns, "|"))
-	return s
-}
-
-func (s scrubber) text(text string) string {
-	text = s.named.ReplaceAllString(text, removed)
-	return anyAddress.ReplaceAllStringFunc(text, func(found string) string {
-		if strings.Contains(s.version, found) {
-			return found
-		}
-		return removed
-	})
-}
-
-// hex blanks the serial number in a binary descriptor, and keeps its length.
-func (s scrubber) hex(digits string) string {
-	if len(s.serial) <= 2 {
-		return digits
-	}
-	return strings.ReplaceAll(digits, hex.EncodeToString([]byte(s.serial)), strings.Repeat("2a", len(s.serial)))
-}
-
-func (b *BugReport) scrub(s scrubber) {
-	b.Identity = s.text(b.Identity)
-	for query, answer := range b.Settings {
-		b.Settings[query] = s.text(answer)
-	}
-	for _, texts := range [][]string{b.Errors, b.Notes} {
-		for i, text := range texts {
-			texts[i] = s.text(text)
-		}
-	}
-	for i := range b.Transcript {
-		line := &b.Transcript[i]
-		line.Text = s.text(line.Text)
-		line.Error = s.text(line.Error)
-		line.Hex = s.hex(line.Hex)
-	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"os"
@@ -155,4 +156,65 @@ func TestALinkThatRefusesADeadlinePlaysBackAsClosed(t *testing.T) {
 	Check(t, err)
 	defer player.Close()
 	read(player.Dialer("scope"))
+}
+
+// earlier has a set-up that is no longer sent, a record that was cut off, and a whole one on a second connection.
+const earlier = `{"transcript":1}
+{"link":"scope","op":"dial"}
+{"link":"scope","op":"write","text":":OLD 1;:OLD?;*ESR?\n"}
+{"link":"scope","op":"read","text":"1;0\n"}
+{"link":"scope","op":"write","text":":A?;:B?;*ESR?\n"}
+{"link":"scope","op":"read","text":"1;\"x;y\";0\n"}
+{"link":"scope","op":"close"}
+{"link":"scope","op":"dial"}
+{"link":"scope","op":"write","text":":A?\n"}
+{"link":"scope","op":"read","text":"2\n"}
+{"link":"scope","op":"write","text":":CURVe?\n"}
+{"link":"scope","op":"read","text":"#12ab\n"}
+{"link":"scope","op":"close"}
+`
+
+// askEarlier sends each message in turn, connects again after an error, and returns all answers and errors.
+func askEarlier(t *testing.T, text string, messages ...string) (heard []string) {
+	player, err := Open(WriteFile(t, t.TempDir(), "wire.jsonl", text))
+	if err != nil {
+		return nil
+	}
+	defer player.Close()
+	_, _ = player.Excerpt() // it must not panic either
+	dial := player.ScopeDialer("scope")
+	link, err := dial(t.Context())
+	for _, message := range messages {
+		if err != nil {
+			link, err = dial(t.Context())
+		}
+		answer, n := make([]byte, 100), 0
+		if err == nil {
+			_, err = io.WriteString(link, message+"\n")
+		}
+		if err == nil {
+			n, err = link.Read(answer)
+		}
+		heard = append(heard, fmt.Sprintf("%s%v", answer[:n], err))
+	}
+	return heard
+}
+
+func TestAnEarlierFormatIsAnsweredByWhatIsAsked(t *testing.T) {
+	heard := askEarlier(t, earlier, "*ESR?;:NEW 2;:A?;:B?", ":CURVe?", ":A?", ":NEW?")
+	for i, want := range []string{
+		"0;1;\"x;y\"\n<nil>", "the recorded connection ended", "2\n<nil>", "left the transcript",
+	} {
+		Mentions(t, heard[i], want)
+	}
+	Mentions(t, askEarlier(t, earlier, ":CURVe?", ":CURVe?")[1], "#12ab\n")
+}
+
+func FuzzEarlier(f *testing.F) {
+	f.Add(earlier)
+	f.Fuzz(func(t *testing.T, text string) {
+		if heard := askEarlier(t, text, ":A?;:B?", ":CURVe?", ":A?"); len(heard) != 0 && len(heard) != 3 {
+			t.Errorf("heard %q", heard)
+		}
+	})
 }
