@@ -1,5 +1,9 @@
 // Package instrument holds what the drivers share: a byte link with deadlines.
 // The drivers are in the sub-packages. They are handed a link, and never know whether it leads to hardware.
+//
+// A driver holds a [Dialer], so that it can connect anew after a fault, and wraps each exchange in [Bind], so that it
+// ends with a context or after a silence. A [Link] that has timed out may still deliver the late answer: a driver must
+// hang up or resynchronise, and never just ask again.
 package instrument
 
 import (

@@ -178,7 +178,8 @@ func (g *Guard) admit(target chip.Controls) (levels, held Levels, err error) {
 	if levels, err = rules.round(target); err != nil {
 		return nil, nil, invalid.Mark(err)
 	}
-	names, held := slices.Sorted(maps.Keys(levels)), Levels{}
+	names := slices.Sorted(maps.Keys(levels))
+	held = Levels{}
 	for _, name := range names {
 		if c, _ := rules.find(name); c.Manual {
 			if before, ok := g.held[name]; ok && before != levels[name] {
@@ -289,7 +290,8 @@ func (g *Guard) write(ctx context.Context, name string, level int) error {
 	if err == nil {
 		found = Levels{name: level}
 	} else if detail, ok := errors.AsType[*WriteError](err); ok {
-		lost, found = append(lost, detail.Lost...), detail.Found
+		lost = append(lost, detail.Lost...)
+		found = detail.Found
 	}
 	return err
 }

@@ -94,7 +94,8 @@ func (r *route) advance() *track {
 		}
 		progress := float64(level-t.from) / float64(t.goal-t.from)
 		if chosen == nil || t.stage < chosen.stage || t.stage == chosen.stage && progress < least {
-			chosen, chosenLevel, least = t, level, progress
+			chosen, chosenLevel = t, level
+			least = progress
 		}
 	}
 	if chosen != nil {

@@ -78,7 +78,9 @@ func (t *text) overhear(ctx context.Context, wait func(heard int) time.Duration)
 		line, err := t.line(ctx, wait(len(lines)))
 		if silent(err) && !t.chatter.isPrompt(tidyLine(t.partial)) {
 			if line, err = t.line(ctx, lineGap); silent(err) {
-				line, t.partial, err = tidyLine(t.partial), nil, nil
+				// It has no line end, and is judged as it is.
+				line, err = tidyLine(t.partial), nil
+				t.partial = nil
 			}
 		}
 		if silent(err) {

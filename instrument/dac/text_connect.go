@@ -16,7 +16,8 @@ func (t *text) Connect(ctx context.Context, signal Signal) (Greeting, error) {
 	if err := t.open(ctx, signal); err != nil {
 		return greeting, err
 	}
-	t.partial, t.booting, t.boot = nil, false, nil
+	t.partial = nil
+	t.booting, t.boot = false, nil
 	var err error
 	switch first := (values{channel: t.protocol.FirstChannel, code: unknownCode}); {
 	case t.hello.source != "":
@@ -115,7 +116,8 @@ func (t *text) awaitBoot(ctx context.Context, greeting *Greeting) error {
 		return err
 	}
 	t.weigh(greeting, idle, waiting...)
-	oldPrompt, started := tidyLine(t.partial), time.Now().Add(t.protocol.BootTime)
+	oldPrompt := tidyLine(t.partial)
+	started := time.Now().Add(t.protocol.BootTime)
 	lines, err := t.overhear(ctx, func(heard int) time.Duration {
 		if heard > 0 {
 			return max(time.Until(started), lineGap)

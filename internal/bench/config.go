@@ -140,7 +140,8 @@ func (c *Config) playingBack(path string) (*Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the bench in %s: %w", path, err)
 	}
-	recorded.Source, recorded.Name, recorded.Playback = c.Source, c.Name, path
+	recorded.Source, recorded.Name = c.Source, c.Name
+	recorded.Playback = path
 	recorded.Simulation, recorded.Simulated = nil, true
 	recorded.Notify = Notify{} // a transcript from elsewhere must not run a command
 	return recorded, nil

@@ -169,5 +169,6 @@ func (d *DACConfig) sendCodes(channels, bits int, signed bool) {
 	if strings.Contains(d.Protocol.Write, "{volts") || strings.Contains(d.Protocol.Write, "{millivolts") {
 		layout.Name += " over " + units.FormatDigits(d.Protocol.FullScale, units.Volt, 9)
 	}
-	d.Layout, d.Chain, d.Preset = layout, 1, ""
+	d.Layout, d.Preset = layout, ""
+	d.Chain = 1
 }

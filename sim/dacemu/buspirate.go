@@ -126,7 +126,8 @@ func (p *busPirate) bitBang(command byte) string {
 	case 0x00:
 		return "BBIO1"
 	case 0x01:
-		p.state, p.mode, p.driving = inSPI, 0, false
+		p.state = inSPI
+		p.mode, p.driving = 0, false
 		return "SPI1"
 	case 0x0F:
 		model := "v3.5"

@@ -1,5 +1,12 @@
 // Package dacemu emulates DACs and the serial bridges that drive them, byte for byte.
 // It is written from the parts' data sheets and shares no code with the drivers, so that it can prove them wrong.
+//
+// A [Part] is a chip on an SPI bus, and tells a [Pins] function of each change of an output. A [Bridge] stands in front
+// of a Part or a [Chain], and speaks a serial protocol: give it bytes with [Bridge.Feed], or a port with
+// [Bridge.Serve]. [Bridge.Inject] switches on a [Fault].
+//
+// As on a real board, nothing is reset between connections: a frame that was cut short is completed by the next
+// host's first bytes. Pins is called with the Bridge locked, so it must not call the Bridge.
 package dacemu
 
 import "fmt"

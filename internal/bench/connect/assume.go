@@ -11,8 +11,12 @@ import (
 
 // assumePowerOn puts the DACs' power-on levels in place of what is known.
 func (b *Bench) assumePowerOn(known guard.Levels) {
-	fresh, overruled := b.Config.PowerOnLevels(), maps.Clone(known)
-	maps.DeleteFunc(overruled, func(name string, level int) bool { now, ok := fresh[name]; return !ok || now == level })
+	fresh := b.Config.PowerOnLevels()
+	overruled := maps.Clone(known)
+	maps.DeleteFunc(overruled, func(name string, level int) bool {
+		now, ok := fresh[name]
+		return !ok || now == level
+	})
 	if len(overruled) > 0 {
 		b.options.notice("--assume-power-on overrules the remembered %s: pass it only after a power cycle",
 			b.Config.Spell(overruled))

@@ -1,5 +1,8 @@
 // Package connect opens the instruments of a bench file, and puts their outputs behind the guard.
 // It alone knows where a link leads: to a real instrument, to an emulator, or to a transcript.
+//
+// A driver (dac.go, source.go) reports what it finds of one device. device.go decides from that, and from what is
+// remembered (memory.go), which levels the guard may believe. measure.go takes one point, with its readings.
 package connect
 
 import (
@@ -8,16 +11,13 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"net"
 	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"acqd/chip"
 	"acqd/chip/guard"
-	"acqd/instrument"
 	"acqd/instrument/scpi"
 	"acqd/internal/bench"
 	"acqd/internal/bench/emulate"
@@ -28,55 +28,6 @@ import (
 	"acqd/internal/system/cores"
 	"acqd/internal/system/rescue"
 )
-
-// Options says how to connect.
-type Options struct {
-	// AssumePowerOn takes the DACs to be at their power-on codes, whatever is remembered.
-	// Pass it, and Assume, to one Open only: by a later one the outputs may have moved.
-	AssumePowerOn bool
-	// Assume takes controls to be at the given voltages. It overrules AssumePowerOn. Both are remembered.
-	Assume chip.Controls
-	// Claim, if not nil, is the caller's own claim on the bench, from Hold. It outlasts the Bench.
-	Claim *Claim `json:"-"`
-	// Record names a new file for a transcript of the wire traffic.
-	Record string
-	// NoScope leaves the oscilloscope alone.
-	NoScope bool
-	// Stream selects the random numbers of a simulated chip. A resumed run must use a new one.
-	Stream uint64
-	// Notify, if not nil, is told of faults that were overcome and of other things that a run should record.
-	Notify func(record.Event) `json:"-"`
-	// WatchPins, if not nil, is told of each voltage that reaches a chip simulated in this process, with the time on
-	// its Clock.
-	WatchPins func(control string, volts float64, at time.Time) `json:"-"`
-	// BeforeWrite and BeforeCapture, if not nil, may meddle with the instruments that are emulated in this process.
-	BeforeWrite, BeforeCapture func(*emulate.Emulators) `json:"-"`
-
-	purpose purpose
-}
-
-// purpose decides which troubles keep a bench from opening.
-type purpose int
-
-const (
-	working purpose = iota // all of them
-	looking                // only an instrument that cannot be reached
-	parking                // none
-)
-
-func (o Options) assumes() bool { return o.AssumePowerOn || len(o.Assume) > 0 }
-
-func (o Options) notify(kind, message string) {
-	if o.Notify != nil {
-		o.Notify(record.Event{Time: time.Now().UTC(), Kind: kind, Message: message})
-	}
-}
-
-func (o Options) notice(format string, args ...any) { o.notify("notice", fmt.Sprintf(format, args...)) }
-
-func (o Options) fault(err error) { o.notify("fault", err.Error()) }
-
-func (o Options) faultf(format string, args ...any) { o.fault(fmt.Errorf(format, args...)) }
 
 // Bench is a connected bench. It is for one goroutine at a time, but any other may call Outputs meanwhile.
 type Bench struct {
@@ -252,56 +203,6 @@ func (b *Bench) powerOn(ctx context.Context, at guard.Levels) (err error) {
 	return err
 }
 
-// prepareLinks starts the playback or the recording of a transcript.
-func (b *Bench) prepareLinks(known guard.Levels) (err error) {
-	if b.Config.Playback != "" {
-		if b.options.Record != "" {
-			return invalid.Errorf("%s plays a transcript back, so there is nothing new to record", b.Config.Source.Name)
-		}
-		if b.player, err = transcript.Open(b.Config.Playback); err != nil {
-			return err
-		}
-		b.closers = append(b.closers, b.player)
-	}
-	if b.options.Record != "" {
-		header := transcript.Header{Bench: b.Config.Sources().Bench, Chip: b.Config.Sources().Chip, Known: known}
-		if b.recorder, err = transcript.Create(b.options.Record, header, b.options.fault); err != nil {
-			return err
-		}
-		b.closers = append(b.closers, b.recorder)
-	}
-	return nil
-}
-
-// dialer returns the way to an instrument, through the recorder if there is one.
-func (b *Bench) dialer(name string, outside func() (instrument.Dialer, error)) (instrument.Dialer, error) {
-	dial, err := b.untappedDialer(name, outside)
-	if err != nil {
-		return nil, err
-	}
-	return b.tap(name, dial), nil
-}
-
-// untappedDialer is the one place that knows where an instrument's link leads.
-func (b *Bench) untappedDialer(name string, outside func() (instrument.Dialer, error)) (instrument.Dialer, error) {
-	switch {
-	case b.player != nil:
-		return b.player.Dialer(name), nil
-	case b.emulators != nil && b.emulators.Dialers[name] != nil:
-		return b.emulators.Dialers[name], nil
-	case b.emulators != nil:
-		return pipeTo(&b.servers, b.emulators.Servers[name]), nil
-	}
-	return outside()
-}
-
-func (b *Bench) tap(name string, dial instrument.Dialer) instrument.Dialer {
-	if b.recorder == nil {
-		return dial
-	}
-	return b.recorder.Tap(name, dial)
-}
-
 // connect tries every instrument, so that one error tells of all that are missing.
 func (b *Bench) connect(ctx context.Context, settings *guard.Config, stated guard.Levels) error {
 	if !b.usesScope() {
@@ -348,16 +249,3 @@ func (b *Bench) Close() error {
 
 // Outputs returns where the controls are now.
 func (b *Bench) Outputs() bench.Outputs { return b.Config.Outputs(b.Guard.Applied()) }
-
-// pipeTo returns a Dialer whose links lead to an emulator in this process. Each ends when its link is closed.
-func pipeTo(servers *sync.WaitGroup, serve emulate.Server) instrument.Dialer {
-	return func(context.Context) (instrument.Link, error) {
-		near, far := net.Pipe()
-		servers.Go(func() {
-			defer rescue.OnPanic()
-			defer far.Close()
-			_ = serve(far) // the driver sees the closed link, and reports that
-		})
-		return near, nil
-	}
-}

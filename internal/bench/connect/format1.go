@@ -50,7 +50,8 @@ func (d *format1Source) connect(ctx context.Context, _ codes) (report, error) {
 		if err != nil {
 			return found, err
 		}
-		d.outputs, found.identity = append(d.outputs, opened), opened.Identity()
+		d.outputs = append(d.outputs, opened)
+		found.identity = opened.Identity()
 	}
 	for _, channel := range d.readOrder {
 		if err := d.read(ctx, channel, found.read); err != nil {

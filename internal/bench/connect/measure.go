@@ -98,18 +98,17 @@ func (b *Bench) measureOnce(ctx context.Context, sink scpi.Sink) (m Measurement,
 
 // review takes the readings, and checks the outputs. That also reconnects a source on which a reading has failed.
 func (b *Bench) review(ctx context.Context, m *Measurement) {
-	// The capture is whole, so it gets its readings even if the run has been stopped.
-	ctx = context.WithoutCancel(ctx)
 	if len(b.Config.Readings) > 0 {
 		m.Readings = map[string]float64{}
 	}
 	for try := 0; ; try++ {
-		failed := b.takeReadings(ctx, m.Readings)
+		// The capture is whole, so it gets one try at its readings even if the run has been stopped.
+		failed := b.takeReadings(context.WithoutCancel(ctx), m.Readings)
 		changed, unfit := b.verify(ctx)
 		unfit = errors.Join(unfit, b.Guard.RequireKnown())
 		m.Unheld = m.Unheld || len(changed) > 0 || unfit != nil
 		m.Stop = errors.Join(b.beyondLimits(m.Readings), unfit)
-		if len(failed) == 0 || m.Stop != nil || try == b.Config.Retries {
+		if len(failed) == 0 || m.Stop != nil || try == b.Config.Retries || ctx.Err() != nil {
 			m.Stop = errors.Join(m.Stop, b.judgeMissing(failed))
 			return
 		}

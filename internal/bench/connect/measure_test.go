@@ -201,3 +201,19 @@ func TestControlsPowerUpInTheirOrderAndParkInReverse(t *testing.T) {
 		t.Error(got)
 	}
 }
+
+// BenchmarkMoveAndMeasure is one step of one gate and a capture of 1000 samples, with every check.
+func BenchmarkMoveAndMeasure(b *testing.B) {
+	for name, text := range map[string]string{"dac": "[simulate]\nengine = 'linear'", "source and meter": metered} {
+		b.Run(name, func(b *testing.B) {
+			opened := open(b, mustParse(b, text), connect.Options{})
+			_, err := opened.SetTiming(b.Context(), scpi.Timing{Rate: 1e9, Samples: 1000})
+			Check(b, errors.Join(err, opened.Move(b.Context(), PaperControls(0.1))))
+			for step := 0; b.Loop(); step++ {
+				Check(b, opened.Move(b.Context(), chip.Controls{"vp1": 0.1 + 0.001*float64(step%2)}))
+				m, err := opened.Measure(b.Context(), new(countingSink), 0)
+				Check(b, errors.Join(err, m.Stop))
+			}
+		})
+	}
+}

@@ -210,7 +210,8 @@ func (s *Instrument) Connect() func(in []byte) (answers []byte, err error) {
 // Serve answers on a connection until that fails or closes, and then closes it.
 func (s *Instrument) Serve(conn io.ReadWriteCloser) error {
 	defer conn.Close()
-	feed, in := s.Connect(), make([]byte, maxLine)
+	feed := s.Connect()
+	in := make([]byte, maxLine)
 	for {
 		n, err := conn.Read(in)
 		answers, hungUp := feed(in[:n])
