@@ -110,3 +110,12 @@ func TestAnotherProcessIsKeptOffAndAKillLeavesOutputsUnknown(t *testing.T) {
 	succeed(t, "set", "--bench", file, "--assume", fmt.Sprintf("vp1=%v,vn1=0", pin("vp1")), "--park")
 	Near(t, "the parked pin", pin("vp1"), 0.02, 1e-12)
 }
+
+func TestParkWorksWithABenchFileThatNoLongerParses(t *testing.T) {
+	file, pin := servedHere(t, slowBench)
+	succeed(t, "set", "--bench", file, "vp1=100mV")
+	Check(t, os.WriteFile(file, []byte("[controls"), 0o666))
+	refuse(t, exitUsage, []string{"set", "--bench", file, "vp1=90mV"}, "emulated.toml")
+	succeed(t, "set", "--bench", file, "--park")
+	Near(t, "the parked pin", pin("vp1"), 0.02, 1e-12)
+}

@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-// NoPreset, as a SupplyConfig's Preset, leaves a source to the commands that are given, whatever it calls itself.
+// NoPreset is the Preset that leaves a source to the commands that are given, whatever it calls itself.
 const NoPreset = "none"
 
 // sourcePreset is the commands of a family of sources. In them {n} is the output's number, and {a} its letter.

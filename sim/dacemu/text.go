@@ -213,11 +213,12 @@ func (m *microcontroller) answerWith(pattern string, f fields) (line []byte) {
 			"channel": strconv.FormatInt(int64(f.channel), p.base), "code": strconv.FormatInt(int64(f.code), p.base),
 			"frame": hex.EncodeToString(f.frame),
 		}[p.name]
-		if p.perVolt != 0 {
+		switch {
+		case p.perVolt != 0:
 			text = strconv.FormatFloat(float64(f.code)*m.step*p.perVolt, 'f', 9, 64)
-		} else if p.upper {
+		case p.upper:
 			text = strings.ToUpper(text)
-		} else if p.name == "any" {
+		case p.name == "any":
 			text = "(acqd emulator)"
 		}
 		line = fmt.Appendf(line, "%s%0*s", before, p.width, text)
