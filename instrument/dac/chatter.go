@@ -19,8 +19,9 @@ var (
 	bootWords = regexp.MustCompile(`(?i)\b((re)?start|(re)?boot|reset|rst\b|ready|init|power|brown|welcome|hello|` +
 		`version|firmware|fw\b|setup|watchdog|wdt|v\d+\.\d|rev\b)`)
 	errorWords = regexp.MustCompile(`(?i)^(\W*(err|nak|nack|not ok|invalid|unknown|bad|fail)|\?+$)`)
-	logLine    = regexp.MustCompile(`(?i)^(#|//|\w+ ?= ?-?\d)|` +
-		`\b(debug|dbg|log|info|warn|warning|trace|temp|temperature|heartbeat|alive|tick|uptime|status)\b`)
+	logWords   = regexp.MustCompile(`(?i)\b(debug|dbg|log|info|warn|warning|trace|temp|temperature|heartbeat|alive|tick|` +
+		`uptime|status)\b`)
+	logLine = regexp.MustCompile(`^(#|//|\w+ ?= ?-?\d)|` + logWords.String())
 )
 
 // moment is when a line was heard. The less likely a debug line is then, the less it takes to suggest a restart.
@@ -85,6 +86,14 @@ func (c *chatter) suggestsRestart(line string, when moment) bool {
 		return false
 	}
 	return when == idle || garbled(line)
+}
+
+// noteBoot remembers a line that the board printed as it started, unless it would print it at any time.
+func (c *chatter) noteBoot(line string) {
+	line = c.bare(line)
+	if len(c.heardAtBoot) < maxChatter && !logWords.MatchString(line) && !slices.Contains(c.heardAtBoot, line) {
+		c.heardAtBoot = append(c.heardAtBoot, line)
+	}
 }
 
 // garbled reports bytes that are no text, as a UART makes when its board starts.

@@ -42,15 +42,16 @@ func (t *text) Connect(ctx context.Context, signal Signal) (Greeting, error) {
 
 // weigh notes what lines that answer nothing say about the outputs.
 func (t *text) weigh(greeting *Greeting, when moment, lines ...string) {
+	if greeting.Restart != "" {
+		when = opening // whatever follows one sign of a restart is part of its banner
+	}
 	for _, line := range lines {
-		switch bare := t.chatter.bare(line); {
+		switch {
 		case t.chatter.says(t.reply, line):
 			greeting.Stray = true
 		case t.chatter.suggestsRestart(line, when):
 			greeting.restarted(fmt.Sprintf("it said %.80q", line))
-			if len(t.chatter.heardAtBoot) < maxChatter && !slices.Contains(t.chatter.heardAtBoot, bare) {
-				t.chatter.heardAtBoot = append(t.chatter.heardAtBoot, bare)
-			}
+			t.chatter.noteBoot(line)
 		}
 	}
 }

@@ -204,6 +204,18 @@ func TestABannerStopsTheNextWriteAndADebugLineDoesNot(t *testing.T) {
 	}
 }
 
+func TestABannerThatLooksHarmlessIsKnownOnceItHasBeenHeardAtBoot(t *testing.T) {
+	answers := []string{"", "# gatebox\r\n", "GATEBOX\r\n", "OK\r\n# fan on\r\n", "OK\r\n# gatebox\r\n"}
+	device, err := textDevice(withHello(dac.DefaultProtocol()), func([]byte) ([]byte, error) {
+		defer func() { answers = answers[1:] }()
+		return []byte(answers[0]), nil
+	})
+	Check(t, err)
+	_, err = device.Connect(t.Context(), nil)
+	Check(t, errors.Join(err, device.Write(t.Context(), 0, 1), device.Write(t.Context(), 0, 2)))
+	Fails(t, device.Write(t.Context(), 0, 3), "restarted", "# gatebox")
+}
+
 func TestFirmwareWithNoReplyIsStillHeardComplaining(t *testing.T) {
 	device, _, _ := lineBoard(t, dac.Protocol{Write: "{channel},{code}", LineEnd: "\n"}, dacemu.NAK)
 	_, err := device.Connect(t.Context(), nil)
