@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"slices"
-	"sync"
 	"sync/atomic"
 
 	"acqd/fit/internal/lsq"
@@ -136,49 +135,16 @@ func (e *descent) tolerance() float64 {
 	return 0
 }
 
-// unseenShare narrows the prior of a fault that was looked for and not found. Its terms stay free.
-const unseenShare = 0.5
-
-// widenPriors gives the readout's priors heavy tails: a term that the data put far out is no longer pulled back.
-func (e *descent) widenPriors() {
-	e.widths = make([]float64, len(e.parameters))
-	for i := range e.parameters {
-		p := &e.parameters[i]
-		e.widths[i] = p.width
-		if e.chosen != nil && p.fault != (fault{}) && !e.chosen[p.fault] && !p.declared && !p.ofChip() {
-			e.widths[i] *= unseenShare
-		}
-		if !p.ofChip() {
-			e.widths[i] = max(e.widths[i], math.Abs(p.scaled(e.state.values[i])-p.scaled(e.centre.values[i]))/1.5)
-		}
-	}
-	// What leaks at DC leaks in the noise too, so the noise says how much it can be.
-	for j, c := range e.channels {
-		for k, leak := range c.leaks {
-			if k != j {
-				e.widths[leak] = max(e.widths[leak], math.Abs(e.state.values[c.crosstalk[k]]))
-			}
-		}
-	}
-}
-
 // parts is the number of shares into which work is cut. It does not depend on the cores, so neither do any sums.
 const parts = 4
 
 // each calls do for 0 to count−1 on all cores. The calls of one part come in order, from one goroutine.
 func (e *descent) each(count int, do func(part, i int)) {
-	var group sync.WaitGroup
-	var next atomic.Int32
-	for range min(cores.Count(), parts) {
-		group.Go(func() {
-			for part := int(next.Add(1)) - 1; part < parts; part = int(next.Add(1)) - 1 {
-				for i := part * count / parts; i < (part+1)*count/parts; i++ {
-					do(part, i)
-				}
-			}
-		})
-	}
-	group.Wait()
+	cores.Split(parts, func(part int) {
+		for i := part * count / parts; i < (part+1)*count/parts; i++ {
+			do(part, i)
+		}
+	})
 }
 
 func (e *descent) workspaces() (all [parts]*whittle) {
@@ -244,20 +210,6 @@ func (e *descent) deviance() float64 {
 		sum += c.deviance
 	}
 	return sum
-}
-
-// prior returns the residual of a free parameter's prior.
-func (e *descent) prior(at state, i int) float64 {
-	s := search{start: at, centre: e.centre}
-	return s.prior(at, i) * e.parameters[i].width / e.widths[i]
-}
-
-func (e *descent) priorCost(at state) (cost float64) {
-	for _, i := range e.free {
-		residual := e.prior(at, i)
-		cost += residual * residual
-	}
-	return cost
 }
 
 // stallTolerance is the expected fall of the deviance that a stalled fit may leave: a step of one or two standard

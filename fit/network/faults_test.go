@@ -210,6 +210,25 @@ func checkFault(t *testing.T, f trouble, truth *chip.Chip, in Input, calibrated 
 	})
 }
 
+// Thresholds up to 60 mV away put some calibration points far from their rails, or their corners far out of the band.
+func TestFaultsOnStrangeChips(t *testing.T) {
+	Heavy(t)
+	chips := 2
+	if *Full {
+		chips = 12
+	}
+	for seed := range uint64(chips) {
+		b := newBench(strangeChip(t, 400+seed), true, 400+seed)
+		mix.apply(&b, 1)
+		r := joint(t, b.input(t))
+		v := judge(r, b.truth, false)
+		t.Logf("%s: %v, χ² %.3f, band %.3g", b.truth.Name, v, r.Goodness.ReducedChiSquare, r.Band)
+		if v.marked || v.worstScore() > 3 {
+			t.Errorf("%s is marked, or not within three errors", b.truth.Name)
+		}
+	}
+}
+
 // Without calibration points, and with one to four faults of random sizes, errors must still tell the truth.
 func TestCoverageUnderRandomFaults(t *testing.T) {
 	Heavy(t)

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"acqd/fit"
 	"acqd/fit/lorentz"
 	"acqd/internal/store"
@@ -57,8 +55,7 @@ type reader struct {
 
 func (r reader) all(ctx context.Context, document record.Document) ([]Capture, error) {
 	captures := make([]Capture, len(document.Points))
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(cores.Count())
+	group, ctx := cores.NewGroup(ctx)
 	for i, point := range document.Points {
 		if r.progress != nil {
 			r.progress("reading the captures", readingShare*float64(i)/float64(len(captures)))

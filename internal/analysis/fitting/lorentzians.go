@@ -5,8 +5,6 @@ import (
 	"errors"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"acqd/fit/lorentz"
 	"acqd/fit/network"
 	"acqd/internal/system/cores"
@@ -35,8 +33,7 @@ func (r *Result) correctLorentzians(ctx context.Context, given []network.Point) 
 	if r.CorrectedLorentzians = slices.ContainsFunc(r.Findings, distorts); !r.CorrectedLorentzians {
 		return nil
 	}
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(cores.Count())
+	group, ctx := cores.NewGroup(ctx)
 	fitted := r.Result.Points
 	for i := range r.Points {
 		if p := &r.Points[i]; p.reachesFit() {
