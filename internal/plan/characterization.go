@@ -17,7 +17,7 @@ import (
 const (
 	DefaultCharacterizeCaptures = 100
 	DefaultRefreshCaptures      = 12
-	DefaultPrecision            = 0.005
+	DefaultPrecision            = 0.0075
 )
 
 const (
