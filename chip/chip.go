@@ -2,6 +2,26 @@
 //
 // The model follows Freitas et al., "Taming non-equilibrium thermal fluctuations in subthreshold
 // CMOS circuits"; docs/physics.md states its equations. All values are in SI units and radians.
+//
+// # The model
+//
+// A [Chip] is a list of inverters, called nodes, and the capacitors between their outputs. Each node has three
+// [Controls]: its supply and its two gates. Capacitors carry no steady current, so each node finds its own
+// [OperatingPoint], where its two transistors' currents balance. That fixes its conductance G and its effective
+// temperature. [Chip.Linearize] joins the nodes into a [Linear] network of noisy resistors and capacitors, from which
+// follow the covariance, the spectra and the gyration. [Chip.Predict] gathers the usual numbers.
+//
+// A twin is a Chip that was fitted to captures. It carries its [Uncertainty], which [Chip.Propagate] turns into the
+// error of any prediction, and [Chip.Warnings] says where it is not to be trusted.
+//
+// # Traps
+//
+//   - The PMOS is driven by vdd − vp, so raising vp turns it off. Thresholds are positive for both kinds.
+//
+// - Lists and matrices cover every node, latent ones too. [Chip.Visible] gives the indices of those that are measured.
+//   - Covariance counts thermal noise alone. A capture also holds flicker, whose variance grows with its length.
+//   - An ellipse's angle is measured from the second signal's axis.
+//   - Below threshold only i0·exp(−vth/(slope·kT/q)) matters, so a twin's i0 and vth mean little apart.
 package chip
 
 import (

@@ -71,6 +71,9 @@ func TestControlsMustMatchTheChip(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add(neat2Text(f))
+	text, err := twin(f).Format("")
+	Check(f, err)
+	f.Add(string(text))
 	f.Add("[a.b]\n[[a.c]]\nx = [1, {y = 2}]\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		c, err := chip.Parse("c.toml", []byte(text))

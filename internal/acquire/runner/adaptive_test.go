@@ -53,13 +53,14 @@ func TestAnExplorationResumesAndKeepsNoSamples(t *testing.T) {
 
 func TestThreeNodesReachWhatTwoCannot(t *testing.T) {
 	Heavy(t)
-	iterations, checked := "500", 2
+	iterations, confirm, checked := "200", "1", 1
 	if *Full {
-		iterations, checked = "8000", 8
+		iterations, confirm, checked = "8000", "8", 8
 	}
 	var spans []*explore.Span
 	for _, name := range []string{"neat2", "neat3"} {
-		p := parsePlan(t, shipped(t, "explore-"+name, "iterations = 8000", "iterations = "+iterations))
+		p := parsePlan(t, shipped(t, "explore-"+name, "iterations = 8000", "iterations = "+iterations,
+			"confirm = 8", "confirm = "+confirm))
 		o := outcome[explore.Outcome](t, carryOut(t, p, parseBench(t, shipped(t, "sim-"+name))))
 		spans = append(spans, o.Diagonal)
 		if !o.Confirmed || o.Diagonal == nil {
@@ -97,7 +98,7 @@ func wrongTwin(t *testing.T, random *rand.Rand) configfile.File {
 
 func TestTheLoopMendsAWrongTwin(t *testing.T) {
 	Heavy(t)
-	targets, reached, captures := 20, 0, 0
+	targets, reached, captures := 5, 0, 0
 	if *Full {
 		targets = 200
 	}
@@ -129,7 +130,7 @@ func TestTheLoopMendsAWrongTwin(t *testing.T) {
 		}
 	}
 	t.Logf("%d of %d targets, in %.1f captures on average", reached, targets, float64(captures)/float64(targets))
-	if 10*reached < 9*targets {
+	if allowed := (targets + 9) / 10; targets-reached > allowed {
 		t.Error("that is under nine in ten")
 	}
 }

@@ -98,11 +98,8 @@ func refreshes(t *testing.T, twin, truth *chip.Chip) {
 	}
 	t.Log(f.Verdict(), f.Drift.Shifts)
 	for _, found := range f.Drift.Shifts {
-		want := 0.0
-		if found.Name == "pmos2.vth" {
-			want = shift
-		}
-		if math.Abs(found.Value-want) > 4*found.Error || found.Significant() != (want > 0) {
+		want := map[string]float64{"pmos2.vth": shift, "balance2": -shift}[found.Name]
+		if math.Abs(found.Value-want) > 4*found.Error || found.Significant() != (want != 0) {
 			t.Errorf("%+v", found)
 		}
 	}

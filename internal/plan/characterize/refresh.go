@@ -3,6 +3,7 @@ package characterize
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -15,6 +16,8 @@ import (
 
 // Drift is how far a chip has moved from its twin.
 type Drift struct {
+	// Shifts holds each node's two thresholds, and then its balance: the first less the second. The means show that
+	// more precisely than either.
 	Shifts []Shift `json:"shifts"`
 	// Drifted says that some threshold has moved by more than chance explains.
 	Drifted bool `json:"drifted"`
@@ -22,9 +25,9 @@ type Drift struct {
 	Explained bool `json:"explained"`
 }
 
-// Shift is the change of one threshold. Its error includes the old twin's.
+// Shift is the change of one threshold, or of a node's balance. Its error includes the old twin's.
 type Shift struct {
-	Name  string  `json:"name"` // as in nmos1.vth
+	Name  string  `json:"name"` // as in nmos1.vth or balance1
 	Value float64 `json:"value"`
 	Error float64 `json:"error"`
 }
@@ -46,7 +49,7 @@ func (d *Drift) verdict() string {
 	case d.Drifted:
 		return "The chip has drifted: " + shift + "."
 	}
-	return "The chip has not drifted within the errors: " + shift + ", and no threshold by more of its errors."
+	return "The chip has not drifted within the errors: " + shift + ", and nothing by more of its errors."
 }
 
 // leastRefreshCaptures is the fewest captures that a refresh takes after its check of the wiring.
@@ -106,9 +109,13 @@ func (p *pass) refreshSteps(twin *chip.Chip) (steps []Step) {
 }
 
 func (p *pass) drift(old *chip.Chip, result *fitting.Result) (*Drift, error) {
-	before, err := old.Propagate(p.effectiveThresholds)
-	if err != nil {
+	before, errBefore := old.Propagate(p.effectiveThresholds)
+	now, errNow := result.Chip.Propagate(p.effectiveThresholds)
+	if err := errors.Join(errBefore, errNow); err != nil {
 		return nil, err
+	}
+	if now == nil {
+		return nil, errors.New("the fit gives no errors for the thresholds")
 	}
 	outliers := 0
 	for _, point := range result.Points {
@@ -117,29 +124,26 @@ func (p *pass) drift(old *chip.Chip, result *fitting.Result) (*Drift, error) {
 		}
 	}
 	drift := &Drift{Explained: result.Goodness.Good && result.Chip.Unreliable == nil && outliers <= p.read/10}
-	now := result.Chip.Parameters()
-	for i, parameter := range old.Parameters() {
-		if !isThreshold(parameter.Name) {
-			continue
-		}
-		row := slices.Index(result.Covariance.Names, parameter.Name)
-		if row < 0 {
-			return nil, fmt.Errorf("the fit gives no error for %s", parameter.Name)
-		}
-		shift := Shift{
-			parameter.Name, *now[i].Value - *parameter.Value, math.Sqrt(result.Covariance.Statistical[row][row]),
-		}
+	for i, node := range result.Chip.Nodes {
+		nmos := node.NMOS.Vth - old.Nodes[i].NMOS.Vth
+		pmos := node.PMOS.Vth - old.Nodes[i].PMOS.Vth
+		drift.Shifts = append(drift.Shifts, Shift{Name: "nmos" + node.Name + ".vth", Value: nmos},
+			Shift{Name: "pmos" + node.Name + ".vth", Value: pmos},
+			Shift{Name: "balance" + node.Name, Value: nmos - pmos})
+	}
+	for i := range drift.Shifts {
+		shift := &drift.Shifts[i]
+		shift.Error = now[i]
 		if before != nil {
-			shift.Error = math.Hypot(shift.Error, before[len(drift.Shifts)])
+			shift.Error = math.Hypot(now[i], before[i])
 		}
-		drift.Shifts = append(drift.Shifts, shift)
 		drift.Drifted = drift.Drifted || shift.Significant()
 	}
 	return drift, nil
 }
 
 // effectiveThresholds returns, for each transistor, the logarithm of its current at the refresh's mean bias, in volts
-// of gate drive. A twin knows that far better than its vth, which trades against i0.
+// of gate drive. A twin knows that far better than its vth, which trades against i0. It follows Drift.Shifts.
 func (p *pass) effectiveThresholds(c *chip.Chip) (thresholds []float64, _ error) {
 	vt := c.ThermalVoltage()
 	for i, node := range c.Nodes {
@@ -152,7 +156,9 @@ func (p *pass) effectiveThresholds(c *chip.Chip) (thresholds []float64, _ error)
 			}
 		}
 		fixed := p.topology.Nodes[i] // so that the unit does not vary with the parameters
-		thresholds = append(thresholds, nmos/count*fixed.NMOS.Slope*vt, pmos/count*fixed.PMOS.Slope*vt)
+		nmos *= fixed.NMOS.Slope * vt / count
+		pmos *= fixed.PMOS.Slope * vt / count
+		thresholds = append(thresholds, nmos, pmos, nmos-pmos)
 	}
 	return thresholds, nil
 }

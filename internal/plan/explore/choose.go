@@ -13,12 +13,12 @@ import (
 
 // The effort of a search. The figures were tuned on the example chips, with other seeds than the tests use.
 const (
-	survey     = 200  // the first settings, which are blind; at most a fifth of all
-	blindShare = 0.15 // of the later ones: it finds ridges that the forecast has not heard of
-	upperShare = 0.75 // of the rest go to the upper edge, which is the harder to find
-	glances    = 256  // candidates from anywhere
-	children   = 128  // candidates bred from the frontier
-	climbs     = 64   // variations of the best candidate
+	survey      = 200  // the first settings, which are blind; at most a fifth of all
+	blindShare  = 0.15 // of the later ones: it finds ridges that the forecast has not heard of
+	upperShare  = 0.75 // of the rest go to the upper edge, which is the harder to find
+	randomTries = 256  // candidates from anywhere
+	children    = 128  // candidates bred from the frontier
+	climbs      = 64   // variations of the best candidate
 )
 
 // choose picks an angle near the frontier and a side of it, and takes the setting that is forecast to lie furthest out
@@ -47,7 +47,7 @@ func (s *Search) choose(index int) (chip.Controls, error) {
 	for range children {
 		consider(breed(random, side, parent))
 	}
-	for range glances {
+	for range randomTries {
 		consider(s.anywhere(random))
 	}
 	if best == nil {

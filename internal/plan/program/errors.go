@@ -11,10 +11,7 @@ import (
 // addErrors gives a solution the twin's error bars and warnings.
 func (s *solver) addErrors(solution *Solution) error {
 	solution.Warnings = s.Chip.Warnings(solution.Controls)
-	controls := chip.Controls{}
-	for _, name := range s.Chip.ControlNames() {
-		controls[name] = solution.Controls[name]
-	}
+	controls := s.onChip(solution.Controls)
 	errs, err := s.Chip.Propagate(func(c *chip.Chip) ([]float64, error) {
 		varied := *s
 		varied.Chip = c

@@ -63,7 +63,8 @@ func (l *Loop) Free() []string {
 
 // Add takes in the next point's results.
 func (l *Loop) Add(p record.Point) {
-	l.taken, l.last = l.taken+1, p.Controls
+	l.taken++
+	l.last = p.Controls
 	if estimate.Usable(p) {
 		l.captures = append(l.captures, p)
 	}

@@ -15,7 +15,7 @@ import (
 
 // The effort of a search: random settings looked at, the best of which start a descent each.
 const (
-	glances      = 300
+	randomTries  = 300
 	descents     = 10
 	descentSteps = 30
 )
@@ -190,7 +190,7 @@ func (s *solver) better(a, b *trial) int {
 func (s *solver) search(ctx context.Context) (*trial, error) {
 	random := rand.New(rand.NewPCG(1, 1))
 	var starts []*trial
-	for tries := 0; len(starts) < glances && tries < 50*glances && ctx.Err() == nil; tries++ {
+	for tries := 0; len(starts) < randomTries && tries < 50*randomTries && ctx.Err() == nil; tries++ {
 		position := make([]float64, len(s.free))
 		for i, d := range s.free {
 			position[i] = d.onLevel(random.Float64(), 0)

@@ -50,10 +50,14 @@ func solve(t testing.TB, request Request) *Solution {
 
 func TestFiftyReachableTargetsAreReached(t *testing.T) {
 	Heavy(t)
+	count := 6
+	if *Full {
+		count = 50
+	}
 	for _, name := range []string{"neat2", "neat3"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			for _, request := range reachable(t, name, 50) {
+			for _, request := range reachable(t, name, count) {
 				solution := solve(t, request)
 				_, got := modelAt(t, request.Chip, solution.Controls)
 				Close(t, "aspect", got.Aspect, request.Goal.Aspect, 0.02)

@@ -14,7 +14,7 @@ const (
 	capacitanceDoubt = 0.05 // relative
 	offsetDoubt      = 2e-3 // volts, of a signal's mean
 	gainDoubt        = 0.02 // relative, of a signal's size, and of its leak into another
-	// What no parameter mends grows with the distance from the present setting. It is given for each volt of that.
+	// Errors that no parameter can correct grow with a capture's distance from the present setting: these are per volt.
 	meanDrift       = 0.02
 	covarianceDrift = 0.5
 )
@@ -50,16 +50,14 @@ func (s *solver) corrections() int {
 	return 3*len(s.Chip.Nodes) + len(s.Chip.Couplings) + signals + signals*(signals+1)/2
 }
 
-// corrected returns a solver for a twin that is changed by so many of each doubt.
+// corrected returns a solver for a twin that is changed by the given corrections, each in standard deviations.
 func (s *solver) corrected(by []float64) *solver {
 	next := func(doubt float64) float64 {
 		change := by[0] * doubt
 		by = by[1:]
 		return change
 	}
-	twin := *s.Chip
-	twin.Nodes = slices.Clone(twin.Nodes)
-	twin.Couplings = slices.Clone(twin.Couplings)
+	twin := s.Chip.Clone()
 	for i := range twin.Nodes {
 		node := &twin.Nodes[i]
 		node.NMOS.Vth += next(thresholdDoubt)
@@ -70,7 +68,8 @@ func (s *solver) corrected(by []float64) *solver {
 		twin.Couplings[i].Capacitance *= math.Exp(next(capacitanceDoubt))
 	}
 	changed := *s
-	changed.Chip, changed.bias = &twin, new(readingBias)
+	changed.Chip = twin
+	changed.bias = new(readingBias)
 	for j := range s.nodes {
 		row := make([]float64, j+1)
 		for k := range row {
