@@ -53,14 +53,13 @@ func TestAnExplorationResumesAndKeepsNoSamples(t *testing.T) {
 
 func TestThreeNodesReachWhatTwoCannot(t *testing.T) {
 	Heavy(t)
-	iterations, confirm, checked := "200", "1", 1
-	if *Full {
-		iterations, confirm, checked = "8000", "8", 8
+	if !*Full {
+		t.Skip("the two frontiers part only after hundreds of iterations: runs with -full")
 	}
+	const checked = 8
 	var spans []*explore.Span
 	for _, name := range []string{"neat2", "neat3"} {
-		p := parsePlan(t, shipped(t, "explore-"+name, "iterations = 8000", "iterations = "+iterations,
-			"confirm = 8", "confirm = "+confirm))
+		p := parsePlan(t, shipped(t, "explore-"+name))
 		o := outcome[explore.Outcome](t, carryOut(t, p, parseBench(t, shipped(t, "sim-"+name))))
 		spans = append(spans, o.Diagonal)
 		if !o.Confirmed || o.Diagonal == nil {
