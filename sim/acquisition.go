@@ -15,7 +15,10 @@ import (
 const (
 	// oversampling is how many steps are simulated in a sample of a filtered signal, or in a period of its bandwidth.
 	oversampling = 4
-	maxStride    = 31 // odd, like maxFlickerSteps
+	// A pole takes all that the nodes do for thermal noise, which would relax within a step. Flicker does not, so it
+	// comes out too weak by (step/relaxation time)²/12. This many steps keep that under 1%.
+	stepsPerRelaxation = 3
+	maxStride          = 31 // odd, like maxFlickerSteps
 )
 
 // acquisition is the time grid behind one record. Filters and delays act before the sampling, so the chip is simulated
@@ -45,7 +48,8 @@ func (b *Board) newAcquisition(
 		return nil, err
 	}
 	a.linear = s.linear
-	a.stride = stride(readouts, rate)
+	relaxation, _ := a.linear.Modes()
+	a.stride = stride(readouts, rate, relaxation[0])
 	a.hop = a.stride
 	if slices.ContainsFunc(readouts, Readout.filters) {
 		a.hop = 1
@@ -63,14 +67,17 @@ func (b *Board) newAcquisition(
 	return a, nil
 }
 
-func stride(readouts []Readout, rate float64) int {
+// stride returns the steps in a sample, for a chip whose fastest mode has the given rate of relaxation.
+func stride(readouts []Readout, rate, relaxation float64) int {
 	steps := 1.0
 	for _, r := range readouts {
 		fastest := slices.Max(append(r.faults().cutoffs(), r.Bandwidth))
 		if r.filters() {
 			fastest = max(fastest, rate)
 		}
-		steps = max(steps, math.Ceil(oversampling*fastest/rate))
+		if fastest > 0 {
+			steps = max(steps, math.Ceil(oversampling*fastest/rate), math.Ceil(stepsPerRelaxation*relaxation/rate))
+		}
 	}
 	return int(min(steps, maxStride))
 }

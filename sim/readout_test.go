@@ -126,6 +126,30 @@ func TestSlowSamplesKeepTheVarianceBehindAPole(t *testing.T) {
 	Close(t, "variance", stat.Variance(volts[0], nil), 0.75*linear.Covariance()[0][0], sigmas*math.Sqrt(2.0/samples))
 }
 
+func TestSlowNoisePassesAPoleWholeOnAFastChip(t *testing.T) {
+	board := &sim.Board{Chip: Chip(t, "tiny1"), Engine: sim.Linear}
+	board.Chip.Nodes[0].NMOS.Flicker = 5e-3
+	for name, volts := range map[string]float64{"vdd1": 0.137, "vn1": 0.1, "vp1": 0.07} {
+		board.SetPin(name, volts)
+	}
+	s := spectrumOf(t, acquire(t, board, rate, 1<<18,
+		sim.Readout{Signal: "v1", Gain: 1}, sim.Readout{Signal: "v1", Gain: 1, Bandwidth: 1e9}))
+	linear, err := board.Chip.Linearize(board.Pins())
+	Check(t, err)
+	got := meanOver(s, 3e5, 3e6, func(bin int, frequency float64) complex128 {
+		var passed, all float64 // the pole cuts the aliases, which the other readout keeps
+		for m := -300.0; m <= 300; m++ {
+			f := math.Abs(frequency + m*rate)
+			density := real(linear.Spectrum(f)[0][0])
+			all += density
+			passed += density / (1 + f*f/1e18)
+		}
+		return s.At(1, 0, bin) / s.At(0, 0, bin) * complex(all/passed, 0)
+	})
+	// The steps may take 1%. The aliases, 1% of the power, scatter the ratio of about 700 independent values.
+	Near(t, "the gain for flicker", real(got), 0.995, 0.005+sigmas*math.Sqrt(0.005/2/700))
+}
+
 // The wanted responses are the textbook's, and not Readout.Response.
 func TestFiltersHaveTheirResponse(t *testing.T) {
 	for name, c := range map[string]struct {

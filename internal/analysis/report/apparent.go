@@ -88,7 +88,12 @@ func (s *study) findBias(ctx context.Context, p *prediction) error {
 	}
 	at := p.at
 	at.rate = bands.Rate
-	density := s.density(at, bands.Frequency)
+	model := &s.fit.Result
+	if s.fit.CorrectedLorentzians {
+		model = s.fit.AsDeclared()
+		at.floor = collect(at.floor, func(floor float64) float64 { return max(floor, 0) })
+	}
+	density := densityOf(model, at, bands.Frequency)
 	for j := 0; density != nil && j < len(s.drawn); j++ {
 		bands.Density[j][j] = collect(density, func(m [][]complex128) float64 { return real(m[j][j]) })
 		seen, err := lorentz.Fit(ctx, lorentz.Input{

@@ -170,7 +170,7 @@ func (s *study) modelSpectrum(at setting, perDecade float64) *modelSpectrum {
 	for band := range int(bands) {
 		m.centres = append(m.centres, math.Exp((float64(band)+0.5)*m.step)/at.duration)
 	}
-	m.density = s.density(at, m.centres)
+	m.density = densityOf(&s.fit.Result, at, m.centres)
 	if m.density == nil {
 		return nil
 	}
@@ -184,9 +184,9 @@ func (s *study) modelSpectrum(at setting, perDecade float64) *modelSpectrum {
 	return m
 }
 
-// density returns the fitted chip's cross-spectra as measured, or nil where the model has no solution.
-func (s *study) density(at setting, frequencies []float64) [][][]complex128 {
-	density, err := s.fit.Result.Spectrum(at.controls, network.PointResult{Floor: at.floor}, at.rate, frequencies)
+// densityOf returns the fitted chip's cross-spectra as measured, or nil where the model has no solution.
+func densityOf(model *network.Result, at setting, frequencies []float64) [][][]complex128 {
+	density, err := model.Spectrum(at.controls, network.PointResult{Floor: at.floor}, at.rate, frequencies)
 	if err != nil {
 		return nil
 	}

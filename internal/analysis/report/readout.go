@@ -80,20 +80,34 @@ func (s *study) response() *figure {
 		if j > 0 {
 			phase.Series = append(phase.Series, withMargins(c.Signal, j, c.Frequency, c.Phase, c.PhaseError)...)
 		}
-		floor.Series = append(floor.Series,
-			chart.Series{Name: c.Signal, X: c.Frequency, Y: c.Floor, Color: chart.Color(j), Line: chart.Solid})
-		if len(c.SharedFloor) == len(c.Frequency) {
-			floor.Series = append(floor.Series, chart.Series{
-				Name: "shared part", Neutral: true, Aside: true, X: c.Frequency, Y: c.SharedFloor,
-				Color: chart.Color(j), Line: chart.Dashed,
-			})
-		}
+		floor.Series = append(floor.Series, floorCurves(c, j)...)
 	}
 	return newFigure("response", "The readout's response and floor",
 		"As fitted, up to "+units.FormatDigits(s.fit.Band, units.Hertz, 3)+", which is as far as the fit went. "+
 			"The response is relative to that at low frequencies. A phase that falls in a straight line is a delay. "+
-			"The floor is referred to the node, and is left out where it was fitted as zero or less.",
+			"The floor is referred to the node. Where the chip's own noise hides it, the limit is its value plus two errors.",
 		[]*chart.Panel{amplitude, phase, floor})
+}
+
+// floorCurves draws a floor where it stands above its error, and an upper limit elsewhere.
+func floorCurves(c network.Channel, style int) []chart.Series {
+	ink := chart.Color(style)
+	seen := chart.Series{Name: c.Signal, Color: ink, Line: chart.Solid}
+	shared := chart.Series{Name: "shared part", Neutral: true, Aside: true, Color: ink, Line: chart.Dashed}
+	limit := chart.Series{Name: "upper limit", Neutral: true, Color: ink, Mark: chart.Wedge}
+	for i, frequency := range c.Frequency {
+		if i < len(c.FloorError) && c.Floor[i] < c.FloorError[i] {
+			limit.Add(frequency, c.Floor[i]+2*c.FloorError[i])
+			seen.Add(frequency, math.NaN())
+			shared.Add(frequency, math.NaN())
+			continue
+		}
+		seen.Add(frequency, c.Floor[i])
+		if i < len(c.SharedFloor) {
+			shared.Add(frequency, c.SharedFloor[i])
+		}
+	}
+	return []chart.Series{seen, shared, limit}
 }
 
 // dcCurves draws what is read less what is there, since the curve itself would look straight.

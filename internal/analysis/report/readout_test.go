@@ -102,7 +102,13 @@ func (d *drawnRun) checkChannels() {
 		response := d.series(d.panel("response", 0, 0), channel.Signal)
 		d.equal("frequencies", response.X, channel.Frequency)
 		d.equal("the response", response.Y, channel.Response)
-		d.equal("the floor", d.series(d.panel("response", 0, 2), channel.Signal).Y, channel.Floor)
+		for i, floor := range d.series(d.panel("response", 0, 2), channel.Signal).Y {
+			if hidden := channel.Floor[i] < channel.FloorError[i]; hidden != math.IsNaN(floor) {
+				d.t.Errorf("a floor of %g ± %g is drawn as %g", channel.Floor[i], channel.FloorError[i], floor)
+			} else if !hidden {
+				Near(d.t, "the floor", floor, channel.Floor[i], 0)
+			}
+		}
 		if j > 0 {
 			d.equal("the phase", d.series(d.panel("response", 0, 1), channel.Signal).Y, channel.Phase)
 		}

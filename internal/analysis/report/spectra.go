@@ -28,7 +28,8 @@ func (s *study) spectra() *figure {
 	}
 	caption := "One-sided, and averaged over bands. Each is fitted alone as thermal noise (a Lorentzian), flicker and the readout's floor, with the aliases. "
 	if s.isJoint() {
-		caption += "The solid line and the residuals are those of the joint fit of the whole network."
+		caption += "The solid line and the residuals are those of the joint fit of the whole network." +
+			s.correctedLorentzians()
 	} else {
 		caption += "The residuals are from the sum of the three."
 	}

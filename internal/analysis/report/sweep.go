@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"acqd/fit/lorentz"
-	"acqd/fit/network"
 	"acqd/internal/analysis/report/chart"
 )
 
@@ -25,12 +24,15 @@ func (s *study) apparentCaption(dotted string) string {
 		return ""
 	}
 	text := " A coupled node is not one Lorentzian, so for the solid lines the model's spectra were fitted just as the data were."
-	if slices.ContainsFunc(s.fit.Findings, func(f network.Finding) bool {
-		return slices.Contains([]string{network.FindingResponse, network.FindingFloor, network.FindingPickup}, f.Kind)
-	}) {
-		text += " This readout distorts the spectra (see the findings), so the Lorentzians may be far from the nodes' own values."
-	}
+	text += s.correctedLorentzians()
 	return strings.TrimRight(text+" "+dotted, " ")
+}
+
+func (s *study) correctedLorentzians() string {
+	if s.fit == nil || !s.fit.CorrectedLorentzians {
+		return ""
+	}
+	return " The Lorentzians were fitted after the readout's distortion of the spectra was taken out."
 }
 
 func (s *study) shape() *figure {
