@@ -68,9 +68,6 @@ type Unreachable struct {
 func (e *Unreachable) Error() string { return e.Err.Error() }
 func (e *Unreachable) Unwrap() error { return e.Err }
 
-// ConnectError is the same as Unreachable.
-type ConnectError = Unreachable
-
 // Open claims and connects to every instrument, and moves no output.
 func Open(ctx context.Context, config *bench.Config, options Options) (*Bench, error) {
 	b := &Bench{
