@@ -16,6 +16,7 @@ import (
 
 	"acqd/internal/formats/export/array"
 	"acqd/internal/system/durable"
+	"acqd/internal/system/rescue"
 )
 
 const (
@@ -123,8 +124,15 @@ func (s *stream) chunkName() string {
 	return fmt.Sprint(piece) + strings.Repeat(".0", len(s.Dimensions)-1)
 }
 
+func (w *Writer) inBackground(sync func() error) {
+	w.syncs.Go(func() error {
+		defer rescue.OnPanic()
+		return sync()
+	})
+}
+
 func (w *Writer) persist(file *os.File) {
-	w.syncs.Go(func() error { return errors.Join(file.Sync(), file.Close()) })
+	w.inBackground(func() error { return errors.Join(file.Sync(), file.Close()) })
 }
 
 func (w *Writer) write(s *stream, raw []byte) (err error) {
@@ -184,7 +192,7 @@ func (w *Writer) Close() error {
 		if s.taken != s.total {
 			lacking = fmt.Errorf("%s lacks values", s.Name)
 		}
-		w.syncs.Go(func() error { return durable.SyncDir(filepath.Join(w.dir, s.Name)) })
+		w.inBackground(func() error { return durable.SyncDir(filepath.Join(w.dir, s.Name)) })
 	}
 	return errors.Join(lacking, w.syncs.Wait(), durable.SyncDir(w.dir))
 }
