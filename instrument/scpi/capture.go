@@ -10,10 +10,10 @@ import (
 )
 
 const (
-	probeSamples = 4096 // of a short record that only finds the range
-	maxProbes    = 8
-	maxTakes     = 4       // of a long record; a short one is its own probe
-	costlyRecord = 1 << 24 // samples, beside which a probe costs nothing
+	previewSamples = 4096 // of a short record that only finds the range
+	maxPreviews    = 8
+	maxTakes       = 4       // of a long record; a short one is its own preview
+	costlyRecord   = 1 << 24 // samples, beside which a preview costs nothing
 )
 
 // Capture ranges each channel to its signal and streams one acquisition of all of them to sink.
@@ -33,18 +33,18 @@ func (s *Scope) Capture(ctx context.Context, sink Sink) (record Record, err erro
 }
 
 func (s *Scope) capture(ctx context.Context, sink Sink) (Record, error) {
-	long, limit := s.want.Samples > 4*probeSamples, maxTakes
+	long, limit := s.want.Samples > 4*previewSamples, maxTakes
 	if !long {
-		limit += maxProbes
+		limit += maxPreviews
 	}
 	blind := long && s.want.Samples < costlyRecord && s.ranger.trusted()
 	for takes, lost, fitted := 1, !blind, true; ; takes++ {
 		if long && lost {
-			probes, err := s.findRange(ctx)
+			previews, err := s.findRange(ctx)
 			if err != nil {
 				return Record{}, err
 			}
-			fitted = fitted && probes == 1
+			fitted = fitted && previews == 1
 		}
 		record, surveys, err := s.take(ctx, request{Timing: s.want}, sink)
 		if err != nil {
@@ -61,13 +61,13 @@ func (s *Scope) capture(ctx context.Context, sink Sink) (Record, error) {
 
 // findRange takes short records until one is well ranged, and returns how many.
 func (s *Scope) findRange(ctx context.Context) (int, error) {
-	for probes := 1; ; probes++ {
-		_, surveys, err := s.take(ctx, request{Timing{s.want.Rate, probeSamples}, true}, discard{})
+	for previews := 1; ; previews++ {
+		_, surveys, err := s.take(ctx, request{Timing{s.want.Rate, previewSamples}, true}, discard{})
 		if err != nil {
 			return 0, err
 		}
-		if good, _ := s.ranger.adjust(surveys, true); good || probes == maxProbes {
-			return probes, nil
+		if good, _ := s.ranger.adjust(surveys, true); good || previews == maxPreviews {
+			return previews, nil
 		}
 	}
 }

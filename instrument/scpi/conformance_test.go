@@ -1,6 +1,7 @@
 package scpi
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -118,6 +119,9 @@ func TestImpedance(t *testing.T) {
 				return
 			}
 			Check(t, err)
+			if got, known := scope.Impedances()[2]; got != cmp.Or(ohms, 50) && (known || emulated.Dialect != "rigol") {
+				t.Errorf("asked for %g ohms, and it reports %g", ohms, got)
+			}
 			Check(t, scope.Close())
 		}
 		// With none named, the 50 ohms from before are still there.

@@ -21,8 +21,9 @@ type Probe struct {
 
 // findings is what the set-ups of one instrument have found, over all connections.
 type findings struct {
-	changes []string
-	probes  []Probe
+	changes    []string
+	probes     []Probe
+	impedances map[int]float64 // by channel
 }
 
 func (f *findings) changed(change string) {

@@ -17,9 +17,9 @@ const (
 type ranger struct {
 	windows []window
 	// streak counts the captures in a row that fitted the windows left by the one before.
-	// From proof of them on, a long record is taken without a probe.
+	// From proof of them on, a long record is taken without a preview.
 	streak, proof int
-	informed      bool // a full record has been seen, whose tails a probe would miss
+	informed      bool // a full record has been seen, whose tails a preview would miss
 }
 
 type window struct {
@@ -48,7 +48,7 @@ func (r *ranger) forget() {
 
 func (r *ranger) trusted() bool { return r.streak >= r.proof }
 
-// score notes whether a capture fitted at once. Each long record that is wasted for want of a probe
+// score notes whether a capture fitted at once. Each long record that is wasted for want of a preview
 // asks for more proof, so a plan whose signals jump now and then wastes only a few.
 func (r *ranger) score(fitted, blind bool) {
 	r.streak++
@@ -85,13 +85,13 @@ func (r *ranger) apply(set func([]*window) error) error {
 
 // adjust chooses the next windows. It reports whether the surveyed record is as good as can be had,
 // and whether a signal is so far off that the record does not tell where it lies.
-func (r *ranger) adjust(surveys []*survey, probe bool) (good, lost bool) {
+func (r *ranger) adjust(surveys []*survey, preview bool) (good, lost bool) {
 	good = true
 	for i, s := range surveys {
-		good = r.windows[i].adjust(s, probe && r.informed) && good
+		good = r.windows[i].adjust(s, preview && r.informed) && good
 		lost = lost || s.clipped > s.samples/20
 	}
-	r.informed = r.informed || !probe
+	r.informed = r.informed || !preview
 	return good, lost
 }
 

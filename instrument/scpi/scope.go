@@ -16,6 +16,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -141,7 +142,8 @@ func Open(ctx context.Context, dial instrument.Dialer, config Config) (*Scope, e
 	}
 	s := &Scope{
 		config: config, session: session{dial: dial, timeout: config.Timeout, wake: wakingTime(config.Timeout)},
-		ranger: newRanger(config.Channels), last: make([]*survey, len(config.Channels)),
+		findings: findings{impedances: map[int]float64{}},
+		ranger:   newRanger(config.Channels), last: make([]*survey, len(config.Channels)),
 	}
 	if err := s.persist(ctx, func() error { return nil }); err != nil {
 		return nil, err
@@ -224,6 +226,10 @@ func (s *Scope) Changes() []string { return slices.Clone(s.changes) }
 
 // Probes returns each channel's probe factor, as read back.
 func (s *Scope) Probes() []Probe { return slices.Clone(s.probes) }
+
+// Impedances returns each input's ohms by its channel, as read back. A channel is missing if the instrument does not
+// say.
+func (s *Scope) Impedances() map[int]float64 { return maps.Clone(s.impedances) }
 
 // SavedSetup returns the instrument's present set-up in its own format, or nil if it cannot send one.
 func (s *Scope) SavedSetup(ctx context.Context) ([]byte, error) {

@@ -193,7 +193,8 @@ func (d *driver) confirm(ctx context.Context, s setting, units ...string) error 
 	}
 }
 
-// impedance sets the inputs whose impedance is named, in an instrument that keeps it apart from the coupling.
+// impedance sets the inputs whose impedance is named and reads that of all, in an instrument that keeps it apart from
+// the coupling.
 func (d *driver) impedance(header, fifty, megohm string) step {
 	var settings []setting
 	for _, c := range d.Channels {
@@ -204,7 +205,28 @@ func (d *driver) impedance(header, fifty, megohm string) step {
 			settings = append(settings, set(ifPresent, "impedance", header, megohm).on(c.Number))
 		}
 	}
-	return d.applying(settings...)
+	return func(ctx context.Context) error {
+		if err := d.apply(ctx, settings...); err != nil {
+			return err
+		}
+		for _, c := range d.Channels {
+			answer, err := d.try(ctx, onChannel(header+"?", c))
+			if err != nil {
+				return err
+			}
+			d.noteImpedance(c.Number, answer, fifty, megohm)
+		}
+		return nil
+	}
+}
+
+// noteImpedance keeps what an input's impedance is, if the answer tells.
+func (d *driver) noteImpedance(channel int, answer, fifty, megohm string) {
+	if means(answer, fifty) {
+		d.impedances[channel] = 50
+	} else if means(answer, megohm) {
+		d.impedances[channel] = 1e6
+	}
 }
 
 // coupling sets DC on inputs whose coupling includes their impedance. Unless the channel names an impedance, the input
@@ -219,9 +241,10 @@ func (d *driver) coupling(header, fifty, megohm string, plain ...string) step {
 			low := c.Impedance == 50 || c.Impedance == 0 && (means(now, fifty) || strings.HasSuffix(now, "50"))
 			value := pick(low, fifty, megohm)
 			s := set(always, "coupling", header, value).answering(is(append([]string{value}, plain...)...))
-			if _, err := d.establish(ctx, s.on(c.Number)); err != nil {
+			if now, err = d.establish(ctx, s.on(c.Number)); err != nil {
 				return err
 			}
+			d.noteImpedance(c.Number, now, fifty, megohm)
 		}
 		return nil
 	}

@@ -50,6 +50,9 @@ func (b *Bench) connectScope(ctx context.Context) error {
 // scopeSettings returns what a run records of the set-up. It also tells of each factor that a probe has set.
 func (b *Bench) scopeSettings() map[string]string {
 	settings := map[string]string{"dialect": b.scope.Dialect(), "bits": strconv.Itoa(b.Config.Scope.Bits)}
+	for channel, ohms := range b.scope.Impedances() {
+		settings[fmt.Sprintf("ch%d_impedance", channel)] = strconv.FormatFloat(ohms, 'f', 0, 64)
+	}
 	for _, probe := range b.scope.Probes() {
 		key := fmt.Sprintf("ch%d_probe", probe.Channel)
 		settings[key] = strconv.FormatFloat(probe.Factor, 'g', 6, 64)
