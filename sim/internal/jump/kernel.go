@@ -8,11 +8,8 @@ import (
 
 //go:generate go run -C generate .
 
-// laneCount is how many stretches a kernel steps side by side.
+// laneCount is how many stretches a kernel steps side by side. ./generate repeats it, and maxKinds.
 const laneCount = 32
-
-// The kernels are generated for these lengths of rows. If one changes, change it in ./generate too.
-var _, _ = [32]bool([laneCount]bool{}), [64]bool([maxKinds]bool{})
 
 // lanes is the state of each stretch within a step.
 type lanes struct {

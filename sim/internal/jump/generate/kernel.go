@@ -9,7 +9,7 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// The lengths of the rows of lanes and of tables. Package jump does not compile if its own differ.
+// The lengths of the rows of lanes and of tables. They must equal jump's laneCount and maxKinds.
 const (
 	laneCount = 32
 	tableRow  = 64
@@ -55,8 +55,9 @@ func (k kernel) update(row op, change func(register op)) {
 // hold loads the rows that change into the registers that AVX-512 can spare, and returns their places in memory.
 func (k kernel) hold() (rows []operand.Mem) {
 	const spare = 20
-	for _, name := range []string{"counter", "farthest", "x", "charge"} {
-		for n := range map[string]int{"counter": 1, "farthest": 1, "x": k.nodes, "charge": k.nodes}[name] {
+	counts := []int{1, 1, k.nodes, k.nodes}
+	for i, name := range []string{"counter", "farthest", "x", "charge"} {
+		for n := range counts[i] {
 			for group := 0; k.avx512 && group < 2 && len(rows) < spare; group++ {
 				row := k.row(group, name, n).(operand.Mem)
 				k.held[row] = k.inRegister(row)
