@@ -29,6 +29,7 @@ var rows = []row{
 	{"memory", memory}, {"open", open}, {"sweep", sweep}, {"fit", fit}, {"characterize", characterize},
 	{"explore", explore}, {"program", program},
 	{"daemon", daemon}, {"import", importText}, {"hdf5", importHDF5},
+	{"python", pythonClient},
 }
 
 func main() {

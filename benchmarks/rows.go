@@ -147,3 +147,9 @@ func importHDF5(l lab) string {
 	}
 	return "1 GB of samples, " + figures("contiguous") + ", and " + figures("deflated")
 }
+
+func pythonClient(l lab) string {
+	r := l.with("ACQD="+l.acqd, "PYTHONPATH=python").run(python, "python/benchmark.py")
+	return fmt.Sprintf("%.1f ms to set and capture; %.0f MB/s into NumPy",
+		l.number(r, `set_and_capture_ms (\S+)`), l.number(r, `transfer_MB_per_s (\S+)`))
+}
