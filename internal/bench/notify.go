@@ -46,3 +46,6 @@ func (n Notify) Redact(text string) string {
 	}
 	return strings.ReplaceAll(text, n.URL, "https://hidden.invalid/")
 }
+
+// Nobody reports whether there is no one to tell.
+func (n Notify) Nobody() bool { return n.URL == "" && len(n.Command) == 0 }

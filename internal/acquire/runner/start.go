@@ -29,7 +29,7 @@ import (
 type Options struct {
 	DataDir string
 	Store   store.Options
-	Bench   connect.Options // the runner sets its Stream and Notify
+	Bench   connect.Options // the runner sets its Notify, and adds to its Stream for each start
 	// Meta holds labels for a new run. They overrule those of the bench file and the plan.
 	Meta     map[string]string
 	Operator string // who asked for the run; this process's user if empty
@@ -99,18 +99,31 @@ func (j *Job) create(ctx context.Context, given *bench.Config) error {
 	if err := j.connect(ctx, config); err != nil {
 		return err
 	}
-	j.info = record.Info{
-		Name: p.Name, Kind: p.Kind, State: record.Running, Simulated: j.bench.Simulated(), Created: time.Now().UTC(),
-		Version: version.String(), Planned: p.Len(), Readout: config.Readout(),
-		Found:            j.findUntouched(estimate.Untouched),
-		Meta:             meta.Merge(cmp.Or(j.options.Operator, meta.Operator()), config.Meta, p.Meta, j.options.Meta),
-		Readings:         config.ReadingList(),
-		TemperatureError: config.TemperatureError, DACScaleError: config.DACScaleError,
-	}
+	j.describeRun(config)
+	j.info.Planned = p.Len()
+	j.info.Found = j.findUntouched(estimate.Untouched)
 	p.Describe(&j.info)
 	if err := j.setCourse(ctx, config); err != nil {
 		return err
 	}
+	return j.publish(config)
+}
+
+// describeRun fills in what every new run records of its bench and its labels.
+func (j *Job) describeRun(config *bench.Config) {
+	operator := cmp.Or(j.options.Operator, meta.Operator())
+	j.info = record.Info{
+		Name: j.Plan.Name, Kind: j.Plan.Kind, State: record.Running, Simulated: j.bench.Simulated(),
+		Created: time.Now().UTC(), Version: version.String(), Axes: [][]string{},
+		Readout: config.Readout(), Readings: config.ReadingList(),
+		TemperatureError: config.TemperatureError, DACScaleError: config.DACScaleError,
+		Meta: meta.Merge(operator, config.Meta, j.Plan.Meta, j.options.Meta),
+	}
+}
+
+// publish makes the run's folder.
+func (j *Job) publish(config *bench.Config) (err error) {
+	p := j.Plan
 	sources := config.Sources()
 	sources.Plan = p.Source
 	if j.Run, err = j.options.Store.Create(j.options.DataDir, j.info, sources); err != nil {
@@ -145,22 +158,27 @@ func (j *Job) setCourse(ctx context.Context, config *bench.Config) (err error) {
 			return err
 		}
 	}
-	j.course, err = startCourse(j.Plan, config, j.info.Found)
+	j.course, err = j.newCourse(config)
 	return err
 }
 
-func (j *Job) connect(ctx context.Context, config *bench.Config) (err error) {
+// connect opens the bench, and sets the oscilloscope up for the plan.
+func (j *Job) connect(ctx context.Context, config *bench.Config) error {
+	if err := j.open(ctx, config); err != nil {
+		return err
+	}
+	return j.setTiming(ctx, scpi.Timing{Rate: j.Plan.Capture.Rate, Samples: j.Plan.Capture.Samples})
+}
+
+func (j *Job) open(ctx context.Context, config *bench.Config) (err error) {
 	options := j.options.Bench
-	options.Stream = uint64(j.info.Starts)
+	options.Stream += uint64(j.info.Starts)
 	options.Notify = j.notify
 	j.bench, err = connect.Open(ctx, config, options)
 	if err != nil {
 		return err
 	}
-	if err := j.bench.Guard.RequireKnown(); err != nil {
-		return err
-	}
-	return j.setTiming(ctx, scpi.Timing{Rate: j.Plan.Capture.Rate, Samples: j.Plan.Capture.Samples})
+	return j.bench.Guard.RequireKnown()
 }
 
 // Next returns the index of the first point that Execute will take.

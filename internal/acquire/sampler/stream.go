@@ -89,7 +89,7 @@ func (s *stream) runAndPark(ctx context.Context) (err error) {
 
 // calibrate takes the thinning and the whitening from the first capture.
 func (s *stream) calibrate(ctx context.Context) error {
-	analysis, err := s.capture.analyze(ctx)
+	analysis, err := s.capture.Analyze(ctx)
 	if err != nil {
 		return err
 	}
@@ -128,7 +128,7 @@ func (s *stream) emit(ctx context.Context) error {
 	const blockPoints = 1 << 16
 	r := &s.report
 	r.Captures++
-	if len(r.Flags) == 0 && slices.ContainsFunc(s.capture.traces, func(t record.Trace) bool { return t.Coarse }) {
+	if len(r.Flags) == 0 && slices.ContainsFunc(s.capture.Traces, func(t record.Trace) bool { return t.Coarse }) {
 		r.Flags = append(r.Flags, record.FlagCoarse)
 	}
 	// A stride is left unused at the start, so that captures with no gap between them still give samples that far
