@@ -119,7 +119,7 @@ var parameterName = regexp.MustCompile(`([(]|, )\w+ `)
 
 func (c contract) addGoAPI(t *testing.T) {
 	listed, err := exec.CommandContext(t.Context(), "go", "list", "-export", "-f", "{{.ImportPath}}={{.Export}}",
-		"acqd/chip/...", "acqd/configs", "acqd/fit/...", "acqd/instrument/...", "acqd/sim/...").Output()
+		"acqd/chip/...", "acqd/configs", "acqd/fit/...", "acqd/instrument/...", "acqd/lab", "acqd/sim/...").Output()
 	Check(t, err)
 	for line := range strings.Lines(string(listed)) {
 		path, compiled, _ := strings.Cut(strings.TrimSpace(line), "=")

@@ -85,38 +85,13 @@ func (a *app) findJob(ctx context.Context, args []string) (*backend.Remote, queu
 }
 
 func (a *app) printJobs(ctx context.Context, client *api.Client) error {
-	const mostEnded = 10
 	listed, err := client.Jobs(ctx)
 	if err != nil {
 		return err
 	}
 	return output(a, listed, func(w io.Writer) {
 		fmt.Fprintf(w, "%s is %s\n", view.BenchName(client.FirstStatus), client.FirstStatus.State)
-		table := &view.Table{Rows: [][]string{{"job", "name", "state", "points", "time left", "run"}}, Text: 3}
-		var reasons []string
-		ended := 0
-		for _, job := range listed.Jobs {
-			left := ""
-			if job.Open() {
-				left = view.Duration(float64(job.Left()) * job.SecondsPerPoint)
-			} else {
-				ended++
-			}
-			if ended > mostEnded {
-				break
-			}
-			table.Add(strconv.Itoa(job.ID), job.Name, string(job.State),
-				fmt.Sprintf("%d/%d", job.Committed, job.Planned), left, job.Run)
-			if job.Error != "" {
-				reasons = append(reasons, fmt.Sprintf("job %d: %s", job.ID, view.Plain(job.Error)))
-			}
-		}
-		if len(listed.Jobs) > 0 {
-			table.Write(w)
-		}
-		for _, reason := range reasons {
-			fmt.Fprintln(w, reason)
-		}
+		view.Jobs(w, listed.Jobs)
 	})
 }
 

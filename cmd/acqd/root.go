@@ -37,14 +37,15 @@ func newRoot(a *app) *cobra.Command {
 			root.AddCommand(command)
 		}
 	}
-	group("On a bench", runCommand(a), characterizeCommand(a), resumeCommand(a), checkCommand(a), setCommand(a),
-		sampleCommand(a))
+	group("On a bench", runCommand(a), characterizeCommand(a), resumeCommand(a), checkCommand(a), sampleCommand(a))
+	group("By hand", statusCommand(a), setCommand(a), captureCommand(a), parkCommand(a))
 	group("With runs", runsCommand(a), showCommand(a), replayCommand(a), verifyCommand(a), fitCommand(a),
 		reportCommand(a), noteCommand(a), thinCommand(a), repairCommand(a))
 	group("With other programs' files", inspectCommand(a), importCommand(a), exportCommand(a))
 	group("With a chip's model", modelCommand(a), simulateCommand(a), programCommand(a), emulateCommand(a))
 	group("The daemon", serveCommand(a), jobsCommand(a), pauseCommand(a), abortCommand(a))
 	root.AddCommand(initCommand(a), manualCommand(a))
+	a.addCompletions(root)
 	return root
 }
 

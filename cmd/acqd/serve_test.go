@@ -95,7 +95,10 @@ func TestALiveRunIsReadPausedAndAborted(t *testing.T) {
 		t.Error("the replay differs")
 	}
 	succeed(t, "jobs", "move", "2", "1")
-	Eventually(t, "the report", func() bool { found, _ := filepath.Glob("runs/*/report.html"); return len(found) == 1 })
+	Eventually(t, "the second job", func() bool { return document[api.Jobs](t, "jobs").Jobs[1].State == record.Done })
+	if found, _ := filepath.Glob("runs/*/report.html"); len(found) != 1 {
+		t.Errorf("the reports are %v", found)
+	}
 	succeed(t, "resume", job.Run, "--detach")
 	awaitJob(t, record.Running, 0)
 	Mentions(t, succeed(t, "abort", "1"), "job 1 is aborted")

@@ -27,16 +27,7 @@ func setCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			setting, failure := a.set(ctx, flags, target, park)
-			if setting == nil {
-				return failure
-			}
-			return errors.Join(failure, output(a, setting, func(w io.Writer) {
-				if setting.Simulated {
-					fmt.Fprintln(w, "SIMULATED")
-				}
-				view.Outputs(w, setting.Outputs)
-			}))
+			return a.printSetting(a.set(ctx, flags, target, park))
 		}),
 	}
 	flags.add(command)
@@ -58,4 +49,17 @@ func (a *app) set(ctx context.Context, flags benchFlags, target chip.Controls, p
 		return nil, err
 	}
 	return bench.Set(ctx, options, target, park)
+}
+
+// printSetting prints where the controls are, if that was learned, even after a failure.
+func (a *app) printSetting(setting *connect.Setting, failure error) error {
+	if setting == nil {
+		return failure
+	}
+	return errors.Join(failure, output(a, setting, func(w io.Writer) {
+		if setting.Simulated {
+			fmt.Fprintln(w, "SIMULATED")
+		}
+		view.Outputs(w, setting.Outputs)
+	}))
 }

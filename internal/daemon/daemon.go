@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 
 	"github.com/gofrs/flock"
 
@@ -46,15 +47,19 @@ type Daemon struct {
 	changed chan struct{} // tells a watcher to look at the status
 	// analysing admits one fit or report at a time, so that they leave processors for the sweep.
 	analysing chan struct{}
+	notifying sync.WaitGroup
+	handRuns  atomic.Uint64 // holds and single captures so far
+	health    health
 
-	mu      sync.Mutex
-	queue   *queue.Queue
-	config  *bench.Config
-	outputs func() bench.Outputs
-	raised  bool      // Set has left controls away from their park voltages
-	current *activity // nil while the bench is idle
-	closing bool
-	watch   watch
+	mu       sync.Mutex
+	queue    *queue.Queue
+	config   *bench.Config
+	outputs  func() bench.Outputs
+	raised   bool      // Set has left controls away from their park voltages
+	current  *activity // nil while the bench is idle
+	lastHold *hold     // it may have ended
+	closing  bool
+	watch    watch
 
 	transcripts map[int]string // by job
 }
@@ -105,12 +110,14 @@ func (d *Daemon) open(ctx context.Context, assumption Assumption) error {
 		return err
 	}
 	store.RemoveDrafts(d.dataDir)
+	d.removeExports()
 	d.recoverQueue()
 	return nil
 }
 
 // Close gives up the bench and the folder. Run must have returned.
 func (d *Daemon) Close() (err error) {
+	d.notifying.Wait()
 	if d.queue != nil {
 		err = d.queue.Close()
 	}

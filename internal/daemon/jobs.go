@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"acqd/internal/acquire/runner"
@@ -25,6 +24,8 @@ type Submission struct {
 	Chip string `json:"chip,omitempty"` // the TOML of the chip that a target plan names
 	// Report asks for a fit and a report once the run is done.
 	Report bool `json:"report,omitempty"`
+	// Calibrate adds the points from which the fit calibrates the readout.
+	Calibrate bool `json:"calibrate,omitempty"`
 	// Meta holds labels for the run, such as the sample's name. They overrule those of the bench file and the plan.
 	Meta map[string]string `json:"meta,omitempty"`
 	// Operator is who submits the plan.
@@ -35,23 +36,31 @@ type Submission struct {
 
 const maxFileName = 200
 
-func (s Submission) files() plan.Bundle {
-	name := cmp.Or(s.File, "plan.toml")
-	return plan.Bundle{
+func (s Submission) parse() (*plan.Plan, error) {
+	if err := meta.Check(meta.Merge(s.Operator, s.Meta)); err != nil {
+		return nil, invalid.Mark(err)
+	}
+	name := cmp.Or(s.File, "plan")
+	p, err := plan.Bundle{
 		Plan: configfile.File{Name: name[max(0, len(name)-maxFileName):], Text: s.Plan},
 		Twin: configfile.File{Text: s.Chip},
+	}.Parse()
+	if err == nil && s.Calibrate {
+		p, err = p.Calibrated()
 	}
+	return p, invalid.Mark(err)
 }
 
 // DryRun checks a plan against the bench and the disk, as Submit does, and queues nothing.
 func (d *Daemon) DryRun(ctx context.Context, s Submission) (runner.Estimate, error) {
-	if err := meta.Check(meta.Merge(s.Operator, s.Meta)); err != nil {
-		return runner.Estimate{}, invalid.Mark(err)
-	}
-	p, err := s.files().Parse()
+	p, err := s.parse()
 	if err != nil {
-		return runner.Estimate{}, invalid.Mark(err)
+		return runner.Estimate{}, err
 	}
+	return d.dryRun(ctx, p)
+}
+
+func (d *Daemon) dryRun(ctx context.Context, p *plan.Plan) (runner.Estimate, error) {
 	config, err := d.readBench()
 	if err != nil {
 		return runner.Estimate{}, err
@@ -81,7 +90,11 @@ func (d *Daemon) checkRoom(estimate runner.Estimate) error {
 
 // Submit checks a plan and puts it at the end of the line.
 func (d *Daemon) Submit(ctx context.Context, s Submission) (queue.Job, error) {
-	estimate, err := d.DryRun(ctx, s)
+	p, err := s.parse()
+	if err != nil {
+		return queue.Job{}, err
+	}
+	estimate, err := d.dryRun(ctx, p)
 	if err != nil {
 		return queue.Job{}, err
 	}
@@ -96,7 +109,7 @@ func (d *Daemon) Submit(ctx context.Context, s Submission) (queue.Job, error) {
 	if err := d.checkRoom(estimate); err != nil { // another may have been submitted meanwhile
 		return job, err
 	}
-	if job, err = d.add(job, s.files()); err == nil && s.Transcript != "" {
+	if job, err = d.add(job, p.Bundle()); err == nil && s.Transcript != "" {
 		d.transcripts[job.ID] = s.Transcript
 	}
 	return job, err
@@ -124,7 +137,12 @@ func (d *Daemon) add(job queue.Job, files plan.Bundle) (queue.Job, error) {
 func (d *Daemon) Jobs() []queue.Job {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return slices.Concat([]queue.Job{}, d.queue.Line(), d.queue.Ended())
+	return d.jobs()
+}
+
+// jobs never returns nil, which would be null in JSON and no news to a watcher.
+func (d *Daemon) jobs() []queue.Job {
+	return append(append([]queue.Job{}, d.queue.Line()...), d.queue.Ended()...)
 }
 
 // Job returns one job.
@@ -187,7 +205,8 @@ func (d *Daemon) stopWaiting(id int, state record.State) (queue.Job, *activity, 
 	case job.State == record.Running:
 		return job, d.current, nil
 	}
-	job.State, job.Error, job.BadInput = state, "", false
+	job.State = state
+	job.Error, job.Cause, job.BadInput = "", "", false
 	if !job.Open() {
 		job.Ended = time.Now().UTC()
 	}
@@ -238,7 +257,7 @@ func (d *Daemon) resume(job queue.Job, report bool) (queue.Job, error) {
 	}
 	paused := job.State == record.Paused
 	job.State = queue.Queued
-	job.Error = ""
+	job.Error, job.Cause = "", ""
 	job.BadInput = false
 	job.Ended = time.Time{}
 	if paused {
@@ -281,4 +300,10 @@ func (d *Daemon) ResumeRun(id string, moved, report bool) (queue.Job, error) {
 		Planned: listing.Planned, Committed: listing.Committed,
 	}
 	return d.add(job, plan.Bundle{})
+}
+
+// SubmissionOf returns a plan as the daemon takes it.
+func SubmissionOf(p *plan.Plan) Submission {
+	files := p.Bundle()
+	return Submission{Plan: files.Plan.Text, File: files.Plan.Name, Chip: files.Twin.Text}
 }

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -31,7 +32,11 @@ func (d *Daemon) admit(a *activity) error {
 		return errClosing
 	case d.current == nil:
 		d.current = a
+		d.lastHold = cmp.Or(a.hold, d.lastHold)
 		return nil
+	case d.current.hold != nil:
+		return conflictf("the bench is held by %q: wait for that to end, or end it with `acqd park`",
+			d.current.hold.Name)
 	case d.current.job != 0:
 		return conflictf("the bench is running job %d: wait for it, or stop it with `acqd pause`", d.current.job)
 	}
@@ -66,20 +71,23 @@ type Change struct {
 	Assumption
 }
 
-// parking names the operation that parks.
-const parking = "parking"
+// The names of two operations.
+const (
+	setting = "setting"
+	parking = "parking"
+)
 
 // Set ramps controls and leaves them there. It is refused while a job runs.
-func (d *Daemon) Set(ctx context.Context, change Change) (setting *connect.Setting, err error) {
-	name := "setting"
+func (d *Daemon) Set(ctx context.Context, change Change) (result *connect.Setting, err error) {
+	name := setting
 	if change.Park {
 		name = parking
 	}
 	err = d.operate(ctx, name, func(ctx context.Context, config *bench.Config) (err error) {
-		setting, err = d.set(ctx, config, change)
+		result, err = d.set(ctx, config, change)
 		return err
 	})
-	return setting, err
+	return result, err
 }
 
 func (d *Daemon) set(ctx context.Context, config *bench.Config, change Change) (*connect.Setting, error) {

@@ -21,8 +21,10 @@ func (d *Daemon) recoverQueue() {
 	// A job that goes on pauses all the same if it finds the outputs unknown.
 	if job, found := d.queue.First(); found && job.State == queue.Queued && !d.config.AutoResume {
 		job.State = record.Paused
+		job.Cause = "The daemon was restarted."
 		job.Error = fmt.Sprintf("the daemon was restarted, and the bench file does not say auto_resume = true: continue with `acqd resume %d`", job.ID)
 		d.save(job)
+		d.notifyOfJob(job)
 	}
 }
 

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,8 @@ import (
 
 	"acqd/internal/analysis/fitting"
 	"acqd/internal/analysis/report"
+	"acqd/internal/config/meta"
+	"acqd/internal/formats/export"
 	"acqd/internal/invalid"
 	"acqd/internal/store"
 	"acqd/internal/store/record"
@@ -153,5 +156,49 @@ func (d *Daemon) fitProgress(id string) func(stage string, done float64) {
 		d.mu.Lock()
 		defer d.unlock()
 		d.watch.fitting = &FitProgress{Run: id, Stage: stage, Done: done}
+	}
+}
+
+// AddNote adds a remark to a run, live or not.
+func (d *Daemon) AddNote(id, author, text string) (record.Note, error) {
+	dir, err := d.find(id)
+	if err != nil {
+		return record.Note{}, err
+	}
+	return store.AddNote(dir, cmp.Or(author, meta.Operator()), text)
+}
+
+// Export lends the path of a file that holds a run, with its fit, in the format that an extension such as ".nc" names.
+func (d *Daemon) Export(
+	ctx context.Context, id, extension string, options export.Options, use func(path string) error,
+) error {
+	// The data folder's disk has room for captures, which the system's temporary folder may not.
+	folder, err := os.MkdirTemp(Home(d.dataDir), exportPrefix)
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(folder)
+	path := filepath.Join(folder, "run"+extension)
+	err = d.analyse(ctx, id, func(run *store.Run) (err error) {
+		if options.Fit, err = fitting.Load(run); err == nil {
+			_, err = export.Write(ctx, run, path, options)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return use(path)
+}
+
+const exportPrefix = "export-"
+
+// removeExports removes the copies that a daemon was sending when it was killed.
+func (d *Daemon) removeExports() {
+	entries, _ := os.ReadDir(Home(d.dataDir)) // what stays does no harm
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), exportPrefix) {
+			_ = os.RemoveAll(filepath.Join(Home(d.dataDir), entry.Name()))
+		}
 	}
 }

@@ -3,7 +3,6 @@ package daemon
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"acqd/fit"
@@ -11,6 +10,7 @@ import (
 	"acqd/internal/bench/connect"
 	"acqd/internal/daemon/live"
 	"acqd/internal/daemon/queue"
+	"acqd/internal/store"
 	"acqd/internal/store/record"
 )
 
@@ -68,7 +68,7 @@ func (d *Daemon) NewsSince(last *News) *News {
 	news.curvesVersion = w.curvesVersion
 	news.previewVersion = w.previewVersion
 	if last == nil || last.queueVersion != w.queueVersion {
-		news.Jobs = slices.Concat([]queue.Job{}, d.queue.Line(), d.queue.Ended())
+		news.Jobs = d.jobs()
 	}
 	if last != nil && last.curvesVersion != w.curvesVersion || last == nil && w.curvesVersion > 0 {
 		curves := w.curves
@@ -96,10 +96,10 @@ func (d *Daemon) notice(event record.Event) {
 	d.watch.notices = append(d.watch.notices[max(0, len(d.watch.notices)+1-maxNotices):], notice)
 }
 
-// jobWatcher follows one attempt at a job.
+// jobWatcher follows one attempt at a job, or the captures of a hold.
 type jobWatcher struct {
 	*Daemon
-	id    int
+	id    int // 0 for a hold
 	run   string
 	began time.Time
 	first int // the index of the attempt's first point
@@ -107,6 +107,7 @@ type jobWatcher struct {
 
 func (w *jobWatcher) options() runner.Options {
 	return runner.Options{
+		DataDir: w.dataDir, Store: store.Options{Files: w.files, Pool: &w.pool},
 		OnEvent: w.notice, Bench: connect.Options{Claim: w.claim}, OnAnalysis: w.analysed, OnPoint: w.committed,
 	}
 }
@@ -123,20 +124,43 @@ func (w *jobWatcher) nameRun(id string, created time.Time) error {
 }
 
 func (w *jobWatcher) begin(ctx context.Context, ready *runner.Job) error {
-	curves, err := live.ReadCurves(context.WithoutCancel(ctx), ready.Run)
-	if err != nil {
+	if err := w.show(ctx, ready.Run); err != nil {
 		return err
 	}
-	w.run, w.began, w.first = curves.Run, time.Now(), ready.Next()
+	w.began, w.first = time.Now(), ready.Next()
 	w.mu.Lock()
 	defer w.unlock()
 	job, err := w.queue.Job(w.id)
 	job.Committed = w.first
 	w.queue.Note(job)
-	w.watch.curves, w.watch.points = *curves, nil
-	w.watch.curvesVersion++
-	w.outputs, w.raised = ready.Outputs, false // a job parks
+	w.outputs = ready.Outputs
+	w.raised = false // a job parks
 	return err
+}
+
+func (w *jobWatcher) beginByHand(run *store.Run) error {
+	err := w.show(context.Background(), run) // it has no points to read yet
+	w.mu.Lock()
+	defer w.unlock()
+	if h := w.current.hold; h != nil {
+		h.Run = w.run
+	}
+	return err
+}
+
+// show makes a run the one that watchers see.
+func (w *jobWatcher) show(ctx context.Context, run *store.Run) error {
+	curves, err := live.ReadCurves(context.WithoutCancel(ctx), run)
+	if err != nil {
+		return err
+	}
+	w.run = curves.Run
+	w.mu.Lock()
+	defer w.unlock()
+	w.watch.curves = *curves
+	w.watch.points = nil
+	w.watch.curvesVersion++
+	return nil
 }
 
 func (w *jobWatcher) analysed(entry runner.Analysed) {

@@ -6,22 +6,19 @@ import (
 	"fmt"
 	"time"
 
-	"acqd/chip/guard"
 	"acqd/internal/acquire/runner"
 	"acqd/internal/bench"
-	"acqd/internal/bench/connect"
 	"acqd/internal/daemon/queue"
 	"acqd/internal/invalid"
-	"acqd/internal/store"
 	"acqd/internal/store/record"
-	"acqd/internal/system/durable"
 	"acqd/internal/system/rescue"
 )
 
 // activity is one use of the instruments: a job, or an operation such as setting a control.
 type activity struct {
 	name   string
-	job    int // 0 for an operation
+	job    int   // 0 for an operation
+	hold   *hold // nil unless a client holds the bench
 	work   func(context.Context, *bench.Config) error
 	ctx    context.Context
 	cancel context.CancelCauseFunc
@@ -68,6 +65,7 @@ func (d *Daemon) Run(ctx context.Context) error {
 			continue
 		}
 		release := context.AfterFunc(ctx, func() { a.cancel(errShutdown) })
+		d.health.awaitProbe()
 		config, err := d.benchFor(a)
 		if err == nil {
 			err = a.work(a.ctx, config)
@@ -124,8 +122,7 @@ func (d *Daemon) runJob(ctx context.Context, job queue.Job, config *bench.Config
 func (d *Daemon) takePoints(ctx context.Context, job queue.Job, config *bench.Config) error {
 	watcher := &jobWatcher{Daemon: d, id: job.ID}
 	options := watcher.options()
-	options.DataDir = d.dataDir
-	options.Store = store.Options{Files: d.files, Pool: &d.pool, BeforePublish: watcher.nameRun}
+	options.Store.BeforePublish = watcher.nameRun
 	options.Meta = job.Meta
 	options.Operator = job.Operator
 	options.Bench.Record = d.takeTranscript(job.ID)
@@ -164,6 +161,7 @@ func (d *Daemon) prepare(
 
 func (d *Daemon) finish(a *activity, err error) {
 	d.refreshOutputs()
+	d.health.noteUse(a, err)
 	d.mu.Lock()
 	defer d.unlock()
 	if job, missing := d.queue.Job(a.job); missing == nil {
@@ -177,18 +175,24 @@ func (d *Daemon) finish(a *activity, err error) {
 // endJob records how a job ended. cause is why it was stopped, if it was.
 func (d *Daemon) endJob(job queue.Job, err, cause error) {
 	stop, stopped := errors.AsType[runner.Stop](cause)
-	job.Error, job.BadInput = "", false
+	words, lasting := runner.Cause(err)
+	if errors.As(err, new(benchError)) {
+		words, lasting = "The bench file has a mistake.", true
+	}
+	job.Error, job.Cause, job.BadInput = "", "", false
 	if err != nil && (!stopped || err.Error() != cause.Error()) {
-		job.Error, job.BadInput = err.Error(), invalid.Is(err)
+		job.Error, job.Cause, job.BadInput = err.Error(), words, invalid.Is(err)
 	}
 	switch {
 	case err == nil:
 		job.State = record.Done
 	case errors.Is(cause, errShutdown):
+		job.State, job.Error = record.Interrupted, cause.Error()
+		d.notifyOfJob(job)
 		return // the next start recovers it, as after a crash
 	case stopped:
 		job.State = record.State(stop)
-	case stopsEveryJob(err):
+	case lasting: // the jobs behind would fail alike, so the queue had better wait for someone
 		job.State = record.Paused
 	default:
 		job.State = record.Failed
@@ -200,11 +204,5 @@ func (d *Daemon) endJob(job queue.Job, err, cause error) {
 		job.Run, job.RunCreated = "", time.Time{} // it was never published
 	}
 	d.save(job)
-}
-
-// stopsEveryJob reports whether the jobs behind would fail alike, so that the line had better wait for someone.
-func stopsEveryJob(err error) bool {
-	return durable.IsFull(err) || errors.Is(err, runner.ErrNoRoom) || errors.Is(err, guard.ErrUnknown) ||
-		errors.Is(err, connect.ErrInterlock) ||
-		errors.As(err, new(*connect.Unreachable)) || errors.As(err, new(benchError))
+	d.notifyOfJob(job)
 }

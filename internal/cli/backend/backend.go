@@ -19,6 +19,7 @@ import (
 	"acqd/internal/bench"
 	"acqd/internal/bench/connect"
 	"acqd/internal/cli/view"
+	"acqd/internal/daemon"
 	"acqd/internal/daemon/api"
 	"acqd/internal/daemon/queue"
 	"acqd/internal/plan"
@@ -44,6 +45,12 @@ type Bench interface {
 	Resume(ctx context.Context, dir string, options JobOptions) (Outcome, error)
 	// Set ramps controls to target, or parks them all. With neither it only looks.
 	Set(ctx context.Context, options connect.Options, target chip.Controls, park bool) (*connect.Setting, error)
+	// Park stops whatever else uses the bench, where it can, and parks every control.
+	Park(context.Context, connect.Options) (*connect.Setting, error)
+	// Status describes the bench and its queue, and touches no instrument.
+	Status(context.Context) (Status, error)
+	// Capture ramps to target and makes a run of one point there. It returns the run's folder. The controls stay.
+	Capture(ctx context.Context, options JobOptions, target chip.Controls, shot runner.Shot) (string, error)
 	Check(context.Context, check.Options) (*check.Report, error)
 	Sample(ctx context.Context, session sampler.Session, out io.Writer) (*sampler.Report, error)
 }
@@ -70,6 +77,13 @@ type Outcome struct {
 type DetachedJob struct {
 	queue.Job
 	Bench string `json:"-"`
+}
+
+// Status is the bench and the queue at a glance.
+type Status struct {
+	daemon.Status
+	Daemon bool        `json:"daemon"` // whether one serves the bench
+	Jobs   []queue.Job `json:"jobs"`   // those in line
 }
 
 // Place is where a command was told to work.
@@ -148,20 +162,25 @@ func (p Place) BenchToResume(ctx context.Context, dir, file string, began record
 	if file != "" {
 		return p.Bench(ctx, file)
 	}
-	return p.choose(ctx, nil, func(r *Remote) (bool, error) {
+	chosen, err := p.choose(ctx, nil, func(r *Remote) (bool, error) {
 		if r.Client.Serves(began.Bench) {
 			return true, nil
 		}
 		listed, err := r.Client.Jobs(ctx)
 		return slices.ContainsFunc(listed.Jobs, func(job queue.Job) bool { return job.Run == filepath.Base(dir) }), err
 	})
+	if l, isLocal := chosen.(local); isLocal {
+		l.benchPath = began.Bench.Path
+		return l, err
+	}
+	return chosen, err
 }
 
 // choose returns the daemon if there is one and it serves the command's bench.
 func (p Place) choose(ctx context.Context, config *bench.Config, serves func(*Remote) (bool, error)) (Bench, error) {
 	remote, err := p.Daemon(ctx)
 	if errors.Is(err, api.ErrNoDaemon) {
-		return local{p, config}, nil
+		return local{Place: p, config: config}, nil
 	}
 	if err != nil {
 		return nil, err
@@ -172,5 +191,5 @@ func (p Place) choose(ctx context.Context, config *bench.Config, serves func(*Re
 	}
 	p.notify("notice", "the daemon of %s has another bench, %s, so it takes no part", p.DataDir,
 		remote.Client.FirstStatus.BenchFile)
-	return local{p, config}, nil
+	return local{Place: p, config: config}, nil
 }

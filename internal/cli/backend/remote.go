@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"acqd/chip"
@@ -47,17 +48,12 @@ func (r *Remote) Attach(ctx context.Context, dir, name string, value json.RawMes
 	return r.Client.Attach(ctx, dir, name, value)
 }
 
-func submission(p *plan.Plan) daemon.Submission {
-	files := p.Bundle()
-	return daemon.Submission{Plan: files.Plan.Text, File: files.Plan.Name, Chip: files.Twin.Text}
-}
-
 func (r *Remote) DryRun(ctx context.Context, p *plan.Plan) (runner.Estimate, error) {
-	return r.Client.DryRun(ctx, submission(p))
+	return r.Client.DryRun(ctx, daemon.SubmissionOf(p))
 }
 
 func (r *Remote) Run(ctx context.Context, p *plan.Plan, options JobOptions) (_ Outcome, err error) {
-	s := submission(p)
+	s := daemon.SubmissionOf(p)
 	s.Report = options.Report
 	s.Meta = options.Meta
 	s.Operator = meta.Operator()
@@ -147,4 +143,33 @@ func (r *Remote) Sample(ctx context.Context, session sampler.Session, out io.Wri
 		return nil, err
 	}
 	return r.Client.Sample(ctx, session.Request, session.Options.Stream, out)
+}
+
+func (r *Remote) Park(ctx context.Context, options connect.Options) (*connect.Setting, error) {
+	if err := r.assume(ctx, options); err != nil {
+		return nil, err
+	}
+	return r.Client.Park(ctx)
+}
+
+func (r *Remote) Status(ctx context.Context) (Status, error) {
+	listed, err := r.Client.Jobs(ctx)
+	line := slices.DeleteFunc(listed.Jobs, func(job queue.Job) bool { return !job.Open() })
+	return Status{Status: r.Client.FirstStatus, Daemon: true, Jobs: line}, err
+}
+
+func (r *Remote) Capture(
+	ctx context.Context, options JobOptions, target chip.Controls, shot runner.Shot,
+) (string, error) {
+	assumption, err := Assumption(options.Connection)
+	if err != nil {
+		return "", err
+	}
+	captured, err := r.Client.Capture(ctx, daemon.CaptureRequest{
+		Shot: shot, Set: target, Meta: options.Meta, Operator: meta.Operator(), Assumption: assumption,
+	})
+	if err != nil {
+		return "", err
+	}
+	return filepath.Join(r.DataDir, captured.Run), nil
 }

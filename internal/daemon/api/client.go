@@ -244,3 +244,13 @@ func (c *Client) Sample(ctx context.Context, r sampler.Request, seed uint64, out
 	}
 	return result.Report, err
 }
+
+// Capture makes a run of one point.
+func (c *Client) Capture(ctx context.Context, request daemon.CaptureRequest) (Captured, error) {
+	return post[Captured](ctx, c, prefix+"/captures", request)
+}
+
+// Park stops whatever the bench is doing, pauses the queue, and parks the gates.
+func (c *Client) Park(ctx context.Context) (*connect.Setting, error) {
+	return post[*connect.Setting](ctx, c, prefix+"/park", struct{}{})
+}

@@ -18,8 +18,9 @@ import (
 
 const (
 	// tick is the least time between two rounds of events, however fast points come.
-	tick        = 200 * time.Millisecond
-	heartbeat   = 15 * time.Second
+	tick = 200 * time.Millisecond
+	// heartbeat is the most time between two rounds, and so how soon a watcher hears of a run made beside the daemon.
+	heartbeat   = 2 * time.Second
 	maxWatchers = 256
 	// maxBehind is how many rounds a watcher may fall behind before it is dropped.
 	maxBehind = 32
@@ -90,7 +91,7 @@ func (h *hub) publish(ctx context.Context, d *daemon.Daemon) {
 		news = d.NewsSince(news)
 		h.send(newRound(news))
 		quiet := heartbeat
-		if news.Status.State == "running" {
+		if news.Status.State != "idle" && news.Status.State != "paused" {
 			quiet = 2 * tick // to show a slow ramp
 		}
 		select {

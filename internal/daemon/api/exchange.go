@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"acqd/internal/daemon"
@@ -28,10 +29,13 @@ func statusOf(err error) int {
 	switch {
 	case errors.As(err, new(*http.MaxBytesError)):
 		return http.StatusRequestEntityTooLarge
-	case errors.Is(err, daemon.ErrNoRun), errors.Is(err, queue.ErrNoJob), errors.Is(err, errNothingHere):
+	case errors.Is(err, daemon.ErrNoRun), errors.Is(err, queue.ErrNoJob), errors.Is(err, errNothingHere),
+		errors.Is(err, daemon.ErrNoHold):
 		return http.StatusNotFound
 	case errors.Is(err, queue.ErrFull), errors.Is(err, errCrowded):
 		return http.StatusTooManyRequests
+	case errors.Is(err, errUnreachable):
+		return http.StatusServiceUnavailable
 	case daemon.IsConflict(err):
 		return http.StatusConflict
 	case invalid.Is(err):
@@ -101,12 +105,18 @@ func whole(name, text string, usual int) (int, error) {
 type exchange struct {
 	http.ResponseWriter
 	status int
+	// unread is whether the request declared a body that has not been read to its end.
+	unread bool
 }
 
 func (e *exchange) Unwrap() http.ResponseWriter { return e.ResponseWriter }
 
 func (e *exchange) WriteHeader(status int) {
 	e.status = status
+	if e.unread {
+		// To use the connection again, the server would first wait for the rest of the body, which may never come.
+		e.Header().Set("Connection", "close")
+	}
 	e.extend()
 	e.ResponseWriter.WriteHeader(status)
 }
@@ -119,7 +129,7 @@ func (e *exchange) extend() {
 func (e *exchange) Write(p []byte) (written int, err error) {
 	const piece = 64 << 10
 	if e.status == 0 {
-		e.status = http.StatusOK
+		e.WriteHeader(http.StatusOK)
 	}
 	for n := 0; written < len(p) && err == nil; written += n {
 		e.extend()
@@ -131,12 +141,14 @@ func (e *exchange) Write(p []byte) (written int, err error) {
 // timedBody gives a request's body a deadline, which ends with the body: the reply may take as long as a ramp.
 type timedBody struct {
 	io.ReadCloser
-	control *http.ResponseController
+	control  *http.ResponseController
+	exchange *exchange
 }
 
 func (b timedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
 	if err == io.EOF {
+		b.exchange.unread = false
 		_ = b.control.SetReadDeadline(time.Time{})
 	}
 	return n, err
@@ -145,9 +157,10 @@ func (b timedBody) Read(p []byte) (int, error) {
 // observe sets what every reply shares, and logs and counts it. The query is never logged, as it may hold a token.
 func (s *Server) observe(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		e := &exchange{ResponseWriter: w, unread: r.ContentLength != 0}
 		if control := http.NewResponseController(w); r.ContentLength != 0 &&
 			control.SetReadDeadline(time.Now().Add(clientTimeout)) == nil {
-			r.Body = timedBody{r.Body, control}
+			r.Body = timedBody{r.Body, control, e}
 		}
 		header := w.Header()
 		header.Set("Content-Security-Policy",
@@ -155,12 +168,13 @@ func (s *Server) observe(next http.Handler) http.Handler {
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Referrer-Policy", "same-origin")
 		header.Set("Cache-Control", "no-store")
-		e, start := &exchange{ResponseWriter: w}, time.Now()
+		start := time.Now()
 		next.ServeHTTP(e, r)
 		level := slog.LevelDebug
 		if e.status >= 500 && r.Context().Err() == nil {
 			level = slog.LevelError
-		} else if r.Method != http.MethodGet || e.status == http.StatusUnauthorized ||
+		} else if r.Method != http.MethodGet && !strings.HasPrefix(r.URL.Path, prefix+"/holds/") ||
+			e.status == http.StatusUnauthorized ||
 			e.status == http.StatusForbidden {
 			level = slog.LevelInfo
 		}

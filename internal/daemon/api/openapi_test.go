@@ -5,11 +5,13 @@ import (
 	"cmp"
 	"encoding/json"
 	"flag"
+	"maps"
 	"net/http"
 	"os"
 	"path"
 	"reflect"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -30,6 +32,8 @@ type (
 		Security   []map[string][]string           `json:"security"`
 		Paths      map[string]map[string]operation `json:"paths"`
 		Components components                      `json:"components"`
+
+		notes *sourceNotes
 	}
 	components struct {
 		SecuritySchemes map[string]map[string]string  `json:"securitySchemes"`
@@ -71,6 +75,8 @@ func (d *description) jsonPayload(t *testing.T, meaning string, of reflect.Type)
 	schema, err := jsonschema.ForType(of, &jsonschema.ForOptions{TypeSchemas: raw})
 	Check(t, err)
 	name := path.Base(of.PkgPath()) + "." + of.Name()
+	d.notes.annotate(schema, of)
+	schema.Description = d.notes.types[d.notes.nameOf(of)]
 	d.Components.Schemas[name] = allowGrowth(schema)
 	return &payload{meaning, map[string]mediaType{jsonMedia: {&jsonschema.Schema{Ref: schemaPath + name}}}}
 }
@@ -93,6 +99,11 @@ func allowGrowth(s *jsonschema.Schema) *jsonschema.Schema {
 	return s
 }
 
+var pathParameters = map[string]string{
+	"run": "The id of a run.", "job": "The number of a job.", "point": "The index of a point, from 0.",
+	"hold": "The id that beginning the hold gave.",
+}
+
 var wildcard = regexp.MustCompile(`\{(\w+)\}`)
 
 func (d *description) add(t *testing.T, r route) {
@@ -105,9 +116,9 @@ func (d *description) add(t *testing.T, r route) {
 		o.Security = []map[string][]string{}
 	}
 	for _, match := range wildcard.FindAllStringSubmatch(at, -1) {
-		kind := cmp.Or(map[string]string{"run": "string"}[match[1]], "integer")
+		kind := cmp.Or(map[string]string{"run": "string", "hold": "string"}[match[1]], "integer")
 		o.Parameters = append(o.Parameters, describedParameter{
-			match[1], "path", true, "", &jsonschema.Schema{Type: kind},
+			match[1], "path", true, pathParameters[match[1]], &jsonschema.Schema{Type: kind},
 		})
 	}
 	for _, q := range r.query {
@@ -131,8 +142,10 @@ func (d *description) add(t *testing.T, r route) {
 
 func TestOpenAPIFileDescribesTheRoutes(t *testing.T) {
 	d := description{
+		notes:   newSourceNotes(t),
 		OpenAPI: "3.1.0", Info: map[string]string{
-			"title": "acqd", "version": "1", "description": "Numbers are in SI units and radians.",
+			"title": "acqd", "version": "1",
+			"description": "Numbers are in SI units and radians. Later releases may add keys, and values to an enum.",
 		},
 		Security: []map[string][]string{{"token": {}}}, Paths: map[string]map[string]operation{},
 		Components: components{
@@ -144,6 +157,9 @@ func TestOpenAPIFileDescribesTheRoutes(t *testing.T) {
 		if !r.local {
 			d.add(t, r)
 		}
+	}
+	if missing := slices.Sorted(maps.Keys(d.notes.missing)); len(missing) > 0 {
+		t.Errorf("give these keys a comment, or an entry in the glossary: %s", strings.Join(missing, " "))
 	}
 	text, err := json.MarshalIndent(d, "", " ")
 	Check(t, err)

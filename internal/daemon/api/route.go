@@ -56,11 +56,7 @@ func takesWith[In, Out any](
 ) route {
 	return route{pattern: pattern, summary: summary, in: reflect.TypeFor[In](), out: reflect.TypeFor[Out](),
 		status: status, serve: func(w http.ResponseWriter, r *http.Request) error {
-			body, err := readBody(w, r, maxBody)
-			if err != nil {
-				return err
-			}
-			in, err := read(body)
+			in, err := readRequest(w, r, read)
 			if err != nil {
 				return err
 			}
@@ -123,4 +119,12 @@ func (s *Server) handler(local bool) http.Handler {
 		refuse(w, status, fmt.Sprintf("there is no route %.10s %.200s: %s/openapi.json lists them", asked,
 			strings.ToValidUTF8(r.URL.Path, "?"), prefix))
 	})
+}
+
+func readRequest[In any](w http.ResponseWriter, r *http.Request, read func([]byte) (In, error)) (in In, err error) {
+	body, err := readBody(w, r, maxBody)
+	if err != nil {
+		return in, err
+	}
+	return read(body)
 }

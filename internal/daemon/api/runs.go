@@ -4,7 +4,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"slices"
 
+	"acqd/internal/config/meta"
 	"acqd/internal/daemon"
 	"acqd/internal/daemon/live"
 	"acqd/internal/invalid"
@@ -26,8 +28,13 @@ type Runs struct {
 	Runs []record.Listing `json:"runs"`
 }
 
-func (s *Server) runs(*http.Request) (Runs, error) {
+func (s *Server) runs(r *http.Request) (Runs, error) {
+	where, err := meta.Parse(r.URL.Query()["where"])
+	if err != nil {
+		return Runs{}, invalid.Mark(err)
+	}
 	runs, err := s.daemon.Runs()
+	runs = slices.DeleteFunc(runs, func(run record.Listing) bool { return !run.Matches(where) })
 	return Runs{runs}, err
 }
 

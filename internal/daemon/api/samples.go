@@ -63,11 +63,7 @@ func (s *Server) samples(pattern, summary string, withTrailer bool) route {
 }
 
 func (s *Server) streamSamples(w http.ResponseWriter, r *http.Request) (result daemon.Sampling, err error) {
-	body, err := readBody(w, r, maxBody)
-	if err != nil {
-		return result, err
-	}
-	q, err := decode[SampleRequest](body)
+	q, err := readRequest(w, r, decode[SampleRequest])
 	if err != nil {
 		return result, err
 	}

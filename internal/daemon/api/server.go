@@ -18,6 +18,7 @@ import (
 
 	"acqd/internal/daemon"
 	"acqd/internal/invalid"
+	"acqd/internal/system/durable"
 	"acqd/internal/system/rescue"
 )
 
@@ -82,6 +83,10 @@ func Listen(ctx context.Context, d *daemon.Daemon, options Options) (*Server, er
 	address := s.tcp.Addr().(*net.TCPAddr)
 	s.Links = s.access.open(options.Address, address, secure != nil)
 	s.Links.Socket = socketPath(d.DataDir())
+	// It is for clients in this folder that have no Unix sockets, as Python on Windows has not.
+	if err := durable.WriteBytes(urlPath(d.DataDir()), 0o666, []byte(s.Links.URL+"\n")); err != nil {
+		d.Log.Warn("the address is not written down", "error", err)
+	}
 	s.tcp = netutil.LimitListener(s.tcp, maxConnections)
 	if secure != nil {
 		s.tcp = tls.NewListener(s.tcp, secure)
@@ -116,6 +121,7 @@ func listenTCP(ctx context.Context, address string) (net.Listener, error) {
 // Serve runs the daemon and answers requests until ctx ends. It goes on answering until the gates are parked.
 func (s *Server) Serve(ctx context.Context) error {
 	defer os.Remove(s.Links.Socket)
+	defer os.Remove(urlPath(s.daemon.DataDir()))
 	group, ctx := errgroup.WithContext(ctx)
 	answering, stopAnswering := context.WithCancel(context.WithoutCancel(ctx))
 	group.Go(func() error {
@@ -133,6 +139,7 @@ func (s *Server) Serve(ctx context.Context) error {
 }
 
 func (s *Server) answer(ctx context.Context, listener net.Listener, handler http.Handler) error {
+	defer rescue.OnPanic()
 	server := &http.Server{
 		Handler: s.observe(handler), BaseContext: func(net.Listener) context.Context { return ctx },
 		ReadHeaderTimeout: clientTimeout, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: maxHeader,

@@ -66,3 +66,5 @@ func byShortPath(path string, use func(string) error) error {
 	}
 	return errors.Join(err, os.RemoveAll(near))
 }
+
+func urlPath(dataDir string) string { return filepath.Join(daemon.Home(dataDir), "url") }

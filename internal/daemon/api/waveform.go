@@ -2,16 +2,17 @@ package api
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
+	"math"
 	"mime"
 	"net/http"
 	"strconv"
 
-	"acqd/internal/formats/npy"
+	"acqd/internal/daemon/live"
 	"acqd/internal/invalid"
 	"acqd/internal/store"
-	"acqd/internal/store/dtype"
 )
 
 func download(w http.ResponseWriter, name string) {
@@ -25,14 +26,15 @@ func (s *Server) waveform(w http.ResponseWriter, r *http.Request) error {
 	}
 	return s.withSamples(r, func(detail store.Detail, samples *store.CaptureReader) error {
 		if samples == nil {
-			return fmt.Errorf("the samples are %w: the run's plan did not keep them", errNothingHere)
+			return errNoSamples
 		}
 		if err := samples.Verify(r.Context()); err != nil {
 			return err
 		}
 		download(w, fmt.Sprintf("%s-%d.npy", r.PathValue("run"), detail.Index))
 		if !raw {
-			return writeVolts(w, samples)
+			w.Header().Set("Content-Length", strconv.FormatInt(samples.VoltsSize(), 10))
+			return samples.WriteVolts(w)
 		}
 		w.Header().Set("Content-Length", strconv.FormatInt(samples.File().Size(), 10))
 		_, err := io.Copy(w, samples.File())
@@ -40,24 +42,20 @@ func (s *Server) waveform(w http.ResponseWriter, r *http.Request) error {
 	})
 }
 
-func writeVolts(w http.ResponseWriter, samples *store.CaptureReader) error {
-	const piece = 8192
-	capture := samples.Capture()
-	bytes := npy.Encode(dtype.Float64, int64(capture.Signals), capture.Samples)
-	volts := make([]float64, piece)
-	w.Header().Set("Content-Length", strconv.FormatInt(int64(len(bytes))+8*int64(capture.Signals)*capture.Samples, 10))
-	for signal := range capture.Signals {
-		for start := int64(0); start < capture.Samples; start += piece {
-			some := volts[:min(piece, capture.Samples-start)]
-			if err := capture.Read(signal, start, some); err != nil {
-				return err
-			}
-			bytes = dtype.AppendFloat64(bytes, some)
-			if _, err := w.Write(bytes); err != nil {
-				return err
-			}
-			bytes = bytes[:0]
-		}
+var errNoSamples = fmt.Errorf("the samples are %w: the plan did not keep them, or the run was thinned", errNothingHere)
+
+func (s *Server) trace(r *http.Request) (trace *live.Trace, err error) {
+	from, errFrom := whole("from", r.FormValue("from"), 0)
+	to, errTo := whole("to", r.FormValue("to"), math.MaxInt)
+	if err := errors.Join(errFrom, errTo); err != nil {
+		return nil, err
 	}
-	return nil
+	err = s.withSamples(r, func(_ store.Detail, samples *store.CaptureReader) (err error) {
+		if samples == nil {
+			return errNoSamples
+		}
+		trace, err = live.ReadTrace(r.Context(), samples.Capture(), int64(from), int64(to))
+		return err
+	})
+	return trace, err
 }
