@@ -6,7 +6,7 @@ export async function request(address, options) {
   const response = await fetch(address, options).catch(() => {
     throw new Error("The daemon does not answer.");
   });
-  if (!response.ok) throw new Error((await response.json()).error);
+  if (!response.ok) throw Object.assign(new Error((await response.json()).error), { status: response.status });
   document.body.classList.toggle("read-only", response.headers.get("Acqd-Access") === "read");
   return response;
 }

@@ -1,12 +1,15 @@
 // The header and the gates.
 import { post, url } from "./api.js";
-import { $, action, bar, el, fill, setBadge, span } from "./dom.js";
+import { $, action, bar, el, fill, replaceIfChanged, setBadge, span } from "./dom.js";
 import { si, volts } from "./format.js";
+import { stoppedJobs } from "./queue.js";
 
+export let status; // the latest from the daemon
 let gates = new Map();
 let unknown = [];
 
-export function showBench(status) {
+export function showBench(latest) {
+  status = latest;
   document.body.classList.remove("offline");
   const share = status.state === "running" && status.job ? `${Math.floor((100 * status.job.committed) / status.job.planned)}%` : status.state;
   document.title = `${share} · ${status.bench} · acqd`;
@@ -15,8 +18,24 @@ export function showBench(status) {
   $("disk").textContent = `${si(status.free_bytes, "B")} free`;
   setBadge($("bench-state"), status.state);
   showGates(status.controls);
+  $("tune").disabled = !["idle", "paused"].includes(status.state) || status.signals.length === 0;
+  showNotices();
+}
+
+// showNotices tells each thing once. A job that has stopped tells its own fault in the queue.
+function showNotices() {
   const current = (notice) => (status.job && notice.job === status.job.id) || Date.now() - Date.parse(notice.time) < 600e3;
-  $("notices").replaceChildren(...status.notices.filter(current).slice(-3).map((notice) => el("li", {}, `${notice.kind}: ${notice.message}`)));
+  const notices = status.notices.filter(current);
+  const distinct = (some) => [...new Set(some.map((notice) => notice.message))];
+  const fold = (words, messages) => messages.length > 0 && el("details", {}, el("summary", {}, words), ...messages.map((message) => el("p", {}, message)));
+  const faults = notices.filter((notice) => notice.kind === "fault" && !stoppedJobs.has(notice.job));
+  const remarks = distinct(notices.filter((notice) => notice.kind !== "fault"));
+  replaceIfChanged($("notices"), ...[
+    status.hold && el("p", {}, `The bench is held by “${status.hold.name}”. Queued jobs wait.`),
+    status.fitting && el("p", {}, `Fitting: ${status.fitting.stage}`),
+    fold(`An instrument faltered ${faults.length === 1 ? "once" : `${faults.length} times`}, and acqd tried again.`, distinct(faults)),
+    fold(remarks.length === 1 ? "1 notice" : `${remarks.length} notices`, remarks),
+  ].filter(Boolean));
 }
 
 export function showOffline() {

@@ -47,3 +47,13 @@ export function action(work, result) {
     }
   };
 }
+
+// fault says what is wrong in plain words, with the detail folded away.
+export const fault = (words, detail) => el("details", { className: "error" }, el("summary", {}, words), el("p", {}, detail));
+
+// replaceIfChanged leaves alone what is the same as before, so that a fold that has been opened stays open.
+export function replaceIfChanged(box, ...children) {
+  const text = children.map((child) => child.textContent).join("\n");
+  if (box.dataset.text !== text) box.replaceChildren(...children);
+  box.dataset.text = text;
+}

@@ -1,9 +1,15 @@
 const prefixes = ["a", "f", "p", "n", "µ", "m", "", "k", "M", "G", "T", "P"];
 
+// prefixFor returns the SI prefix that suits a value, and its factor.
+export function prefixFor(value) {
+  const step = value === 0 ? 0 : Math.min(Math.max(Math.floor(Math.log10(Math.abs(value)) / 3 + 1e-9), -6), 5);
+  return [prefixes[step + 6], 1000 ** step];
+}
+
 export function si(value, unit, digits = 3) {
   const rounded = Number(value.toPrecision(digits));
-  const step = rounded === 0 ? 0 : Math.min(Math.max(Math.floor(Math.log10(Math.abs(rounded)) / 3 + 1e-9), -6), 5);
-  return `${Number((rounded / 1000 ** step).toPrecision(digits))} ${prefixes[step + 6]}${unit}`;
+  const [prefix, factor] = prefixFor(rounded);
+  return `${Number((rounded / factor).toPrecision(digits))} ${prefix}${unit}`;
 }
 
 export const volts = (value) => (Math.abs(value) < 1 ? `${(1e3 * value).toFixed(1)} mV` : `${value.toFixed(3)} V`);
@@ -25,3 +31,13 @@ export function duration(seconds) {
 }
 
 export const when = (time) => new Date(time).toLocaleString([], { month: "short", day: "numeric", hour: "2-digit", minute: "2-digit" });
+
+// statistics gives the labels and values that sum a point up.
+export const statistics = (point, signals, readings = []) => [
+  ...signals.map((name, j) => [`mean of ${name}`, measured(1e3 * point.mean[j], 1e3 * point.mean_error?.[j], " mV")]),
+  ["aspect ratio", measured(point.aspect, point.aspect_error)],
+  ["angle", measured(point.angle, point.angle_error, " rad")],
+  ["gyration", measured(point.gyration, point.gyration_error)],
+  ...readings.map(({ name, unit }) => [name, measured(point.readings?.[name], 0, ` ${unit}`)]),
+  ...(point.flags.length > 0 ? [["flags", point.flags.join(", ")]] : []),
+];

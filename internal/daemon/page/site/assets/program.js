@@ -1,5 +1,6 @@
 // The dialog that finds the codes for a Gaussian, and leads on to a target plan or to samples.
 import { post, request, url } from "./api.js";
+import { status } from "./bench.js";
 import { $, action, el, figureList } from "./dom.js";
 import { measured, settings, si } from "./format.js";
 import { runs } from "./runs.js";
@@ -15,6 +16,9 @@ function forgetSolution() {
   $("program-result").replaceChildren();
 }
 
+const heldSupplies = () => Object.fromEntries([...$("program-supplies").querySelectorAll("input")]
+  .filter((input) => input.value !== "").map((input) => [input.name, input.valueAsNumber / 1e3]));
+
 async function solve() {
   forgetSolution();
   const run = $("program-model").value;
@@ -22,6 +26,7 @@ async function solve() {
   const wish = {
     chip: await (await request(run ? await fittedTwin(run) : url("chip.toml"))).text(),
     aspect: $("program-aspect").valueAsNumber, angle: $("program-angle").valueAsNumber, low_energy: $("program-energy").checked,
+    hold: heldSupplies(),
   };
   const solution = await post(url("program"), wish);
   $("program-result").replaceChildren(
@@ -41,23 +46,24 @@ async function fittedTwin(run) {
 // Each capture spans thousands of correlation times, so that its shape is known to about a percent.
 function targetPlan({ wish, solution }) {
   const samples = 2 ** Math.min(Math.max(Math.ceil(Math.log2(2e4 * solution.tau * 1e9)), 18), 22);
-  return `name = "target"\n\n[target]\nchip = "twin.toml" # sent with the plan\naspect = ${wish.aspect}\nangle = ${wish.angle}\n` +
+  const held = Object.entries(wish.hold).map(([name, value]) => `${name} = "${Number((1e3 * value).toPrecision(9))} mV"\n`).join("");
+  return `name = "target"\n\n${held && `[hold]\n${held}\n`}[target]\nchip = "twin.toml" # sent with the plan\naspect = ${wish.aspect}\nangle = ${wish.angle}\n` +
     `low_energy = ${wish.low_energy}\ncaptures = 15\n\n[capture]\nrate = "1 GS/s"\nsamples = ${samples}\n`;
 }
 
-export function offerModels(simulated) {
-  $("open-program").onclick = () => {
-    const sweeps = runs.filter((run) => ["sweep", "import"].includes(run.kind) && run.state === "done").slice(0, mostModels);
-    $("program-model").replaceChildren(
-      ...(simulated ? [el("option", { value: "" }, "the simulated chip")] : []),
-      ...sweeps.map((run) => el("option", { value: run.id }, `the fit of ${run.id}`)));
-    forgetSolution();
-    $("program-solve").disabled = $("program-model").length === 0;
-    if ($("program-solve").disabled) $("program-result").append("Run a sweep first: its fit is the model.");
-    $("program-dialog").showModal();
-  };
-}
-
+$("open-program").onclick = () => {
+  const fitted = runs.filter((run) => ["sweep", "import", "characterize"].includes(run.kind) && run.state === "done").slice(0, mostModels);
+  $("program-model").replaceChildren(
+    ...(status.has_model ? [el("option", { value: "" }, "the simulated chip")] : []),
+    ...fitted.map((run) => el("option", { value: run.id }, `the fit of ${run.id}`)));
+  const supplies = status.controls.filter(({ name, manual }) => name.startsWith("vdd") && !manual);
+  $("program-supplies").replaceChildren(...supplies.map(({ name }) =>
+    el("label", {}, `Hold ${name} at `, el("input", { name, type: "number", step: "any", placeholder: "free" }), " mV")));
+  forgetSolution();
+  $("program-solve").disabled = $("program-model").length === 0;
+  if ($("program-solve").disabled) $("program-result").append("Run a sweep first: its fit is the model.");
+  $("program-dialog").showModal();
+};
 $("program-dialog").oninput = forgetSolution;
 $("program-solve").onclick = action(solve, $("program-result"));
 $("program-steer").onclick = action(() => {

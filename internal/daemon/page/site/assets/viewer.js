@@ -1,11 +1,14 @@
 // The run that is on show: the one chosen in the address, or else the latest. A live one follows the daemon's events.
-import { get, post, url } from "./api.js";
+import { get, url } from "./api.js";
 import { hideCapture, showCapture } from "./capture.js";
 import { showCurves } from "./curves.js";
-import { $, action, figures, setBadge, warn } from "./dom.js";
-import { measured, settings, si } from "./format.js";
+import { $, el, fault, figureList, figures, replaceIfChanged, setBadge, warn } from "./dom.js";
+import { measured, settings, si, statistics } from "./format.js";
+import { onPointClick } from "./plot.js";
+import { stoppedJobs } from "./queue.js";
+import { offerActions } from "./run-actions.js";
 import { chosenRun, runs } from "./runs.js";
-import { openSampler } from "./sample.js";
+import { hold } from "./tune.js";
 
 const live = {}; // the latest curves and preview from the daemon
 let run; // as GET /runs/{run} gave it
@@ -25,20 +28,36 @@ export function onPreview(preview) {
 }
 
 export async function refreshViewer() {
-  const id = chosenRun() ?? (runs.find((r) => r.state === "running") ?? runs.find((r) => r.id === live.curves?.run) ?? runs[0])?.id;
-  $("welcome").hidden = id != null;
-  $("viewer").hidden = id == null;
-  if (id == null) return;
+  const id = chosenRun() ?? (runs.find((r) => r.state === "running") ?? runs[0])?.id;
   const turn = ++asked;
-  const [described, curves] = await Promise.all([get(url("runs", id)), get(url("runs", id, "curves"))]);
+  $("welcome").hidden = id != null || hold != null;
+  $("viewer").hidden = id == null || hold != null;
+  if (id == null || hold) {
+    run = undefined;
+    if (!hold) hideCapture();
+    return;
+  }
+  const [described, curves] = await readRun(id);
   if (turn !== asked) return;
   if (id !== run?.id) pinned = null;
   run = described;
   drawHeading();
   drawCurves(live.curves?.run === id && run.state === "running" ? live.curves : curves);
   $("point").max = Math.max(run.committed - 1, 0);
-  if (live.preview?.run === id && pinned == null && (run.state === "running" || live.preview.point.index < run.committed)) onPreview(live.preview);
-  else await loadPoint(pinned ?? run.committed - 1);
+  const current = live.preview?.run === id && (run.state === "running" || live.preview.point.index < run.committed);
+  if (current && pinned == null) onPreview(live.preview);
+  else await loadPoint(curves ? pinned ?? run.committed - 1 : -1);
+}
+
+// A run that another acqd is writing cannot be opened yet, so its line in the list must do.
+async function readRun(id) {
+  try {
+    return await Promise.all([get(url("runs", id)), get(url("runs", id, "curves"))]);
+  } catch (error) {
+    const listed = runs.find((r) => r.id === id);
+    if (error.status !== 409 || !listed) throw error;
+    return [{ ...listed, elsewhere: true }];
+  }
 }
 
 function drawHeading() {
@@ -46,26 +65,29 @@ function drawHeading() {
   $("run-name").title = run.id;
   $("run-simulated").hidden = !run.simulated;
   setBadge($("run-state"), run.state);
-  $("run-report").href = url("runs", run.id, "report");
-  $("run-resume").hidden = ["done", "running"].includes(run.state);
-  $("run-sample").hidden = !(run.kind === "target" && run.outcome);
   $("follow").hidden = chosenRun() == null && pinned == null;
-  $("run-note").textContent = run.state === "failed" ? run.error : conclusion(run);
-  $("run-note").className = run.state === "failed" ? "error" : "";
-  $("run-note").hidden = $("run-note").textContent === "";
+  offerActions(run);
+  replaceIfChanged($("run-note"), ...remarks(run));
 }
 
-function conclusion({ kind, outcome }) {
-  if (kind !== "target" || !outcome?.measured) return "";
+function remarks({ id, kind, state, error, outcome, elsewhere }) {
+  if (elsewhere) return [el("p", {}, "Another acqd is taking this run. Its points show here once that has ended.")];
+  if (error && error !== state && ![...stoppedJobs.values()].includes(id)) return [fault("The run stopped early.", error)];
+  if (kind === "characterize" && outcome) return (outcome.findings ?? []).map(({ message }) => el("p", { className: "warning" }, message));
+  if (kind !== "target" || !outcome?.measured) return [];
   const { aspect, aspect_error, angle, angle_error } = outcome.measured;
-  return `The target was ${outcome.converged ? "reached" : "not reached"} in ${outcome.captures} captures: ` +
-    `aspect ratio ${measured(aspect, aspect_error)}, angle ${measured(angle, angle_error, " rad")}.`;
+  return [
+    el("p", {}, `The target was ${outcome.converged ? "reached" : "not reached"} in ${outcome.captures} captures: ` +
+      `aspect ratio ${measured(aspect, aspect_error)}, angle ${measured(angle, angle_error, " rad")}, at these voltages.`),
+    figureList(settings(outcome.controls)),
+  ];
 }
 
 function drawCurves(curves) {
   showCurves(curves);
-  $("thinned").hidden = curves.stride === 1;
-  $("thinned").textContent = `The curves show one point in ${curves.stride}. The report has them all.`;
+  const stride = curves?.map ? curves.map.stride[0] * curves.map.stride[1] : curves?.stride ?? 1;
+  $("thinned").hidden = stride === 1;
+  $("thinned").textContent = `The plots show one point in ${stride}. The report has them all.`;
 }
 
 async function loadPoint(index) {
@@ -73,41 +95,40 @@ async function loadPoint(index) {
     hideCapture();
     $("figures").replaceChildren();
     $("point-name").textContent = "no points yet";
-    $("run-waveform").hidden = true;
+    $("export-point").hidden = true;
     return;
   }
   const { id } = run;
   const preview = await get(url("runs", id, "points", index, "preview"));
-  if (id === run.id && (pinned ?? index) === index) drawPoint(preview);
+  if (id === run?.id && (pinned ?? index) === index) drawPoint(preview);
 }
 
 function drawPoint(preview) {
   const { point } = preview;
   if (pinned == null) $("point").value = point.index;
-  $("point-name").textContent = `point ${point.index} · ${si(point.samples, "S")} at ${si(point.sample_rate, "S/s")}`;
+  const role = point.role ? ` (${point.role})` : "";
+  $("point-name").textContent = `point ${point.index}${role} · ${si(point.samples, "S")} at ${si(point.sample_rate, "S/s")}`;
   $("point-name").title = settings(point.controls).map((pair) => pair.join(" = ")).join("\n");
-  $("run-waveform").hidden = !point.capture.file;
+  $("export-point").hidden = !point.capture.file;
   $("run-waveform").href = url("runs", run.id, "points", point.index, "waveform.npy");
+  const swept = point.role ? [] : run.axes?.flat() ?? [];
   $("figures").replaceChildren(...figures([
-    ...settings(point.controls).filter(([name]) => run.axes?.flat().includes(name)),
-    ...run.signals.map((name, j) => [`mean of ${name}`, measured(1e3 * point.mean[j], 1e3 * point.mean_error?.[j], " mV")]),
-    ["aspect ratio", measured(point.aspect, point.aspect_error)],
-    ["angle", measured(point.angle, point.angle_error, " rad")],
-    ["gyration", measured(point.gyration, point.gyration_error)],
-    ...(point.flags.length > 0 ? [["flags", point.flags.join(", ")]] : []),
+    ...settings(point.controls).filter(([name]) => swept.length === 0 || swept.includes(name)),
+    ...statistics(point, run.signals, run.readings),
   ]));
   showCapture(preview, run.signals);
 }
 
 let loading = false; // dragging asks for one point at a time
-$("point").oninput = async () => {
-  pinned = $("point").valueAsNumber;
+
+async function pin(index) {
+  $("point").value = pinned = index;
   $("follow").hidden = false;
   if (loading) return;
   loading = true;
   for (let loaded; pinned != null && loaded !== pinned; ) await loadPoint((loaded = pinned)).catch(warn);
   loading = false;
-};
+}
 
 export function followLive() {
   pinned = null;
@@ -115,6 +136,6 @@ export function followLive() {
   location.hash = "";
 }
 
+onPointClick(pin);
+$("point").oninput = () => pin($("point").valueAsNumber);
 $("follow").onclick = followLive;
-$("run-resume").onclick = action(() => post(url("runs", run.id, "resume")));
-$("run-sample").onclick = () => openSampler({ run: run.id });
