@@ -240,13 +240,14 @@ func TestInteropPageFillsInAMap(t *testing.T) {
 	b.await(fmt.Sprintf(`$("#map-aspect").dataset.values == %d`, first))
 	b.click("#queue .resume")
 	b.await(fmt.Sprintf(`$("#map-reading-temperature").dataset.values > %d`, first+900))
+	r.tell(1, "pause")
 	b.click("#queue .abort")
 	b.shows("#abort-title", "Abort job 1")
 	if job := call[Jobs](r, "GET jobs", "").Jobs[0]; job.State == record.Aborted {
 		t.Fatal("the job was aborted before the question was answered")
 	}
 	b.click("#abort-confirm")
-	b.await(`$("#run-state").textContent !== "running"`)
+	r.await(1, record.Aborted, first)
 
 	// The second row runs backwards, so its third cell is point 41 + 38.
 	b.mouse("#map-angle", "click", 2.5/41, 1-1.5/41)

@@ -10,7 +10,7 @@ let traced; // the preview whose traces are drawn, with its signals and its unit
 
 const traces = new Plot("plot-traces", "", ({ signals, unit }) => ({
   series: lines(signals, 1),
-  axes: [axis(`time, ${unit}`), upright("mV")],
+  axes: [axis(`time, ${unit}`), upright("mV, less the mean")],
   cursor: { drag: { x: true, y: false, setScale: false } },
   hooks: { setSelect: [(plot) => zoom(plot).catch(warn)] },
 }));

@@ -32,12 +32,19 @@ export function duration(seconds) {
 
 export const when = (time) => new Date(time).toLocaleString([], { month: "short", day: "numeric", hour: "2-digit", minute: "2-digit" });
 
+export const takesPrefix = (unit) => ["A", "V", "W", "Hz", "s"].includes(unit);
+
+function reading(value, unit) {
+  if (value == null) return "–";
+  return takesPrefix(unit) ? si(value, unit, 5) : `${Number(value.toPrecision(6))} ${unit}`;
+}
+
 // statistics gives the labels and values that sum a point up.
 export const statistics = (point, signals, readings = []) => [
   ...signals.map((name, j) => [`mean of ${name}`, measured(1e3 * point.mean[j], 1e3 * point.mean_error?.[j], " mV")]),
   ["aspect ratio", measured(point.aspect, point.aspect_error)],
   ["angle", measured(point.angle, point.angle_error, " rad")],
   ["gyration", measured(point.gyration, point.gyration_error)],
-  ...readings.map(({ name, unit }) => [name, measured(point.readings?.[name], 0, ` ${unit}`)]),
+  ...readings.map(({ name, unit }) => [name, reading(point.readings?.[name], unit)]),
   ...(point.flags.length > 0 ? [["flags", point.flags.join(", ")]] : []),
 ];

@@ -48,7 +48,10 @@ export class HeatMap {
   showScale() {
     const bar = el("span", { className: "scale" });
     bar.style.background = `linear-gradient(to right, ${this.stops})`;
-    const end = (value) => String(Number(value.toPrecision(3)));
+    // A narrow range, such as a thermometer's, needs more digits to tell its ends apart.
+    const narrowness = Math.max(Math.abs(this.low), Math.abs(this.high)) / (this.high - this.low);
+    const digits = Math.min(Math.max(Math.ceil(Math.log10(narrowness)) + 2 || 3, 3), 7);
+    const end = (value) => String(Number(value.toPrecision(digits)));
     this.plot.setKey(end(this.low), bar, `${end(this.high)} ${this.quantity.unit.replace("ratio", "")}`);
   }
 
