@@ -22,6 +22,7 @@ const (
 )
 
 var infiniiumSettings = []setting{
+	noHeaders(":SYSTem:HEADer?"),
 	set(always, "sampling mode", ":ACQuire:MODE", "RTIMe"), // no equivalent time, peaks, segments or high resolution
 	set(always, "averaging", ":ACQuire:AVERage", "OFF"),
 	set(always, "interpolation", ":ACQuire:INTerpolate", "OFF"),

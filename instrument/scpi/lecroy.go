@@ -19,6 +19,7 @@ type leCroy struct {
 const leCroyDivisions = 10 // across the screen
 
 var leCroySettings = []setting{
+	noHeaders("CHDR?"),
 	automation(ifPresent, "sampling mode", "Horizontal.SampleMode", `"RealTime"`), // no sequence, roll or interleaving
 	automation(ifPresent, "sample clock", "Horizontal.SampleClock", `"INT"`).answering(is("INTernal")),
 	automation(ifAble, "trigger delay", "Horizontal.HorOffset", "0"),

@@ -100,7 +100,10 @@ func TestLeftOverStatesGiveTheInputOrNameTheSetting(t *testing.T) {
 }
 
 func namesSetting(err error, command string) bool {
-	words := map[string]string{"probe factor": `(?i)PROBe|ATT`, "byte order": `BYTeorder`, "roll mode": `ROLL`}
+	words := map[string]string{
+		"probe factor": `(?i)PROBe|ATT`, "byte order": `BYTeorder`, "roll mode": `ROLL`,
+		"header in answers": `HEADer|CHDR`,
+	}
 	for word, header := range words {
 		if strings.Contains(err.Error(), word) && regexp.MustCompile(header).MatchString(command) {
 			return true

@@ -41,6 +41,9 @@ func require(name, query, value string) setting {
 	return setting{name, "", query, is(value), ifPresent}
 }
 
+// noHeaders confirms that answers no longer repeat their query. That is switched off before anything is read.
+func noHeaders(query string) setting { return require("header in answers", query, "OFF") }
+
 // answering returns the setting with another test of its answer.
 func (s setting) answering(agrees func(answer string) bool) setting {
 	s.agrees = agrees

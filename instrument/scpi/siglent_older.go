@@ -23,6 +23,7 @@ const (
 )
 
 var olderSiglentSettings = []setting{
+	noHeaders("CHDR?"),
 	set(always, "acquisition mode", "ACQW", "SAMPLING"),
 	set(ifPresent, "XY mode", "XYDS", "OFF"),
 	set(ifPresent, "sequence mode", "SEQ", "OFF").answering(func(answer string) bool {

@@ -61,6 +61,7 @@ func (t *tektronix) setUp(ctx context.Context) error {
 	return inTurn(ctx,
 		// DESE masks what reaches the status register, and Tektronix's own examples leave it at 1 or 16.
 		t.sending(":DESE 255", ":HEADer OFF", ":VERBose OFF", ":ACQuire:STATE OFF", "*CLS"),
+		t.applying(noHeaders(":HEADer?")),
 		t.chooseHorizontalMode,
 		t.showChannels,
 		t.applying(tektronixSettings...),
