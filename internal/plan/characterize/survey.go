@@ -142,7 +142,7 @@ func (s *survey) excessDrive(node int, supply, output float64) float64 {
 
 // The corners that a short record shows well, and the one to aim for, as shares of the sample rate.
 const (
-	slowestCorner = 1.0 / 2000
+	slowestCorner = 1.0 / 800
 	aimedCorner   = 1.0 / 150
 	fastestCorner = 1.0 / 20
 )
@@ -181,7 +181,10 @@ func (s *survey) with(node int, bias chip.Bias) chip.Controls {
 
 // noiseOf returns the Lorentzian of a signal, which is flagged if there is none.
 func noiseOf(o observation, signal int) lorentz.Result {
-	if signal >= len(o.capture.Lorentzians) {
+	// A node that is too slow for the record passes for flicker, and some pickup may then pass for its Lorentzian.
+	const leastShare = 0.03
+	if signal >= len(o.capture.Lorentzians) ||
+		o.capture.Lorentzians[signal].ThermalVariance.Value < leastShare*o.Covariance[signal][signal] {
 		return lorentz.Result{Flags: []string{lorentz.FlagNoCorner}}
 	}
 	return o.capture.Lorentzians[signal]
@@ -205,7 +208,7 @@ func (b balance) corner(signal int) float64 {
 			return b.SampleRate
 		}
 	}
-	return b.SampleRate * slowestCorner / 10
+	return b.SampleRate * slowestCorner / 4
 }
 
 // note adds a balance to the outcome, with what is wrong with it.

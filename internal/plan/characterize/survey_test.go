@@ -12,6 +12,7 @@ import (
 	"acqd/chip/guard"
 	"acqd/fit"
 	"acqd/internal/analysis/fitting"
+	"acqd/internal/config/configfile"
 	"acqd/internal/plan/characterize"
 	"acqd/internal/store/record"
 	. "acqd/internal/testkit"
@@ -148,6 +149,26 @@ func TestTheSurveyFindsChipsThatAreFarFromTheExamples(t *testing.T) {
 		if step := d.until(t, characterize.RoleSpread); name == "slow" && step.Rate > 1e8 {
 			t.Errorf("the slow chip is sampled at %g S/s", step.Rate)
 		}
+	}
+}
+
+// Pickup looks like a Lorentzian. If it is taken for that of a node that is too slow for the record, every later
+// setting is far too fast.
+func TestPickupIsNotTakenForASlowNodesCorner(t *testing.T) {
+	Heavy(t)
+	rough, err := configfile.Shipped("rough-bench")
+	Check(t, err)
+	truth := randomChip(t, "neat2", 1)
+	config := benchOf(t, truth, strings.Replace(rough.Text, `engine = "mjp"`, `engine = "linear"`, 1))
+	f := carryOut(t, planOf(t, 1<<15, nil, "captures = 20"), config)
+	if len(f.Surveyed) != 2 {
+		t.Fatalf("%+v", f.Findings)
+	}
+	for i, found := range f.Surveyed {
+		linear, err := truth.Linearize(f.Points[found.Point].Controls)
+		Check(t, err)
+		corner := linear.Nodes[i].Conductance / (2 * math.Pi * truth.Maxwell().At(i, i))
+		Near(t, "the logarithm of the corner", math.Log(found.Corner), math.Log(corner), math.Ln2)
 	}
 }
 
