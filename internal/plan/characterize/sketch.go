@@ -9,7 +9,7 @@ import (
 
 // matchInverter moves a node's thresholds until it has the mean and the corner of a record. It returns the effective
 // capacitance that the thermal variance then implies.
-func matchInverter(node *chip.Node, found balance, corner, variance, temperature float64) (capacitance float64) {
+func matchInverter(node *chip.Node, found balance, temperature float64) (capacitance float64) {
 	vt := chip.Boltzmann * temperature / chip.Charge
 	bias := found.bias
 	v := bias.Vdd * min(max(found.output, 0.01), 0.99)
@@ -19,8 +19,8 @@ func matchInverter(node *chip.Node, found balance, corner, variance, temperature
 		up := node.PMOS.Current(bias.Vdd-bias.Vp, bias.Vdd-v, vt)
 		strengthen(&node.PMOS, down/up, vt)
 		point := node.Operate(bias, temperature)
-		capacitance = min(max(chip.Boltzmann*point.Temperature/variance, 1e-18), 1e-10)
-		shortfall := 2 * math.Pi * corner * capacitance / point.Conductance
+		capacitance = min(max(chip.Boltzmann*point.Temperature/found.variance, 1e-18), 1e-10)
+		shortfall := 2 * math.Pi * found.corner * capacitance / point.Conductance
 		strengthen(&node.NMOS, shortfall, vt)
 		strengthen(&node.PMOS, shortfall, vt)
 	}

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"acqd/chip"
-	"acqd/fit/lorentz"
 	"acqd/internal/config/units"
 )
 
@@ -26,8 +25,8 @@ type balance struct {
 	observation
 	bias   chip.Bias
 	output float64 // as a share of the way from the lower rail to the upper
-	noise  lorentz.Result
-	rate   float64
+	knee
+	rate float64
 }
 
 // shortRecord is the length of a survey's records: a mean and a rough corner are all that they must show.
@@ -97,13 +96,13 @@ func (s *survey) balance(ctx context.Context, signal int) (best balance, err err
 		if err != nil {
 			return best, err
 		}
-		found := balance{o, biasOf(s.topology.Nodes[node], o.Controls), s.output(o, signal), noiseOf(o, signal), s.rate}
+		found := balance{o, biasOf(s.topology.Nodes[node], o.Controls), s.output(o, signal), kneeOf(o, signal), s.rate}
 		if try == 0 || found.within(0.2) || math.Abs(found.output-0.5) < math.Abs(best.output-0.5) {
 			best = found
 		}
 		d = driveOf(found.bias)
 		if found.within(0.2) {
-			if !s.changeSpeed(node, signal, found) {
+			if !s.changeSpeed(node, found) {
 				break
 			}
 			tooLow, tooHigh = math.Inf(-1), math.Inf(1) // unequal slopes move the balance with the level
@@ -149,8 +148,8 @@ const (
 
 // changeSpeed prepares another record if a node's corner lies badly in the band, and reports whether it did.
 // It changes the gates' level if there is room, and otherwise the rate.
-func (s *survey) changeSpeed(node, signal int, found balance) bool {
-	corner := found.corner(signal) / s.rate
+func (s *survey) changeSpeed(node int, found balance) bool {
+	corner := found.corner / s.rate
 	if corner > slowestCorner && corner < fastestCorner {
 		return false
 	}
@@ -179,44 +178,12 @@ func (s *survey) with(node int, bias chip.Bias) chip.Controls {
 	return s.room.controls(biases)
 }
 
-// noiseOf returns the Lorentzian of a signal, which is flagged if there is none.
-func noiseOf(o observation, signal int) lorentz.Result {
-	// A node that is too slow for the record passes for flicker, and some pickup may then pass for its Lorentzian.
-	const leastShare = 0.03
-	if signal >= len(o.capture.Lorentzians) ||
-		o.capture.Lorentzians[signal].ThermalVariance.Value < leastShare*o.Covariance[signal][signal] {
-		return lorentz.Result{Flags: []string{lorentz.FlagNoCorner}}
-	}
-	return o.capture.Lorentzians[signal]
-}
-
-func hasCorner(noise lorentz.Result) bool {
-	return !slices.ContainsFunc(noise.Flags, func(flag string) bool {
-		return flag == lorentz.FlagNoCorner || flag == lorentz.FlagCornerLow || flag == lorentz.FlagCornerHigh
-	})
-}
-
-// corner returns the node's corner frequency, or one beyond the end of the band where it seems to lie.
-func (b balance) corner(signal int) float64 {
-	if hasCorner(b.noise) {
-		return b.noise.Corner.Value
-	}
-	if b.spectrum != nil {
-		// A node that is too fast looks like white noise, which the top of the band accounts for.
-		densities := b.spectrum.Density[signal][signal]
-		if white := densities[len(densities)-1] * b.SampleRate / 2; white > b.Covariance[signal][signal]/4 {
-			return b.SampleRate
-		}
-	}
-	return b.SampleRate * slowestCorner / 4
-}
-
 // note adds a balance to the outcome, with what is wrong with it.
 func (s *survey) note(signal int, found balance) {
 	node := s.topology.Nodes[s.nodeOf[signal]]
 	names := node.ControlNames()
 	s.outcome.Surveyed = append(s.outcome.Surveyed, Surveyed{
-		Node: node.Name, Point: found.Index, Mean: found.Mean[signal], Corner: found.corner(signal),
+		Node: node.Name, Point: found.Index, Mean: found.Mean[signal], Corner: found.corner,
 		Controls: chip.Controls{names[0]: found.bias.Vdd, names[1]: found.bias.Vn, names[2]: found.bias.Vp},
 	})
 	switch {
@@ -224,7 +191,7 @@ func (s *survey) note(signal int, found balance) {
 		s.find(FindingUnbalanced, "%s came no nearer to the middle of its %s supply than %s: check that %s and %s "+
 			"reach the chip, or widen their limits", node.Signal(), units.Volts(found.bias.Vdd),
 			units.Volts(found.Mean[signal]), names[1], names[2])
-	case !hasCorner(found.noise):
+	case !found.inBand:
 		s.find(FindingSpeed, "%s shows no corner frequency at %s, so it is too fast or too slow for the captures: "+
 			"change their rate", node.Signal(), units.Format(found.SampleRate, units.SampleRate))
 	}
@@ -237,11 +204,7 @@ func (s *survey) sketch() *chip.Chip {
 	wanted := make([]float64, len(s.balances)) // effective capacitances
 	for signal, found := range s.balances {
 		node := &sketch.Nodes[s.nodeOf[signal]]
-		variance := found.Covariance[signal][signal]
-		if hasCorner(found.noise) {
-			variance = min(variance, found.noise.ThermalVariance.Value)
-		}
-		wanted[signal] = matchInverter(node, found, found.corner(signal), variance, sketch.Temperature)
+		wanted[signal] = matchInverter(node, found, sketch.Temperature)
 	}
 	matchCapacitances(sketch, s.nodeOf, wanted)
 	return sketch

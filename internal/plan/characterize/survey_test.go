@@ -152,23 +152,35 @@ func TestTheSurveyFindsChipsThatAreFarFromTheExamples(t *testing.T) {
 	}
 }
 
-// Pickup looks like a Lorentzian. If it is taken for that of a node that is too slow for the record, every later
-// setting is far too fast.
-func TestPickupIsNotTakenForASlowNodesCorner(t *testing.T) {
+// A corner that is far off makes every later setting too fast or too slow.
+func TestTheSurveyFindsTheCornersBehindARoughReadout(t *testing.T) {
 	Heavy(t)
 	rough, err := configfile.Shipped("rough-bench")
 	Check(t, err)
-	truth := randomChip(t, "neat2", 1)
+	seeds := []uint64{10} // a strong coupling to a neighbour that begins far faster
+	if *Full {
+		seeds = []uint64{1, 2, 5, 10, 11}
+	}
+	for _, seed := range seeds {
+		findsCorners(t, rough, randomChip(t, "neat2", seed))
+	}
+}
+
+func findsCorners(t *testing.T, rough configfile.File, truth *chip.Chip) {
 	config := benchOf(t, truth, strings.Replace(rough.Text, `engine = "mjp"`, `engine = "linear"`, 1))
 	f := carryOut(t, planOf(t, 1<<15, nil, "captures = 20"), config)
-	if len(f.Surveyed) != 2 {
+	if len(f.Surveyed) != 2 || f.found(characterize.FindingSpeed) != "" {
 		t.Fatalf("%+v", f.Findings)
 	}
 	for i, found := range f.Surveyed {
 		linear, err := truth.Linearize(f.Points[found.Point].Controls)
 		Check(t, err)
 		corner := linear.Nodes[i].Conductance / (2 * math.Pi * truth.Maxwell().At(i, i))
-		Near(t, "the logarithm of the corner", math.Log(found.Corner), math.Log(corner), math.Ln2)
+		// A slow neighbour floats, which leaves the node less capacitance than its whole.
+		if found.Corner < corner/3 || found.Corner > 5*corner {
+			t.Errorf("node %s has a corner of %g Hz, and %g Hz was found", found.Node, corner, found.Corner)
+		}
+		t.Logf("point %d: %.2f times the node's own corner", found.Point, found.Corner/corner)
 	}
 }
 

@@ -177,14 +177,17 @@ func (s *survey) judgeGatePair(signal int, before, byN, byP observation) {
 	names := s.topology.Nodes[s.nodeOf[signal]].ControlNames()
 	movedN := byN.Controls[names[1]] - before.Controls[names[1]]
 	movedP := byP.Controls[names[2]] - before.Controls[names[2]]
-	n := noiseOf(byN, signal)
-	p := noiseOf(byP, signal)
-	if movedN*movedP < 0 || !hasCorner(n) || !hasCorner(p) {
+	n := kneeOf(byN, signal)
+	p := kneeOf(byP, signal)
+	if movedN*movedP < 0 || !n.inBand || !p.inBand {
 		return
 	}
-	faster := math.Log(n.Corner.Value/p.Corner.Value) * math.Copysign(1, movedN)
-	doubt := math.Hypot(n.Corner.Error/n.Corner.Value, p.Corner.Error/p.Corner.Value)
-	if faster < -max(0.25, 3*doubt) {
+	// Above both corners the density follows the current, which differs about twofold between the two records.
+	above := 3 * max(n.corner, p.corner)
+	ratio := curveOf(byN.capture.Bands, signal).around(above, 0) /
+		curveOf(byP.capture.Bands, signal).around(above, 0)
+	const least = 0.2
+	if math.Log(ratio)*math.Copysign(1, movedN) < -least {
 		s.find(FindingSwapped, "%s speeds up with %s and slows down with %s, which is the wrong way round: the cables "+
 			"of those two gates are swapped", s.bench.Readout[signal].Name, names[2], names[1])
 	}
