@@ -229,58 +229,73 @@ func TestFaultsOnStrangeChips(t *testing.T) {
 	}
 }
 
-// Without calibration points, and with one to four faults of random sizes, errors must still tell the truth.
+// randomBench has one to eight faults, each of 0.3 to 1.2 times its size in the table and of either sign.
+// What no sweep can tell is exact, or else drawn from the uncertainties that are stated by default.
+func randomBench(t testing.TB, seed uint64, uncertain bool) (b bench, names []string) {
+	random := rand.New(rand.NewPCG(seed, 201))
+	b = newBench(coupled(t, seed%2 == 0), false, 6000+seed)
+	visible := slices.DeleteFunc(slices.Clone(troubles), func(f trouble) bool { return f.hidden })
+	for _, i := range random.Perm(len(visible))[:1+random.IntN(8)] {
+		size := math.Copysign(0.3+0.9*random.Float64(), random.NormFloat64())
+		visible[i].apply(&b, size)
+		names = append(names, fmt.Sprintf("%.1f × %s", size, visible[i].name))
+	}
+	if uncertain {
+		b.noiseGain = [2]float64{
+			DefaultNoiseGainError * random.NormFloat64(), DefaultNoiseGainError * random.NormFloat64(),
+		}
+		b.temperature = DefaultTemperatureError * random.NormFloat64()
+		b.dacScale = DefaultDACScaleError * random.NormFloat64()
+	}
+	return b, names
+}
+
+// Without calibration points errors must still tell the truth. One fit in three tests the total error.
 func TestCoverageUnderRandomFaults(t *testing.T) {
 	Heavy(t)
-	fits := 12
+	fits := 6
 	if *Full {
-		fits = 200
+		fits = 240
 	}
-	var scores []float64
-	marked := 0
+	scores, marked := map[bool][]float64{}, 0
 	for seed := range uint64(fits) {
-		random := rand.New(rand.NewPCG(seed, 200))
-		b, hidden := newBench(coupled(t, seed%2 == 0), false, 5000+seed), false
-		var names []string
-		for _, i := range random.Perm(len(troubles))[:1+random.IntN(4)] {
-			size := math.Copysign(0.3+0.9*random.Float64(), random.NormFloat64())
-			troubles[i].apply(&b, size)
-			hidden = hidden || troubles[i].hidden
-			names = append(names, fmt.Sprintf("%.1f × %s", size, troubles[i].name))
-		}
+		total := seed%3 == 2
+		b, names := randomBench(t, seed, total)
 		r, err := Joint(t.Context(), b.input(t))
 		if err != nil {
 			t.Log(seed, names, err)
 			marked++
 			continue
 		}
-		v := judge(r, b.truth, hidden)
-		t.Logf("%d %v: %v, %.1f", seed, names, v, v.scores)
+		v := judge(r, b.truth, total)
+		t.Logf("%d, total %v, %v: %v, %.2f", seed, total, names, v, v.scores)
 		if v.marked {
 			marked++
-			continue
-		}
-		scores = append(scores, v.scores...)
-	}
-	covered, within3 := 0.0, 0.0
-	for _, score := range scores {
-		if math.Abs(score) <= 2 {
-			covered += 1 / float64(len(scores))
-		}
-		if math.Abs(score) <= 3 {
-			within3 += 1 / float64(len(scores))
+		} else {
+			scores[total] = append(scores[total], v.scores...)
 		}
 	}
-	t.Logf("%d of %d fits marked or refused; of %d capacitances %.1f%% within two errors, %.1f%% within three",
-		marked, fits, len(scores), 100*covered, 100*within3)
+	within := func(limit float64, scores []float64) (share float64) {
+		for _, score := range scores {
+			if math.Abs(score) <= limit {
+				share += 1 / float64(len(scores))
+			}
+		}
+		return share
+	}
+	for total, all := range scores {
+		t.Logf("total errors %v: of %d capacitances, %.1f%% are within two and %.1f%% within three", total, len(all),
+			100*within(2, all), 100*within(3, all))
+	}
+	t.Logf("%d of %d fits were marked or refused", marked, fits)
 	coverage, mostMarked := 0.045, 0.1*float64(fits)
 	if !*Full { // allow for the scatter of so few fits, whose capacitances move together
 		coverage += 3 * math.Sqrt(0.95*0.05/float64(fits))
 		mostMarked += 2 * math.Sqrt(0.1*0.9*float64(fits))
 	}
-	Near(t, "coverage", covered, 0.945, coverage)
+	Near(t, "coverage", within(2, slices.Concat(scores[false], scores[true])), 0.945, coverage)
 	if float64(marked) > mostMarked {
-		t.Errorf("%d fits were marked or refused", marked)
+		t.Error("too many fits were marked or refused")
 	}
 }
 

@@ -19,7 +19,10 @@ type posterior struct {
 	// The first count columns are free. The others are the stated errors.
 	count  int
 	factor lsq.Matrix
-	widen  float64
+	// sources is the Cholesky factor of the variance of the deviance's gradient: from the noise, and from true values
+	// that are not at their priors' centres. Between two inverse curvatures, that variance gives the covariance.
+	sources lsq.Matrix
+	widen   float64
 	// drift is the step to the minimum with every term free. Half of it is added to the error, so that this minimum
 	// always lies within two errors of the result.
 	drift []float64
@@ -46,6 +49,15 @@ func (e *descent) posterior() (*posterior, error) {
 		return nil, ErrNotConverged
 	}
 	if u.drift, _ = stepper.Step(u.start[:u.count], u.Pull(u.start)[:u.count], 1e-12); u.drift == nil {
+		return nil, ErrNotConverged
+	}
+	sources := curvature.Square(u.count)
+	for column, i := range u.free[:u.count] {
+		if u.unseen(&u.parameters[i]) {
+			sources[column][column] -= (1 - unseenChance) / (u.widths[i] * u.widths[i])
+		}
+	}
+	if u.sources = sources.Factor(); u.sources == nil {
 		return nil, ErrNotConverged
 	}
 	floats.Sub(u.drift, u.start[:u.count])
@@ -80,10 +92,12 @@ func (u *posterior) findGradients() {
 // scatterVector returns the independent parts of a quantity's error, given its gradient. The covariance of two
 // quantities is the product of theirs.
 func (u *posterior) scatterVector(gradient []float64) []float64 {
-	gradient = gradient[:u.count]
-	parts := append(slices.Clone(gradient), floats.Dot(gradient, u.drift)/2)
-	u.factor.Forward(parts)
-	floats.Scale(u.widen, parts[:u.count])
+	response, parts := slices.Clone(gradient[:u.count]), make([]float64, u.count+1)
+	parts[u.count] = lsq.Dot(response, u.drift) / 2
+	u.factor.Solve(response)
+	for i, row := range u.sources {
+		lsq.AddScaled(parts[:i+1], u.widen*response[i], row[:i+1])
+	}
 	return parts
 }
 

@@ -4,8 +4,14 @@ import (
 	"math"
 )
 
-// unseenShare narrows the prior of a fault that was looked for and not found. Its terms stay free.
-const unseenShare = 0.5
+// A fault that was looked for and not found stays free, under a prior that is narrower by unseenShare.
+// For the errors, it is taken to be there all the same with the probability unseenChance.
+const unseenShare, unseenChance = 0.5, 0.25
+
+// unseen is whether a term belongs to such a fault. What a bench file can state an uncertainty of never does.
+func (e *descent) unseen(p *parameter) bool {
+	return e.chosen != nil && p.fault != (fault{}) && !e.suspects(p.fault) && !p.declared && !p.ofChip()
+}
 
 // widenPriors gives the readout's priors heavy tails: a term that the data put far out is no longer pulled back.
 func (e *descent) widenPriors() {
@@ -13,7 +19,7 @@ func (e *descent) widenPriors() {
 	for i := range e.parameters {
 		p := &e.parameters[i]
 		e.widths[i] = p.width
-		if e.chosen != nil && p.fault != (fault{}) && !e.suspects(p.fault) && !p.declared && !p.ofChip() {
+		if e.unseen(p) {
 			e.widths[i] *= unseenShare
 		}
 		if !p.ofChip() {
