@@ -88,8 +88,12 @@ func (e *descent) refresh() {
 			e.refreshInverter(c, node, o)
 		}
 		for k, x := range c.own {
-			// An unknown far out in the tail widens its own prior, and so does not drag the fit.
-			c.variance[k] = max(c.expected[k]+e.scatter[e.scatterOf(k)], x*x/9)
+			c.variance[k] = c.expected[k] + e.scatter[e.scatterOf(k)]
+			// An unknown far out in the tail widens its own prior, and so does not drag the fit. During the search
+			// the gates get no such freedom, with which they would stand in for a wrong chip.
+			if e.regime != rough || e.scatterOf(k) != gateScatter {
+				c.variance[k] = max(c.variance[k], x*x/9)
+			}
 		}
 	})
 	for _, track := range e.tracks {
@@ -132,7 +136,7 @@ func (e *descent) refreshInverter(c *capture, node int, o operation) {
 			shift[e.signalLocal(signal, localReading)] = gain
 		}
 		c.expected[own] = slowFlicker * math.Pow(transistor.Flicker/millivolt, 2)
-		if e.regime == linear { // there, flicker moves the mean and nothing else
+		if e.regime != nonlinear { // there, flicker moves the mean and nothing else
 			wander += c.expected[own] * gain * gain
 			c.expected[own] = 0
 		}

@@ -6,7 +6,7 @@ import (
 
 // A fault that was looked for and not found stays free, under a prior that is narrower by unseenShare.
 // For the errors, it is taken to be there all the same with the probability unseenChance.
-const unseenShare, unseenChance = 0.5, 0.25
+const unseenShare, unseenChance = 0.5, 1.0 / 3
 
 // unseen is whether a term belongs to such a fault. What a bench file can state an uncertainty of never does.
 func (e *descent) unseen(p *parameter) bool {

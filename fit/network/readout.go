@@ -52,7 +52,7 @@ const (
 	leakWidth        = 0.004 // into a mean, unless more leaks into the noise
 	driftWidth       = 1     // mV over the run
 	responseWidth    = 0.3   // in nepers or radians, at the top of the band
-	rippleWidth      = 0.04
+	rippleWidth      = 0.05
 	floorWidth       = 0.2 // of the lowest density that any capture has at that frequency
 	flickerWidth     = 0.2 // in its logarithm
 	bandwidthWidth   = 0.3 // of one that was declared
