@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 )
@@ -220,10 +221,11 @@ func (e *descent) chooseDynamics(ctx context.Context) (*descent, error) {
 // declared, no term is held, and only the findings come from the simpler fit.
 func (e *descent) conclude(ctx context.Context) (*Result, error) {
 	e.in.Progress("looking for faults", 0.7)
-	e.chosen, _ = e.chooseFaults()
-	simple := e.copyIn(e.regime)
-	simple.holdOthers()
-	u, err := simple.finish(ctx)
+	var u *posterior
+	simple, err := e.simplify(ctx)
+	if err == nil {
+		u, err = simple.posterior()
+	}
 	if errors.Is(err, ErrNotConverged) {
 		simple = e
 		u, err = e.finish(ctx)
@@ -239,6 +241,30 @@ func (e *descent) conclude(ctx context.Context) (*Result, error) {
 	}
 	e.in.Progress("correcting the statistics", 0.9)
 	return u.result(findings)
+}
+
+// simplify chooses the faults, and returns a converged fit of those alone. With every term free, some wander far along
+// valleys in which they cancel, and an expansion about there can mislead. So it chooses again about the simpler fit.
+func (e *descent) simplify(ctx context.Context) (*descent, error) {
+	e.chosen, _ = e.chooseFaults()
+	simple := e.copyIn(e.regime)
+	for round := 0; ; round++ {
+		simple.holdOthers()
+		if err := simple.converge(ctx, precisely); err != nil || len(e.chosen) == 0 || round == 2 {
+			return simple, err
+		}
+		all := simple.copyIn(e.regime)
+		all.chosen = nil
+		all.setFree(everyTerm)
+		if err := all.expand(); err != nil {
+			return nil, err
+		}
+		again, _ := all.chooseFaults()
+		if maps.Equal(again, e.chosen) {
+			return simple, nil
+		}
+		e.chosen, simple.chosen = again, again
+	}
 }
 
 func (e *descent) finish(ctx context.Context) (*posterior, error) {
