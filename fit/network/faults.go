@@ -162,7 +162,8 @@ func chiSquareScore(chiSquare, freedom float64) float64 {
 // others are not taken to be free of it.
 func (e *descent) suspects(f fault) bool {
 	for other := range e.chosen {
-		if other.kind == f.kind && other.part == f.part {
+		// A filter that is steeper than a pole beyond the band is not quite a pole within it.
+		if other.kind == f.kind && (other.part == f.part || other.part == partAliases && f.part == partSmooth) {
 			return true
 		}
 	}

@@ -7,6 +7,9 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
 	"acqd/internal/config/units"
 )
 
@@ -169,12 +172,25 @@ func (s *inspection) inspectFloor(j int, beyond map[int]excess) {
 		return
 	}
 	// A floor that rises shows best above the band, where the chip's noise has fallen.
-	for _, slot := range slices.Backward(slices.Sorted(maps.Keys(beyond))) {
-		p, more := s.state.pathAt(s.bandAt(bandKey{rate: s.rate, centre: slotEdge(float64(slot) + 0.5)})), beyond[slot]
-		if density := floor(p) + more.floor; density-5*more.floorError > 1.5*white+leastFloor*s.channels[j].floorUnit {
-			report(density, p.frequency)
-			return
+	var densities, frequencies, weights []float64
+	for _, slot := range slices.Sorted(maps.Keys(beyond)) {
+		b := s.bandAt(bandKey{rate: s.rate, centre: slotEdge(float64(slot) + 0.5)})
+		if more := beyond[slot]; b.centre > 1.4*s.top {
+			densities = append(densities, floor(s.state.pathAt(b))+more.floor)
+			frequencies = append(frequencies, b.centre)
+			weights = append(weights, 1/(more.floorError*more.floorError))
 		}
+	}
+	if len(weights) == 0 {
+		return
+	}
+	least := 1.2 * white
+	if !s.isPole(j) { // the model is rougher there
+		least = 2 * white
+	}
+	density := stat.Mean(densities, weights)
+	if density-4/math.Sqrt(floats.Sum(weights)) > least+leastFloor/2*s.channels[j].floorUnit {
+		report(density, stat.Mean(frequencies, weights))
 	}
 }
 

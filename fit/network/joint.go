@@ -245,26 +245,43 @@ func (e *descent) conclude(ctx context.Context) (*Result, error) {
 
 // simplify chooses the faults, and returns a converged fit of those alone. With every term free, some wander far along
 // valleys in which they cancel, and an expansion about there can mislead. So it chooses again about the simpler fit.
-func (e *descent) simplify(ctx context.Context) (*descent, error) {
-	e.chosen, _ = e.chooseFaults()
-	simple := e.copyIn(e.regime)
-	for round := 0; ; round++ {
+func (e *descent) simplify(ctx context.Context) (best *descent, err error) {
+	cost := func(d *descent) float64 { return d.deviance() + float64(faultCost*len(d.chosen)+len(d.free)) }
+	const rounds = 3
+	simple := e
+	chosen, _ := e.chooseFaults()
+	for round := 1; ; round++ {
+		simple = simple.copyIn(e.regime)
+		simple.chosen = chosen
 		simple.holdOthers()
-		if err := simple.converge(ctx, precisely); err != nil || len(e.chosen) == 0 || round == 2 {
-			return simple, err
+		if err = simple.converge(ctx, precisely); err != nil {
+			break
+		}
+		if best == nil || cost(simple) < cost(best) {
+			best = simple
+		}
+		if len(chosen) == 0 || round == rounds {
+			break
 		}
 		all := simple.copyIn(e.regime)
 		all.chosen = nil
 		all.setFree(everyTerm)
-		if err := all.expand(); err != nil {
-			return nil, err
+		if err = all.expand(); err != nil {
+			break
 		}
-		again, _ := all.chooseFaults()
-		if maps.Equal(again, e.chosen) {
-			return simple, nil
+		if chosen, _ = all.chooseFaults(); maps.Equal(chosen, simple.chosen) {
+			break
 		}
-		e.chosen, simple.chosen = again, again
 	}
+	e.chosen = chosen
+	switch {
+	case err != nil && !errors.Is(err, ErrNotConverged):
+		return nil, err
+	case best == nil || !best.goodness().Good && e.goodness().Good:
+		return nil, ErrNotConverged
+	}
+	e.chosen = best.chosen
+	return best, nil
 }
 
 func (e *descent) finish(ctx context.Context) (*posterior, error) {
