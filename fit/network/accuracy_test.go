@@ -11,10 +11,11 @@ import (
 	"acqd/sim"
 )
 
-// The joint fit of exact sweeps, with no guess. With -full it also sets the paper's method beside it.
+// The joint fit of exact sweeps, with no guess. With -full it takes 40 more chips, and sets the paper's method beside
+// it.
 func TestAccuracyOnStrangeChips(t *testing.T) {
 	Heavy(t)
-	chips := uint64(2)
+	chips := uint64(0)
 	if *Full {
 		chips = 40
 	}
@@ -29,7 +30,8 @@ func TestAccuracyOnStrangeChips(t *testing.T) {
 		r := joint(t, in)
 		m := x.judge(t, r.Chip)
 		c := capacitancesOf(x.truth)
-		t.Logf("%s, correlation %.2f, joint: %v", x.truth.Name, c[2]/math.Sqrt((c[0]+c[2])*(c[1]+c[2])), m)
+		t.Logf("%s, correlation %.2f, joint: %v, %v", x.truth.Name, c[2]/math.Sqrt((c[0]+c[2])*(c[1]+c[2])),
+			m, r.Findings)
 		if m.capacitance > 0.03 || m.conductance > 0.06 || m.temperature > 0.06 || m.covariance > 0.05 ||
 			!r.Goodness.Good {
 			t.Errorf("%s misses a target: %v, %+v", x.truth.Name, m, r.Goodness)

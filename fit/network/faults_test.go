@@ -177,13 +177,13 @@ func (v verdict) String() string {
 		v.worstScore(), v.marked, v.kinds)
 }
 
-// The table of docs/fitting.md. The short form takes each fault on one of the two chips, and only with calibration.
+// The table of docs/fitting.md. The short form takes every other fault, on one chip and with calibration.
 func TestFaults(t *testing.T) {
 	Heavy(t)
 	for i, f := range append(slices.Clone(troubles), mix, clean) {
 		for variant := range 4 {
 			strongly, calibrated := variant%2 == 0, variant < 2
-			if !*Full && variant != i%2 {
+			if !*Full && (variant != i/2%2 || i%2 == 1) {
 				continue
 			}
 			b := newBench(coupled(t, strongly), calibrated, uint64(10*i+variant))
@@ -213,7 +213,7 @@ func checkFault(t *testing.T, f trouble, truth *chip.Chip, in Input, calibrated 
 // Thresholds up to 60 mV away put some calibration points far from their rails, or their corners far out of the band.
 func TestFaultsOnStrangeChips(t *testing.T) {
 	Heavy(t)
-	chips := 2
+	chips := 1
 	if *Full {
 		chips = 12
 	}

@@ -71,7 +71,7 @@ func formatError(name string, deviation *float64) string {
 	if deviation == nil {
 		return ""
 	}
-	if fitting.UnitOf(name) == units.Farad && *deviation < 1e-18 { // below the smallest prefix
+	if fitting.UnitOf(name).Symbol() == "F" && *deviation < 1e-18 { // below the smallest prefix
 		return fmt.Sprintf("± %.2g aF", *deviation*1e18)
 	}
 	return "± " + units.FormatDigits(*deviation, fitting.UnitOf(name), 2)
