@@ -49,7 +49,7 @@ func (d *Drift) verdict() string {
 	case d.Drifted:
 		return "The chip has drifted: " + shift + "."
 	}
-	return "The chip has not drifted within the errors: " + shift + ", and nothing by more of its errors."
+	return "No drift is seen. The largest shift, for its error, is within chance: " + shift + "."
 }
 
 // leastRefreshCaptures is the fewest captures that a refresh takes after its check of the wiring.
