@@ -16,12 +16,13 @@ var (
 	plainPrompt = regexp.MustCompile(`^(?:[\w.:/()\[\]@~ -]{0,32}[>$]+\s*)+`)
 	loosePrompt = regexp.MustCompile(`^[\w./()\[\]@~ -]{0,32}[>$#%:?*=]+\s*`)
 
-	bootWords = regexp.MustCompile(`(?i)\b((re)?start|(re)?boot|reset|rst\b|ready|init|power|brown|welcome|hello|` +
+	bootWords = regexp.MustCompile(`(?i)\b((re)?start|(re)?boot|reset|rst\b|ready|init|power(ed|ing)?\W?(on|up)|brown|welcome|hello|` +
 		`version|firmware|fw\b|setup|watchdog|wdt|v\d+\.\d|rev\b)`)
 	errorWords = regexp.MustCompile(`(?i)^(\W*(err|nak|nack|not ok|invalid|unknown|bad|fail)|\?+$)`)
 	logWords   = regexp.MustCompile(`(?i)\b(debug|dbg|log|info|warn|warning|trace|temp|temperature|heartbeat|alive|tick|` +
 		`uptime|status)\b`)
-	logLine = regexp.MustCompile(`^(#|//|\w+ ?= ?-?\d)|` + logWords.String())
+	debugWords = regexp.MustCompile(`(?i)\b(debug|dbg|trace)\b`)
+	logLine    = regexp.MustCompile(`^(#|//|\w+ ?= ?-?\d)|` + logWords.String())
 )
 
 // moment is when a line was heard. The less likely a debug line is then, the less it takes to suggest a restart.
@@ -71,6 +72,11 @@ func (c *chatter) ignores(line string) bool {
 	return c.bare(line) == "" || slices.ContainsFunc(c.ignore, func(t *template) bool { return c.says(t, line) })
 }
 
+// bannerIsDistinct reports whether the banner is known, and cannot pass for the answer to hello.
+func (c *chatter) bannerIsDistinct() bool {
+	return c.banner.source != "" && !c.says(c.identity, c.banner.source) && !c.says(c.banner, c.identity.source)
+}
+
 // suggestsRestart judges a line that answers nothing. In doubt it says yes: that stops a run, and a wrong no could
 // hurt the chip.
 func (c *chatter) suggestsRestart(line string, when moment) bool {
@@ -79,8 +85,11 @@ func (c *chatter) suggestsRestart(line string, when moment) bool {
 		return false
 	case c.banner.source != "":
 		return c.says(c.banner, line) || garbled(line)
-	case when == opening, c.says(c.identity, line), bootWords.MatchString(c.bare(line)),
-		slices.Contains(c.heardAtBoot, c.bare(line)):
+	case when == opening, c.says(c.identity, line), slices.Contains(c.heardAtBoot, c.bare(line)):
+		return true
+	case when == midAnswer && debugWords.MatchString(line):
+		return false
+	case bootWords.MatchString(c.bare(line)):
 		return true
 	case slices.ContainsFunc(c.readings(line), logLine.MatchString):
 		return false

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 	"time"
+	"unicode"
 
 	"acqd/instrument"
 )
@@ -119,8 +120,32 @@ func (t *text) ping(ctx context.Context) error {
 	if t.hello.source == "" {
 		return nil
 	}
-	_, err := t.ask(ctx, t.hello.source, t.helloReply, values{})
-	return err
+	due, err := t.sendHello(ctx)
+	if err == nil {
+		_, err = t.await(ctx, t.hello.source, t.helloReply, values{})
+	}
+	if err == nil && due > 1 {
+		if _, err = t.await(ctx, t.hello.source, t.helloReply, values{}); silent(err) {
+			return fmt.Errorf("%w, as it answered only one hello of two, and late: check the bridge's cable and power, or give its banner if it is just slow",
+				ErrRestarted)
+		}
+	}
+	return t.explain(t.hello.source, err)
+}
+
+// sendHello returns how many answers are due. A board that is starting hears nothing, and its banner may read like the
+// answer to hello. So a hello that is not answered at once is sent again: only a running board answers both.
+func (t *text) sendHello(ctx context.Context) (due int, err error) {
+	if err = t.sendLine(ctx, t.hello.source); err != nil || t.format1 || t.chatter.bannerIsDistinct() {
+		return 1, err
+	}
+	t.partial, err = t.listen(ctx, t.partial, lineGap, func(heard []byte) bool {
+		return !unicode.IsSpace(rune(heard[len(heard)-1]))
+	})
+	if silent(err) {
+		return 2, t.sendLine(ctx, t.hello.source)
+	}
+	return 1, err
 }
 
 func (t *text) Transfer(ctx context.Context, frame []byte, read int) ([]byte, error) {
@@ -178,10 +203,17 @@ func (t *text) ask(ctx context.Context, request string, reply *template, v value
 	if err = t.sendLine(ctx, request); err == nil {
 		code, err = t.await(ctx, request, reply, v)
 	}
+	return code, t.explain(request, err)
+}
+
+func (t *text) explain(request string, err error) error {
 	if err == nil || errors.Is(err, ErrRestarted) {
-		return code, err
+		return err
 	}
-	return 0, t.slowAdvice(lostBridge(fmt.Sprintf("sending %.80q", request), err))
+	if rest := tidyLine(t.partial); silent(err) && !t.chatter.isPrompt(rest) {
+		err = fmt.Errorf("%w but %.80q, which has no line end: have the firmware end its lines", err, rest)
+	}
+	return t.slowAdvice(lostBridge(fmt.Sprintf("sending %.80q", request), err))
 }
 
 func (t *text) slowAdvice(err error) error {

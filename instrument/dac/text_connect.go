@@ -77,7 +77,9 @@ func (t *text) greet(ctx context.Context, greeting *Greeting, request string, re
 	return fmt.Errorf("sending %q: %w like %q within %v", request, instrument.ErrSilent, reply.source, t.timeout)
 }
 
-func (t *text) greetOnce(ctx context.Context, greeting *Greeting, request string, reply *template, v values) error {
+func (t *text) greetOnce(
+	ctx context.Context, greeting *Greeting, request string, reply *template, v values,
+) (err error) {
 	if !t.format1 && greeting.Restart == "" {
 		waiting, err := t.overhear(ctx, atOnce)
 		if err != nil {
@@ -85,9 +87,19 @@ func (t *text) greetOnce(ctx context.Context, greeting *Greeting, request string
 		}
 		t.weigh(greeting, idle, waiting...)
 	}
-	if err := t.sendLine(ctx, request); err != nil {
-		return err
+	due := 1
+	if reply == t.helloReply && greeting.Restart == "" {
+		due, err = t.sendHello(ctx)
+	} else {
+		err = t.sendLine(ctx, request)
 	}
+	for ; err == nil && due > 0; due-- {
+		err = t.awaitGreeting(ctx, greeting, request, reply, v)
+	}
+	return err
+}
+
+func (t *text) awaitGreeting(ctx context.Context, greeting *Greeting, request string, reply *template, v values) error {
 	for range maxChatter {
 		line, err := t.line(ctx, t.timeout/syncTries)
 		if err != nil {

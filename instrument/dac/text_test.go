@@ -31,7 +31,9 @@ func TestTemplatesGiveLiteralLinesAndCheckTheReply(t *testing.T) {
 		{write: "SET {channel} {code}", reply: "SET {channel} {code}", line: "SET 2 165", answer: "SET 2 165\n"},
 		{write: "SET {channel} {code}", reply: "OK", line: "SET 2 165", answer: "NOT OK\n",
 			failure: `answered "NOT OK", not "OK"`},
-		{write: "SET {channel} {code}", reply: "OK", line: "SET 2 165", answer: "OK", failure: "no answer"},
+		{write: "SET {channel} {code}", reply: "OK", line: "SET 2 165", answer: "OK", failure: "no line end"},
+		{write: "SET {channel} {code}", reply: "OK", line: "SET 2 165", answer: "", failure: "no answer"},
+		{write: "SET {channel} {code}", reply: "OK", line: "SET 2 165", answer: "DEBUG: starting the ADC\nOK\n"},
 		{write: "SET {channel} {code}", reply: "o.", line: "SET 2 165", answer: "ok\n", failure: "answered"},
 		{write: "SET {channel} {code}", reply: "{channel}={code}", line: "SET 2 165", answer: "2=16\n",
 			failure: "answered"},
@@ -176,6 +178,8 @@ func TestABannerStopsTheNextWriteAndADebugLineDoesNot(t *testing.T) {
 		{line: "# board temperature 24.1 C\r\n"},
 		{line: "\x1b[32m[debug]\x1b[0m loop took 3 ms\r\n"},
 		{line: "t=24.1\r\n"},
+		{line: "# power rail 3.30 V\r\n"},
+		{line: "# powered up\r\n", restarted: true},
 		{line: "\r\n> \r\n"},
 		{line: "ready> "},
 		{line: "cmd: "},
@@ -205,7 +209,7 @@ func TestABannerStopsTheNextWriteAndADebugLineDoesNot(t *testing.T) {
 }
 
 func TestABannerThatLooksHarmlessIsKnownOnceItHasBeenHeardAtBoot(t *testing.T) {
-	answers := []string{"", "# gatebox\r\n", "GATEBOX\r\n", "OK\r\n# fan on\r\n", "OK\r\n# gatebox\r\n"}
+	answers := []string{"", "", "# gatebox\r\n", "GATEBOX\r\n", "OK\r\n# fan on\r\n", "OK\r\n# gatebox\r\n"}
 	device, err := textDevice(withHello(dac.DefaultProtocol()), func([]byte) ([]byte, error) {
 		defer func() { answers = answers[1:] }()
 		return []byte(answers[0]), nil
@@ -214,6 +218,28 @@ func TestABannerThatLooksHarmlessIsKnownOnceItHasBeenHeardAtBoot(t *testing.T) {
 	_, err = device.Connect(t.Context(), nil)
 	Check(t, errors.Join(err, device.Write(t.Context(), 0, 1), device.Write(t.Context(), 0, 2)))
 	Fails(t, device.Write(t.Context(), 0, 3), "restarted", "# gatebox")
+}
+
+// The first hello meets silence. A slow board then answers both, and one that was starting prints only its banner.
+func TestABannerDoesNotPassForTheAnswerToHello(t *testing.T) {
+	for late, restarted := range map[string]bool{"GATEBOX\r\nGATEBOX\r\n": false, "GATEBOX\r\n": true} {
+		var answers []string
+		device, err := textDevice(withHello(dac.DefaultProtocol()), func([]byte) ([]byte, error) {
+			answer := append(answers, "GATEBOX\r\n")[0]
+			answers = answers[min(1, len(answers)):]
+			return []byte(answer), nil
+		})
+		Check(t, err)
+		answers = []string{"", late}
+		if greeting, err := device.Connect(t.Context(), nil); err != nil || (greeting.Restart != "") != restarted {
+			t.Errorf("connecting, after %q: %+v, %v", late, greeting, err)
+		}
+		answers = []string{"", late}
+		if err := device.Verify(t.Context()); errors.Is(err, dac.ErrRestarted) != restarted ||
+			(err != nil) != restarted {
+			t.Errorf("verifying, after %q: %v", late, err)
+		}
+	}
 }
 
 func TestFirmwareWithNoReplyIsStillHeardComplaining(t *testing.T) {
