@@ -2,6 +2,7 @@ package scpi
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -45,6 +46,10 @@ func onlyAsks(query string) error {
 	}
 	return plainCommands(query)
 }
+
+// measuring matches a query that measures, and does not just tell a setting. With the output off it gives no set
+// voltage, and on many sources it switches the output on.
+var measuring = regexp.MustCompile(`(?i)^\s*:?(MEAS|READ|FETC)|\.measure\.`)
 
 // canonical gives one spelling to answers that mean the same.
 func canonical(answer string) string {

@@ -134,7 +134,7 @@ func (p sourcePreset) complete(output OutputConfig) (OutputConfig, error) {
 	if output.Set == "" {
 		output.Set = fill(p.set)
 	}
-	if output.Query == "" {
+	if output.Query == "" || measuring.MatchString(output.Query) {
 		output.Query, output.Field = fill(p.query), 0
 	}
 	checks := slices.Clone(p.checks)

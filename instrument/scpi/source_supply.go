@@ -227,7 +227,7 @@ func (s *Supply) Inspect(ctx context.Context) ([]OutputState, error) {
 		if err == nil {
 			state.Failed, err = s.firstFailure(ctx, output, Mode, Switch, Compliance)
 		}
-		state.Read = output.Query != "" && (state.Failed == nil || state.Failed.Check.Concern != Mode)
+		state.Read = output.Query != "" && (state.Failed == nil || readableDespite(output, state.Failed))
 		if err == nil && state.Read {
 			state.Volts, err = s.volts(ctx, output)
 		}
@@ -236,6 +236,11 @@ func (s *Supply) Inspect(ctx context.Context) ([]OutputState, error) {
 		}
 	}
 	return states, nil
+}
+
+// readableDespite reports whether an output's query still gives the voltage that it is set to.
+func readableDespite(output OutputConfig, failed *StateError) bool {
+	return failed.Check.Concern != Mode && !measuring.MatchString(output.Query)
 }
 
 func (s *Supply) firstFailure(ctx context.Context, output OutputConfig, concerns ...Concern) (*StateError, error) {
@@ -313,6 +318,11 @@ func (s *Supply) confirm(ctx context.Context, output OutputConfig, want float64,
 	if output.Query == "" {
 		return nil
 	}
+	if measuring.MatchString(output.Query) {
+		if failed, err := s.firstFailure(ctx, output, Switch, Compliance); err != nil || failed != nil {
+			return err // it cannot be measured now, and must still be parked
+		}
+	}
 	got, err := s.volts(ctx, output)
 	if err == nil && math.Abs(got-want) > s.config.Tolerance {
 		return fmt.Errorf("%s gives %g V, not %g V: %s", output.Query, got, want, advice)
@@ -320,12 +330,31 @@ func (s *Supply) confirm(ctx context.Context, output OutputConfig, want float64,
 	return err
 }
 
-// Read returns the number that answers a query, such as the current that an output gives.
+// Read returns the number that answers a query, such as the current that an output gives. While an output is off, a
+// query that measures is not sent, since it could switch the output on: the error is then a *StateError.
 func (s *Supply) Read(ctx context.Context, query Query) (float64, error) {
-	if err := cmp.Or(query.Check(), onlyAsks(query.Text)); err != nil {
+	err := cmp.Or(query.Check(), onlyAsks(query.Text))
+	if err == nil && measuring.MatchString(query.Text) {
+		err = s.allOn(ctx)
+	}
+	if err != nil {
 		return 0, err
 	}
 	return s.link.number(ctx, query)
+}
+
+func (s *Supply) allOn(ctx context.Context) error {
+	for _, output := range s.outputs {
+		if err := s.link.send(ctx, output.Select); err != nil {
+			return err
+		}
+		if failed, err := s.firstFailure(ctx, output, Switch); err != nil {
+			return err
+		} else if failed != nil {
+			return failed
+		}
+	}
+	return nil
 }
 
 // Close disconnects, and leaves the outputs as they are.

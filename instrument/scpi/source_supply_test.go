@@ -185,6 +185,28 @@ func TestAnyOtherSourceCanBeDescribed(t *testing.T) {
 	Fails(t, r.state(t).Failed, "switched off", `OUTP? gives "OFF"`)
 }
 
+func TestAnOutputThatIsOffIsParkedAndNeverMeasured(t *testing.T) {
+	measured := scpi.OutputConfig{
+		Set: "SOUR:VOLT {volts}", Query: "READ?", Field: 1,
+		Checks: []scpi.StateCheck{{Concern: scpi.Switch, Query: "OUTP?", Answers: []string{"1"}}},
+	}
+	for model, readable := range map[string]bool{"keithley2400": true, sourceemu.Generic: false} {
+		r := newSupplyRig(t, model, []scpi.OutputConfig{measured})
+		Check(t, r.Step(t.Context(), 0, 0, 0.1))
+		r.source.Inject(sourceemu.Off, 0)
+		r.sent.Reset()
+		if state := r.state(t); state.Read != readable || readable && state.Volts != 0.1 {
+			t.Errorf("%s: %+v", model, state)
+		}
+		_, err := r.Read(t.Context(), scpi.Query{Text: "MEAS:CURR?", Unit: "A"})
+		Fails(t, err, "switched off")
+		Check(t, r.Step(t.Context(), 0, 0.1, 0.098))
+		if sent := r.sent.String(); strings.Contains(sent, "READ") || strings.Contains(sent, "MEAS") {
+			t.Errorf("%s was sent %q", model, sent)
+		}
+	}
+}
+
 func TestARestartIsNoticedWithoutAQuery(t *testing.T) {
 	blind := []scpi.OutputConfig{{Set: "VOLT {volts}"}}
 	for _, faults := range [][]sourceemu.Fault{nil, {sourceemu.NoStatus}} {

@@ -49,7 +49,9 @@ func (b *Bench) connectMeter(ctx context.Context, config bench.MeterConfig) erro
 // chip at work, and are not applied.
 func (b *Bench) tryReadings(ctx context.Context) (failures error) {
 	for _, r := range b.Config.Readings {
-		if _, err := b.read(ctx, r); err != nil && !errors.Is(err, scpi.ErrOverload) {
+		_, err := b.read(ctx, r)
+		switchedOff := errors.As(err, new(*scpi.StateError)) // which the source's own inspection tells of
+		if err != nil && !errors.Is(err, scpi.ErrOverload) && !switchedOff {
 			failures = errors.Join(failures, err)
 		}
 	}
