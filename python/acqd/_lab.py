@@ -108,13 +108,15 @@ class Lab:
         return listed
 
     def open(self, run: str = "last") -> Run:
-        """Read a run by its id, or the latest."""
-        if run == "last":
-            runs = self.runs()
-            if not runs:
-                raise BadInput("the daemon's folder has no runs yet")
-            run = runs[-1]["id"]
-        return of_daemon(self._client, run)
+        """Read a run by its id or its name, or the latest."""
+        runs = self.runs()
+        found = runs[-1:] if run == "last" else [r for r in runs if r["id"] == run]
+        found = found or [r for r in runs if r["id"].startswith(run) or r.get("name") == run]
+        if len(found) > 1:
+            raise BadInput(f"{run!r} could be any of {len(found)} runs: give an id, such as {found[-1]['id']}")
+        if not found:
+            raise BadInput(f"the daemon's folder has no run {run!r}: `runs()` lists them")
+        return of_daemon(self._client, found[0]["id"])
 
     def park(self) -> Controls:
         """End any hold, pause the queue, and ramp every control to its park voltage."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import threading
 from contextlib import contextmanager
@@ -14,6 +15,9 @@ from typing import Iterator
 from . import _program
 from ._client import BRIEF
 from ._lab import Lab, connect
+
+# Ends the daemon if this process is killed, as a notebook's kernel often is. Its input then closes.
+_WATCHER = "import os, signal, sys; sys.stdin.read(); os.kill(int(sys.argv[1]), signal.SIGTERM)"
 
 
 def _bench_text(chip: str | os.PathLike[str], engine: str, seed: int, flicker: bool) -> str:
@@ -53,7 +57,13 @@ def _serving(arguments: list[str], log: Path) -> Iterator[None]:
         try:
             if not _became_ready(daemon):
                 raise _program.failure(daemon.wait(BRIEF), log.read_text(encoding="utf-8"))
-            yield
+            with subprocess.Popen(
+                [sys.executable, "-c", _WATCHER, str(daemon.pid)], stdin=subprocess.PIPE, start_new_session=True
+            ) as watcher:
+                try:
+                    yield
+                finally:
+                    watcher.kill()
         finally:
             daemon.terminate()
             try:

@@ -87,3 +87,30 @@ def test_a_killed_client_leaves_the_gates_parked_and_its_captures_stored(acqd_la
     assert (run.state, len(run.points)) == ("interrupted", 3)
     assert "silent for 3 s" in run.info["error"]
     assert run.waveform(2).shape == (2, 1000)
+
+
+
+OWNER = """
+import time
+import acqd
+
+with acqd.simulated(engine="linear") as lab:
+    print(lab.status()["data"], flush=True)
+    time.sleep(600)
+"""
+
+
+def test_a_simulated_daemon_ends_when_its_owner_is_killed():
+    with subprocess.Popen([sys.executable, "-c", OWNER], stdout=subprocess.PIPE, text=True) as owner:
+        try:
+            lab = acqd.connect(owner.stdout.readline().strip())
+        finally:
+            owner.kill()
+
+    def gone():
+        try:
+            return not lab.status()
+        except acqd.AcqdError:
+            return True
+
+    eventually(gone)

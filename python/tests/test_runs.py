@@ -26,7 +26,7 @@ temperature = { meter = "fridge", query = "KRDG? A", unit = "K" }
 @pytest.mark.parametrize("order, visits", [("snake", 1), ("random", 1), ("there-and-back", 2)])
 def test_the_axes_become_dimensions(acqd_lab, order, visits):
     served = acqd_lab.run(MAP.replace("snake", order), calibrate=True, progress=False)
-    for run in served, acqd.open(served.folder):
+    for run in acqd_lab.open("map"), acqd.open(served.folder):
         results = run.to_xarray(waveforms=True)
         assert results["aspect"].dims == ("vn1", "vp1", "visit")[:1 + visits]
         assert (results["vp2"].dims, results["vdd1"].dims) == (("vp1",), ())
