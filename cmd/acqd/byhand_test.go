@@ -43,6 +43,7 @@ func TestCaptureStatusAndParkBothWays(t *testing.T) {
 			t.Errorf("%+v", status)
 		}
 		Mentions(t, succeed(t, with("status")...), "SIMULATED", "90.23 mV")
+		refuse(t, exitUsage, []string{"park", "--data", t.TempDir()}, "nothing was parked", file)
 		Near(t, "vdd1", document[connect.Setting](t, with("park")...).Controls["vdd1"], 0, 0)
 		Near(t, "the parked pin", pin("vp1"), 0, 0)
 	}

@@ -72,7 +72,7 @@ func captureCommand(a *app) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return a.place().ReadRun(dir, func(run *store.Run) error { return a.printCapture(run, out) })
+		return a.place().ReadRun(dir, func(run *store.Run) error { return a.printCapture(run, out, flags.file) })
 	})
 	flags.add(command)
 	labels.add(command)
@@ -85,7 +85,7 @@ func captureCommand(a *app) *cobra.Command {
 	return command
 }
 
-func (a *app) printCapture(run *store.Run, out string) error {
+func (a *app) printCapture(run *store.Run, out, benchFile string) error {
 	info, err := run.Info()
 	if err != nil {
 		return err
@@ -102,7 +102,10 @@ func (a *app) printCapture(run *store.Run, out string) error {
 	return output(a, result, func(w io.Writer) {
 		view.Point(w, result.Point, result.Signals, result.Simulated)
 		view.Readings(w, result.Point, info.Readings)
-		fmt.Fprintf(w, "\nKept in %s. The controls stay where they are, until `acqd park`.\n", view.Plain(result.Run))
+		fmt.Fprintf(w, "\nKept in %s\n", view.Plain(result.Run))
+		if !result.Simulated {
+			fmt.Fprintf(w, "The controls stay where they are, until `%s`.\n", view.Plain(a.parkCommandLine(benchFile)))
+		}
 	})
 }
 

@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 
+	"acqd/internal/cli/backend"
+
 	"github.com/spf13/cobra"
 )
 
@@ -20,6 +22,9 @@ func parkCommand(a *app) *cobra.Command {
 				return err
 			}
 			bench, err := a.place().BenchToPark(ctx, flags.file)
+			if err == nil {
+				err = backend.CheckMeant(bench, flags.file)
+			}
 			if err != nil {
 				return err
 			}
@@ -28,4 +33,12 @@ func parkCommand(a *app) *cobra.Command {
 	}
 	flags.add(command)
 	return command
+}
+
+// parkCommandLine returns the command that parks the bench that this command has used.
+func (a *app) parkCommandLine(benchFile string) string {
+	if benchFile != "" {
+		return "acqd park --bench " + benchFile
+	}
+	return "acqd park --data " + a.place().DataDir
 }

@@ -16,6 +16,8 @@ import (
 	"acqd/internal/system/durable"
 )
 
+const lastGoodSuffix = ".bench"
+
 // lastGoodPath is in the usual state folder whatever the bench file says, since a broken file cannot say it.
 func lastGoodPath(benchFile string) (string, error) {
 	dir, err := usualStateDir()
@@ -26,7 +28,7 @@ func lastGoodPath(benchFile string) (string, error) {
 	if resolved, missing := filepath.EvalSymlinks(absolute); missing == nil {
 		absolute = resolved
 	}
-	return filepath.Join(dir, claim.Key(absolute)+".bench"), err
+	return filepath.Join(dir, claim.Key(absolute)+lastGoodSuffix), err
 }
 
 func readLastGood(benchFile string) (file configfile.File, err error) {
@@ -34,6 +36,10 @@ func readLastGood(benchFile string) (file configfile.File, err error) {
 	if err != nil {
 		return file, err
 	}
+	return readKept(path)
+}
+
+func readKept(path string) (file configfile.File, err error) {
 	const escaping = 8 // JSON can take six bytes for one
 	content, err := textfile.Read(path, escaping*tomlfile.MaxSize)
 	if err != nil {
@@ -60,6 +66,28 @@ func keepLastGood(file configfile.File) error {
 		return err
 	}
 	return durable.WriteBytes(path, 0o600, content)
+}
+
+// RealBenches lists the files of the benches with real instruments that have connected on this computer.
+func RealBenches() (files []string) {
+	dir, err := usualStateDir()
+	if err != nil {
+		return nil
+	}
+	entries, _ := os.ReadDir(dir) // there is no folder before the first bench
+	for _, entry := range entries {
+		if filepath.Ext(entry.Name()) != lastGoodSuffix {
+			continue
+		}
+		file, err := readKept(filepath.Join(dir, entry.Name()))
+		if err != nil {
+			continue
+		}
+		if config, err := bench.Parse(file, file.Beside); err != nil || !config.Simulated {
+			files = append(files, file.Path)
+		}
+	}
+	return files
 }
 
 // LoadForParking reads a bench file. If that fails, it reads the file as it was when it last connected, and tells

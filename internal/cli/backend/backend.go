@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"acqd/chip"
 	"acqd/internal/acquire/check"
@@ -22,6 +23,7 @@ import (
 	"acqd/internal/daemon"
 	"acqd/internal/daemon/api"
 	"acqd/internal/daemon/queue"
+	"acqd/internal/invalid"
 	"acqd/internal/plan"
 	"acqd/internal/store"
 	"acqd/internal/store/record"
@@ -149,6 +151,18 @@ func (p Place) BenchToPark(ctx context.Context, file string) (Bench, error) {
 		return nil, err
 	}
 	return p.BenchOf(ctx, config)
+}
+
+// CheckMeant refuses to park the built-in simulated bench for someone who may believe that a real chip is then safe.
+func CheckMeant(chosen Bench, file string) error {
+	if _, isLocal := chosen.(local); !isLocal || file != "" {
+		return nil
+	}
+	if files := connect.RealBenches(); len(files) > 0 {
+		return invalid.Errorf("nothing was parked, as no daemon was found: give its folder with --data, or --bench %s",
+			strings.Join(files, " or "))
+	}
+	return nil
 }
 
 // BenchOf returns the daemon if it has the given bench, and otherwise the bench itself.
