@@ -163,7 +163,7 @@ func (s *Scope) persist(ctx context.Context, work func() error) error {
 		}
 		_ = s.session.disconnect() // the first error is the one to tell
 		// An instrument that has never answered is switched off or elsewhere, and the user is waiting to hear that.
-		if _, futile := errors.AsType[lasting](err); futile || ctx.Err() != nil || s.session.identity == "" {
+		if IsLasting(err) || ctx.Err() != nil || s.session.identity == "" {
 			return err
 		}
 		if retries >= s.config.Retries {

@@ -43,6 +43,10 @@ type lasting struct{ error }
 
 func (e lasting) Unwrap() error { return e.error }
 
+// IsLasting reports whether an oscilloscope's error would only come again, as when it cannot do what was asked.
+// Any other is a fault of the link or the instrument.
+func IsLasting(err error) bool { return errors.As(err, new(lasting)) }
+
 func lastingf(format string, args ...any) error { return lasting{fmt.Errorf(format, args...)} }
 
 var identityShape = regexp.MustCompile(`^[A-Za-z][ -~]+,[ -~]+,[ -~]*$`)

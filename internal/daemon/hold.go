@@ -288,6 +288,9 @@ func (d *Daemon) Capture(ctx context.Context, request CaptureRequest) (id string
 			return err
 		}
 		d.setOutputs(*result.Outputs)
+		if err != nil && !invalid.Is(err) {
+			d.notifyOfHold(config, "capture", result.Run, err)
+		}
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		d.raised = d.raised || len(request.Set) > 0

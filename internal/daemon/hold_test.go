@@ -108,6 +108,28 @@ func TestASilentClientLosesTheBenchAndNoCapture(t *testing.T) {
 	}
 }
 
+func TestAClientThatLeavesInACallInterruptsItsRunForGood(t *testing.T) {
+	s := serve(t, t.TempDir(), linearBench)
+	id := s.hold(patient)
+	s.setIn(id, PaperControls(0.1))
+	_, err := s.captureIn(id)
+	Check(t, err)
+	client, leave := context.WithCancel(t.Context())
+	defer leave()
+	Fails(t, s.InHold(client, id, func(ctx context.Context, held *runner.Held) error {
+		leave()
+		<-ctx.Done()
+		_, err := held.Capture(ctx, runner.Shot{Samples: 9000})
+		return err
+	}), "the client left")
+	s.checkParked()
+	if run := s.document(s.lastHold.Run); run.State != record.Interrupted || len(run.Points) != 1 {
+		t.Errorf("%+v", run.Listing)
+	}
+	_, err = s.ResumeRun(s.lastHold.Run, false, false)
+	Fails(t, err, "cannot be continued")
+}
+
 func TestParkEndsAHoldAndAHoldWithoutCapturesLeavesNoRun(t *testing.T) {
 	s := serve(t, t.TempDir(), linearBench)
 	id := s.hold(patient)
@@ -141,9 +163,11 @@ idd = { meter = "supply", query = "MEAS:CURR?", unit = "A", max = "1 nA" }
 func TestAnInterlockEndsAHoldParkedWithItsCapture(t *testing.T) {
 	s := serve(t, t.TempDir(), leakyBench)
 	id := s.hold(patient)
+	job := s.submit(sweep(2))
 	s.setIn(id, PaperControls(0.1))
 	_, err := s.captureIn(id)
 	Fails(t, err, "the hold has ended", "idd")
+	s.await(job, record.Paused, 0)
 	s.checkParked()
 	if run := s.document(s.lastHold.Run); len(run.Points) != 1 {
 		t.Errorf("%+v", run.Listing)

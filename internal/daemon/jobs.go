@@ -292,6 +292,9 @@ func (d *Daemon) ResumeRun(id string, moved, report bool) (queue.Job, error) {
 	if listing.State == record.Done {
 		return queue.Job{}, conflict{fmt.Errorf("%s: %w", id, runner.ErrDone)}
 	}
+	if !listing.Kind.Resumable() {
+		return queue.Job{}, conflictf("%s was not made by a plan, so it cannot be continued: begin a new run", id)
+	}
 	if began := BenchFile(sources.Bench); began != BenchFile(d.config.Source) && !moved {
 		return queue.Job{}, conflictf("%s began on the bench %s, and the daemon has another: continue it with `acqd resume`", id, began)
 	}

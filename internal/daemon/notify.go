@@ -6,7 +6,6 @@ import (
 	"acqd/internal/acquire/notify"
 	"acqd/internal/bench"
 	"acqd/internal/daemon/queue"
-	"acqd/internal/store"
 	"acqd/internal/store/record"
 	"acqd/internal/system/rescue"
 )
@@ -39,7 +38,7 @@ func (d *Daemon) notifyOfHold(config *bench.Config, name, dir string, failure er
 	}
 	if dir != "" {
 		// A run that cannot be read is still worth telling of.
-		_ = d.pool.Read(dir, func(run *store.Run) error { return message.Describe(run) })
+		_ = d.pool.Read(dir, message.Describe)
 	}
 	d.notify(config, message)
 }

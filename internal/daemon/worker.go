@@ -8,6 +8,7 @@ import (
 
 	"acqd/internal/acquire/runner"
 	"acqd/internal/bench"
+	"acqd/internal/bench/connect"
 	"acqd/internal/daemon/queue"
 	"acqd/internal/invalid"
 	"acqd/internal/store/record"
@@ -166,10 +167,23 @@ func (d *Daemon) finish(a *activity, err error) {
 	defer d.unlock()
 	if job, missing := d.queue.Job(a.job); missing == nil {
 		d.endJob(job, err, context.Cause(a.ctx))
+	} else if errors.Is(err, connect.ErrInterlock) {
+		d.pauseQueue(err)
 	}
 	a.err, d.current = err, nil
 	a.cancel(nil)
 	close(a.ended)
+}
+
+// pauseQueue keeps the next job from raising the gates of a chip that has just tripped an interlock.
+func (d *Daemon) pauseQueue(tripped error) {
+	if job, found := d.queue.First(); found && job.State == queue.Queued {
+		job.State = record.Paused
+		job.Error = "the queue is paused, since " + tripped.Error()
+		job.Cause, _ = runner.Cause(tripped)
+		d.save(job)
+		d.notifyOfJob(job)
+	}
 }
 
 // endJob records how a job ended. cause is why it was stopped, if it was.

@@ -71,9 +71,9 @@ func (j *Job) recordEnd(ctx context.Context, err error) error {
 	}
 	if cause := context.Cause(ctx); cause != nil && errors.Is(err, cause) {
 		state = record.Interrupted
-		if stop, ok := errors.AsType[Stop](cause); ok {
-			state = record.State(stop)
-		}
+	}
+	if stop, ok := errors.AsType[Stop](err); ok {
+		state = record.State(stop)
 	}
 	return j.Run.Log(record.Event{Kind: string(state), Message: message}, func(info *record.Info) {
 		info.State = state

@@ -156,10 +156,12 @@ func (h *Held) Prepare(ctx context.Context, shot Shot) (err error) {
 	if j.Plan.Capture, err = shot.capture(); err != nil {
 		return err
 	}
-	if err = j.setTiming(ctx, scpi.Timing{Rate: j.Plan.Capture.Rate, Samples: j.Plan.Capture.Samples}); err != nil {
-		j.timing = scpi.Timing{} // the oscilloscope may be left anywhere
+	err = j.setTiming(ctx, scpi.Timing{Rate: j.Plan.Capture.Rate, Samples: j.Plan.Capture.Samples})
+	if scpi.IsLasting(err) || invalid.Is(err) {
+		j.timing = scpi.Timing{} // it has refused, and may be left anywhere
+		return err
 	}
-	return err
+	return h.fail(err)
 }
 
 func (h *Held) settle(ctx context.Context) error {

@@ -39,7 +39,7 @@ func StoredPlan(run *store.Run) (*plan.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	if sources.Plan.Text == "" || info.Kind == record.Import || info.Kind == record.Hold {
+	if sources.Plan.Text == "" || !info.Kind.Resumable() {
 		return nil, invalid.Errorf("%s was not made from a plan, so there is nothing to resume or repeat", run.Dir())
 	}
 	twin, _, err := store.Attachment[configfile.File](run, twinName)

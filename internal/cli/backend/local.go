@@ -143,5 +143,8 @@ func (l local) Capture(
 	options.Connection.Stream = sampler.FreshStream()
 	byHand := runner.Options{DataDir: l.DataDir, Bench: options.Connection, OnEvent: l.Notify, Meta: options.Meta}
 	result, err := runner.CaptureOnce(ctx, l.config, runner.HoldOptions{Options: byHand}, target, shot)
+	if err != nil {
+		l.tell(ctx, notify.Message{Name: "capture", Run: result.Run}, err)
+	}
 	return result.Run, err
 }

@@ -49,6 +49,9 @@ func newSource(ctx context.Context, run *store.Run, options Options) (*source, e
 	if err != nil {
 		return nil, err
 	}
+	if listing.Committed == 0 && !listing.Kind.Resumable() {
+		return nil, invalid.Errorf("run %s has no points, so there is nothing to export: choose another from `acqd runs`", listing.Run)
+	}
 	if listing.Committed == 0 {
 		return nil, invalid.Errorf("run %s has no points yet, so there is nothing to export: continue it with `acqd resume`", listing.Run)
 	}

@@ -38,3 +38,6 @@ func (k Kind) Adaptive() bool { return kinds[k].adaptive }
 
 // Fitted reports whether such a run is taken in order to fit the chip's model to it.
 func (k Kind) Fitted() bool { return kinds[k].fitted }
+
+// Resumable reports whether a plan says what the run's further points would be.
+func (k Kind) Resumable() bool { return k != Import && k != Hold }

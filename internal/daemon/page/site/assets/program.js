@@ -52,7 +52,7 @@ function targetPlan({ wish, solution }) {
 }
 
 $("open-program").onclick = () => {
-  const fitted = runs.filter((run) => ["sweep", "import", "characterize"].includes(run.kind) && run.state === "done").slice(0, mostModels);
+  const fitted = runs.filter((run) => ["sweep", "import", "characterize", "hold"].includes(run.kind) && run.state === "done").slice(0, mostModels);
   $("program-model").replaceChildren(
     ...(status.has_model ? [el("option", { value: "" }, "the simulated chip")] : []),
     ...fitted.map((run) => el("option", { value: run.id }, `the fit of ${run.id}`)));

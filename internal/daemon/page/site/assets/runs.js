@@ -22,8 +22,10 @@ function matches(run, term) {
 }
 
 export function showRuns() {
-  const terms = $("run-filter").value.toLowerCase().split(/\s+/);
-  const matching = runs.filter((run) => terms.every((term) => matches(run, term)));
+  const filter = $("run-filter").value.trim().toLowerCase();
+  const terms = filter.split(/\s+/);
+  // Taken whole, the filter finds a label with a space in it.
+  const matching = runs.filter((run) => matches(run, filter) || terms.every((term) => matches(run, term)));
   $("runs").replaceChildren(...matching.slice(0, mostShown).map(newRow));
   if (matching.length > mostShown) $("runs").append(el("li", { className: "quiet" }, `${matching.length - mostShown} more: use the filter`));
 }
