@@ -71,7 +71,7 @@ func (c contract) addOutputs(t *testing.T) {
 		"run plan.toml --dry-run", "run plan.toml --report", "runs", "show last", "show last --point 0", "replay last",
 		"verify last", "resume last",
 		"fit last", "fit last --method paper", "report last", "export last --out x.nc", "check --nudge" + at,
-		"set vp1=1mV",
+		"set vp1=1mV", "capture --samples 9000" + at, "status", "park --bench sim-neat2", "note last checked",
 		"serve", "run target-neat2 --detach", "jobs", "pause 2", "abort 2",
 	} {
 		args := strings.Fields(line)

@@ -17,7 +17,7 @@ var (
 	loosePrompt = regexp.MustCompile(`^[\w./()\[\]@~ -]{0,32}[>$#%:?*=]+\s*`)
 
 	bootWords = regexp.MustCompile(`(?i)\b((re)?start|(re)?boot|reset|rst\b|ready|init|power(ed|ing)?\W?(on|up)|brown|welcome|hello|` +
-		`version|firmware|fw\b|setup|watchdog|wdt|v\d+\.\d|rev\b)`)
+		`version|firmware|fw\b|setup|watchdog|wdt|v\d+\.\d|rev\b|online|up$|\d+\W?channels?\b)`)
 	errorWords = regexp.MustCompile(`(?i)^(\W*(err|nak|nack|not ok|invalid|unknown|bad|fail)|\?+$)`)
 	logWords   = regexp.MustCompile(`(?i)\b(debug|dbg|log|info|warn|warning|trace|temp|temperature|heartbeat|alive|tick|` +
 		`uptime|status)\b`)

@@ -179,6 +179,8 @@ func TestABannerStopsTheNextWriteAndADebugLineDoesNot(t *testing.T) {
 		{line: "\x1b[32m[debug]\x1b[0m loop took 3 ms\r\n"},
 		{line: "t=24.1\r\n"},
 		{line: "# power rail 3.30 V\r\n"},
+		{line: "# gate DAC, 8 channels\r\n", restarted: true},
+		{line: "[INFO] box up\r\n", restarted: true},
 		{line: "# powered up\r\n", restarted: true},
 		{line: "\r\n> \r\n"},
 		{line: "ready> "},

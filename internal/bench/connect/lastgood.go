@@ -68,8 +68,8 @@ func keepLastGood(file configfile.File) error {
 	return durable.WriteBytes(path, 0o600, content)
 }
 
-// RealBenches lists the files of the benches with real instruments that have connected on this computer.
-func RealBenches() (files []string) {
+// ExternalBenches lists the files of the benches that have connected on this computer, and outlast a command.
+func ExternalBenches() (files []string) {
 	dir, err := usualStateDir()
 	if err != nil {
 		return nil
@@ -83,7 +83,7 @@ func RealBenches() (files []string) {
 		if err != nil {
 			continue
 		}
-		if config, err := bench.Parse(file, file.Beside); err != nil || !config.Simulated {
+		if config, err := bench.Parse(file, file.Beside); err != nil || config.External() {
 			files = append(files, file.Path)
 		}
 	}

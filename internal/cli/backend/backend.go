@@ -158,7 +158,7 @@ func CheckMeant(chosen Bench, file string) error {
 	if _, isLocal := chosen.(local); !isLocal || file != "" {
 		return nil
 	}
-	if files := connect.RealBenches(); len(files) > 0 {
+	if files := connect.ExternalBenches(); len(files) > 0 {
 		return invalid.Errorf("nothing was parked, as no daemon was found: give its folder with --data, or --bench %s",
 			strings.Join(files, " or "))
 	}
