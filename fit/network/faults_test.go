@@ -299,6 +299,20 @@ func TestCoverageUnderRandomFaults(t *testing.T) {
 	}
 }
 
+// With no floor at all, the free floors cancel each other below zero. The simpler fit must still be found.
+func TestHoldingTermsLeavesAFloorBelowZero(t *testing.T) {
+	Heavy(t)
+	b := newBench(coupled(t, true), false, 85)
+	in := b.input(t)
+	in.Progress = monotonic(nil)
+	e, err := fitWithinTrustedBand(t.Context(), in)
+	Check(t, err)
+	e.state.values[e.channels[0].floor] = -10
+	simple, err := e.simplify(t.Context())
+	Check(t, err)
+	Close(t, "c1", simple.state.values[placeCapacitance], b.truth.Nodes[0].Capacitance, 0.03)
+}
+
 // A clean readout gives no finding in 19 of 20 seeds, and keeps its accuracy without calibration points.
 func TestCleanReadout(t *testing.T) {
 	Heavy(t)

@@ -78,3 +78,20 @@ func (d *sweep) quietest(j int, frequency float64) float64 {
 func (d *sweep) quietestShared(e effect, frequency float64) float64 {
 	return min(d.quietest(e.j, frequency), d.quietest(e.k, frequency))
 }
+
+// resetFloors makes every floor white, and none negative. Free terms can cancel each other, so that what is left when
+// some are held is no spectrum at all.
+func (e *descent) resetFloors() {
+	e.state = e.state.clone()
+	for i, p := range e.parameters {
+		if p.fault.kind == FindingFloor || p.fault.kind == FindingPickup {
+			e.state.values[i] = 0
+		}
+	}
+	for j, channel := range e.channels {
+		e.state.values[channel.floor] = max(0, e.state.values[channel.floor])
+		for _, c := range e.captures {
+			c.own[j] = 0
+		}
+	}
+}

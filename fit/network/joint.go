@@ -254,7 +254,11 @@ func (e *descent) simplify(ctx context.Context) (best *descent, err error) {
 		simple = simple.copyIn(e.regime)
 		simple.chosen = chosen
 		simple.holdOthers()
-		if err = simple.converge(ctx, precisely); err != nil {
+		if err = simple.converge(ctx, precisely); errors.Is(err, errNoValue) {
+			simple.resetFloors()
+			err = simple.converge(ctx, precisely)
+		}
+		if err != nil {
 			break
 		}
 		if best == nil || cost(simple) < cost(best) {
