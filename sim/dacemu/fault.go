@@ -37,7 +37,8 @@ var (
 )
 
 // Faults lists the faults' names.
-func Faults() (names []string) {
+func Faults() []string {
+	var names []string
 	for _, fault := range slices.Concat(strikes, habits) {
 		names = append(names, string(fault))
 	}

@@ -13,15 +13,11 @@ import (
 	. "acqd/internal/testkit"
 )
 
-var seeds = flag.Uint64("seeds", 1, "the searches of each chip in TestSearchBeatsEightTimesAsManyRandomSettings")
+var seeds = flag.Uint64("seeds", 2, "the searches of each chip in TestSearchBeatsEightTimesAsManyRandomSettings")
 
 func TestSearchBeatsEightTimesAsManyRandomSettings(t *testing.T) {
 	Heavy(t)
-	names := []string{"neat3"}
-	if *Full {
-		names = []string{"neat2", "neat3"}
-	}
-	for _, name := range names {
+	for _, name := range []string{"neat2", "neat3"} {
 		var searched, random [2]float64
 		wins := 0
 		for seed := range *seeds {
