@@ -5,6 +5,7 @@ import (
 	"context"
 	"maps"
 	"math"
+	"math/cmplx"
 	"math/rand/v2"
 	"slices"
 
@@ -153,8 +154,7 @@ func (s *solver) price(t *trial) float64 {
 		const floor = 1e-24 // with every supply at zero a sample is free
 		return math.Abs(t.linear.Energy()) + floor
 	}
-	rates, _ := t.linear.Modes()
-	filtered := rates[0] / (rates[0] + 2*math.Pi*s.bandwidth) / 4
+	filtered := s.filtered(t)
 	scatter := t.linear.CorrelationTime()/s.duration + filtered*filtered
 	for j, i := range s.nodes {
 		// A record's slowest Fourier modes hold flicker that no length averages out: Σ 1/k² of it, halved twice over.
@@ -169,10 +169,50 @@ func (s *solver) price(t *trial) float64 {
 	return scatter
 }
 
-// better orders trials on the lattice: well within the tolerance by price, then within it, then by divergence.
+// filtered returns the relative error that the readout's bandwidth would give to a capture's view of the goal.
+func (s *solver) filtered(t *trial) float64 {
+	rates, _ := t.linear.Modes()
+	pole := 2 * math.Pi * s.bandwidth
+	size := rates[0] / (rates[0] + pole) / 2 // of the fastest mode's deviation
+	if s.Goal.Covariance != nil || math.IsInf(pole, 1) {
+		return size
+	}
+	// A shape suffers only where the two signals lose unequally. To first order, a pole shows the covariance at a lag
+	// of its time constant.
+	whole, delayed := t.linear.Covariance(), t.linear.Delayed(1/pole)
+	seen := func(a, b int) float64 {
+		j, k := s.nodes[a], s.nodes[b]
+		return t.covariance[a][b] - whole[j][k] + (delayed[j][k]+delayed[k][j])/2
+	}
+	aspect, angle := estimate.Ellipse(t.covariance)
+	seenAspect, seenAngle := chip.Ellipse(seen(0, 0), seen(0, 1), seen(1, 1))
+	shape := cmplx.Abs(cmplx.Rect(math.Log(seenAspect), 2*seenAngle) - cmplx.Rect(math.Log(aspect), 2*angle))
+	if math.IsNaN(shape) { // a node so fast that the first order fails
+		return size
+	}
+	// No real readout is quite the pole that was declared.
+	const mismatch = 0.1
+	return math.Hypot(shape, mismatch*size)
+}
+
+// expectedMiss returns the square of how far a capture would be from the goal, in tolerances: the model's own miss
+// together with the capture's scatter. The rounder an ellipse, the more its angle scatters.
+func (s *solver) expectedMiss(t *trial) float64 {
+	sensitivity := 1 / s.Tolerance.Aspect
+	if aspect := s.yardstick.Aspect; aspect > 1+s.Tolerance.Aspect {
+		sensitivity = max(sensitivity, aspect/(aspect*aspect-1)/s.Tolerance.Angle)
+	}
+	miss := s.miss(t)
+	return miss*miss + s.price(t)*sensitivity*sensitivity
+}
+
+// better orders trials on the lattice. Those within the tolerance come first: by their expected miss, or for low
+// energy by price if they are well within it. The others follow by divergence.
 func (s *solver) better(a, b *trial) int {
 	rank := func(t *trial) (class int, value float64) {
 		switch miss := s.miss(t); {
+		case miss <= 1 && !s.LowEnergy:
+			return 0, s.expectedMiss(t)
 		case miss <= 0.4:
 			return 0, s.price(t)
 		case miss <= 1:
