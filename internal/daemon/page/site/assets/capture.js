@@ -111,16 +111,23 @@ function drawEllipses(ctx, x, y) {
   }
 }
 
-export function showCapture(preview, signals) {
-  traced = { ...preview, signals };
+function showTraces(preview, signals) {
   $("trace-whole").hidden = !preview.run || !preview.point.capture.file;
+  // A point is loaded again when its run changes, which must not undo a zoom.
+  if (preview.run && preview.run === traced?.run && preview.point.index === traced.point.index && traced.traces) return;
+  traced = { ...preview, signals };
   if (preview.traces) drawTraces(preview.traces[0].map((_, i) => i), preview.traces);
   else traces.show();
+}
+
+export function showCapture(preview, signals) {
+  showTraces(preview, signals);
   spectra.show({ signals }, preview.density && [preview.frequency, ...preview.density.map((row) => row.map((d) => (d > 0 ? 1e9 * Math.sqrt(d) : null)))]);
   if (preview.histogram) shown = preview;
   histogram.show({ signals }, preview.histogram && [[0, 1], [null, null]]);
 }
 
 export function hideCapture() {
+  traced = undefined;
   for (const plot of [traces, spectra, histogram]) plot.show();
 }
