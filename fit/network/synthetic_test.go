@@ -74,7 +74,7 @@ func (b bench) input(t testing.TB) Input {
 	t.Helper()
 	in, random := b.emptyInput(), rand.New(rand.NewPCG(b.seed, 15))
 	for i, controls := range b.controls {
-		model := b.model(t, controls, random)
+		model := b.model(t, controls)
 		p := Point{Controls: controls, Duration: benchSamples / benchRate}
 		var slopes [2]float64
 		p.Summary.Mean, slopes = b.means(model, random)
@@ -89,7 +89,7 @@ func (b bench) input(t testing.TB) Input {
 }
 
 // model solves the chip at the controls that it really gets.
-func (b bench) model(t testing.TB, controls chip.Controls, random *rand.Rand) *chip.Linear {
+func (b bench) model(t testing.TB, controls chip.Controls) *chip.Linear {
 	actual, applied := b.truth.Clone(), maps.Clone(controls)
 	actual.Temperature += b.temperature
 	for _, name := range actual.ControlNames() {
