@@ -19,6 +19,9 @@ import (
 // serialPoll is how long a blocked call may take to notice a new deadline.
 const serialPoll = 20 * time.Millisecond
 
+// shortestBlock is about how late the kernel ends a wait. A read that has less time polls, and does not block.
+const shortestBlock = 100 * time.Microsecond
+
 // Serial returns a Dialer for a serial port at the given speed, 8N1. It drops input that was queued before.
 // On Linux, closing the port leaves its DTR line high, so that opening it again does not restart a board.
 func Serial(device string, baud int) Dialer { return serialDialer(device, baud, true) }
@@ -82,11 +85,14 @@ func (s *serialLink) patience() time.Duration {
 	if deadline == nil || deadline.IsZero() {
 		return serialPoll
 	}
-	least := time.Duration(0)
-	if runtime.GOOS == "windows" {
-		least = time.Millisecond // it counts whole milliseconds, and takes none for no limit
+	rest := min(time.Until(*deadline), serialPoll)
+	switch {
+	case runtime.GOOS == "windows":
+		return max(rest, time.Millisecond) // it counts whole milliseconds, and takes none for no limit
+	case rest < shortestBlock:
+		return 0
 	}
-	return min(max(time.Until(*deadline), least), serialPoll)
+	return rest
 }
 
 // Read looks for input once even if the deadline has passed, so a short one asks what is waiting.
