@@ -54,9 +54,9 @@ func TestATranscriptPlayedBackGivesTheSameRun(t *testing.T) {
 	Fails(t, err, "left the transcript", "wire.jsonl:")
 }
 
-// Each fixture is a transcript of format 1, recorded by the release that wrote that format, beside its plan and the
-// points that it gave. Together they cover every dialect, every bridge, a source, and faults that were retried.
-var transcripts = flag.String("transcripts", "testdata/transcript1", "the `folder` of recorded transcripts to play")
+// Each fixture is a transcript, recorded by the release that wrote its format, beside its plan and the
+// points that it gave. Those of a format cover every dialect, every bridge, a source, and faults that were retried.
+var transcripts = flag.String("transcripts", "testdata/transcript*", "the `folders` of recorded transcripts to play")
 
 func unzip(t *testing.T, path string) string {
 	file, err := os.Open(path)
@@ -69,13 +69,13 @@ func unzip(t *testing.T, path string) string {
 	return WriteFile(t, t.TempDir(), "wire.jsonl", string(text))
 }
 
-func TestFormatOneTranscriptsStillGiveTheirPoints(t *testing.T) {
+func TestReleasedTranscriptsStillGiveTheirPoints(t *testing.T) {
 	fixtures, _ := filepath.Glob(filepath.Join(*transcripts, "*.json"))
-	if len(fixtures) < 7 {
+	if len(fixtures) < 14 {
 		t.Fatalf("the fixtures are missing: %v", fixtures)
 	}
 	for _, fixture := range fixtures {
-		t.Run(filepath.Base(fixture), func(t *testing.T) {
+		t.Run(filepath.ToSlash(fixture), func(t *testing.T) {
 			var recorded struct {
 				Plan   string
 				Points []record.Point
