@@ -66,10 +66,22 @@ func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, erro
 	if r.ContentLength <= limit {
 		body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 	}
+	if errors.As(err, new(*http.MaxBytesError)) {
+		discardRest(w, r)
+	}
 	if err != nil {
 		return nil, invalid.Errorf("%w: send at most %d bytes, within %s", err, limit, clientTimeout)
 	}
 	return body, nil
+}
+
+// discardRest lets a client finish a body that is too long, for a moment. Cut off in the middle of sending, it would
+// see a broken connection and not the refusal.
+func discardRest(w http.ResponseWriter, r *http.Request) {
+	waiting := r.Header.Get("Expect") != "" // it sends nothing until it is asked to
+	if !waiting && http.NewResponseController(w).SetReadDeadline(time.Now().Add(time.Second)) == nil {
+		_, _ = io.Copy(io.Discard, r.Body)
+	}
 }
 
 // decode takes an empty body for the zero value, and refuses keys that T lacks.
