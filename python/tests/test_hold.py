@@ -89,7 +89,6 @@ def test_a_killed_client_leaves_the_gates_parked_and_its_captures_stored(acqd_la
     assert run.waveform(2).shape == (2, 1000)
 
 
-
 OWNER = """
 import time
 import acqd
