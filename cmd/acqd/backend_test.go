@@ -92,7 +92,9 @@ func TestTheBenchIsSetCheckedAndSampledBothWays(t *testing.T) {
 		if report := document[check.Report](t, with("check", "--set", operatingPoint)...); !report.OK {
 			t.Errorf("%+v", report)
 		}
-		samples := succeed(t, with("sample", "--set", operatingPoint, "--samples", "50", "--length", "20000")...)
+		// The noise is new each time, and so short a capture does not always show its correlation time.
+		samples := succeed(t,
+			with("sample", "--set", operatingPoint, "--samples", "50", "--length", "20000", "--stride", "100")...)
 		if lines := strings.Count(samples, "\n"); lines != 51 {
 			t.Errorf("%d lines", lines)
 		}
